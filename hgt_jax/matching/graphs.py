@@ -1,0 +1,110 @@
+"""Matching with networkx graphs in and out."""
+
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+
+from hgt_jax.errors import InputError
+from hgt_jax.matching.keys import contains, encode
+from hgt_jax.matching.routes import solve
+from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.weights import (
+    Blocks,
+    TypeWeights,
+    Weights,
+    as_blocks,
+    checked_types,
+    pair_weights,
+)
+
+_AGENTS_TO_PROBE = 500
+
+
+def match(
+    weights: Weights | nx.Graph,
+    rules: Rules,
+    *,
+    seed: int = 0,
+    ordered: bool | None = None,
+    gap: float = 0.0,
+    time_limit: float = 120.0,
+) -> nx.Graph:
+    """The graph of greatest total weight that meets the rules: a maximum-weight b-matching.
+
+    Args:
+        weights: As for `solve`, or a graph whose edges are the only pairs allowed. Its nodes
+            are `rules.names`, or else the agents in order; an edge with no `weight` weighs 1.
+        rules: Loads, the number of pairs, and who may pair with whom.
+        seed: Breaks ties.
+        ordered: Whether pairs have two roles. None: if the weights are not symmetric.
+        gap: As for `solve`; 0 is exact.
+        time_limit: As for `solve`.
+
+    Returns:
+        A graph, directed if ordered, with a `weight` on each edge and the attributes `value`,
+        `bound`, `gap` and `notes`.
+
+    Example:
+        >>> path = nx.Graph([("Ada", "Bo"), ("Bo", "Cy"), ("Cy", "Di")])
+        >>> list(match(path, Rules(4, low=1)).edges)
+        [('Ada', 'Bo'), ('Cy', 'Di')]
+    """
+    if isinstance(weights, nx.Graph):
+        if ordered is None:
+            ordered = weights.is_directed()
+        weights, rules = _from_graph(weights if ordered else weights.to_undirected(), rules)
+    elif ordered is None:
+        ordered = not _is_symmetric(weights, rules.n_agents)
+    rng = np.random.default_rng(seed)
+    matching = solve(rng, weights, rules, ordered=ordered, gap=gap, time_limit=time_limit)
+
+    if isinstance(weights, TypeWeights):
+        weights = checked_types(weights, rules.n_agents, ordered)
+    edge_weights = pair_weights(as_blocks(weights, rules.n_agents, ordered), matching.pairs)
+    graph = matching.to_graph(rules, ordered)
+    nodes = list(graph)
+    for (first, second), weight in zip(matching.pairs, edge_weights.tolist(), strict=True):
+        graph.edges[nodes[first], nodes[second]]["weight"] = weight
+    return graph
+
+
+def _is_symmetric(weights: Weights, n_agents: int) -> bool:
+    if isinstance(weights, TypeWeights):
+        matrix = checked_types(weights, n_agents, ordered=True).theta
+    else:
+        step = 1 + n_agents // _AGENTS_TO_PROBE if callable(weights) else 1
+        agents = np.arange(0, n_agents, step)
+        matrix = as_blocks(weights, n_agents, ordered=True)(agents, agents).astype(float)
+    # Products such as Q θ Qᵀ are symmetric only up to rounding.
+    rounding = 1e-6 * np.abs(matrix[np.isfinite(matrix)]).max(initial=0)
+    return np.allclose(matrix, matrix.T, rtol=0, atol=rounding, equal_nan=True)
+
+
+def _from_graph(graph: nx.Graph, rules: Rules) -> tuple[Blocks, Rules]:
+    nodes = list(graph if rules.names is None else rules.names)
+    if rules.names is None and set(nodes) == set(range(rules.n_agents)):
+        nodes.sort()
+    if graph.is_multigraph() or len(nodes) != rules.n_agents or set(graph) - set(nodes):
+        raise InputError(
+            f"The graph's nodes must be the rules' {rules.n_agents} agents, with no parallel edges."
+        )
+    agent = {node: index for index, node in enumerate(nodes)}
+    given = {
+        (agent[first], agent[second]): weight
+        for first, second, weight in graph.edges(data="weight", default=1.0)
+        if first != second
+    }
+    edges = np.array(list(given), int).reshape(-1, 2)
+    values = np.array(list(given.values()), float)
+    # An edge with no reverse lends it its weight: the same if undirected, else less.
+    one_way = np.array([(second, first) not in given for first, second in given], bool)
+    handicap = graph.is_directed() * (np.abs(values).max(initial=0) or 1.0)
+    values = np.append(values, values[one_way] - handicap)
+    ends = np.vstack([edges, edges[one_way, ::-1]])
+    matrix = sparse.csr_array((values, tuple(ends.T)), shape=(len(nodes), len(nodes)))
+    if rules.allowed is not None:
+        edges = edges[contains(rules.allowed_keys, encode(edges[:, 0], edges[:, 1], len(nodes)))]
+    rules = replace(rules, allowed=edges, names=nodes)
+    return lambda rows, columns: matrix[rows][:, columns].toarray(), rules

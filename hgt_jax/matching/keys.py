@@ -1,0 +1,41 @@
+"""Unordered pairs as single integers, so that a set of pairs is a sorted array."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def encode(first: ArrayLike, second: ArrayLike, n_agents: int) -> np.ndarray:
+    """One key per pair, the same in either order."""
+    return np.minimum(first, second, dtype=np.int64) * n_agents + np.maximum(first, second)
+
+
+def decode(keys: np.ndarray, n_agents: int) -> np.ndarray:
+    """The (m, 2) pairs of these keys, lower agent first."""
+    return np.column_stack(np.divmod(keys, max(n_agents, 1)))
+
+
+def distinct(keys: np.ndarray) -> np.ndarray:
+    """Sorted and without repeats. Sorting beats `np.unique`, which hashes."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) > 0]
+
+
+def contains(sorted_keys: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Which of `keys` are among `sorted_keys`."""
+    if not len(sorted_keys):
+        return np.zeros(np.shape(keys), bool)
+    return sorted_keys.take(sorted_keys.searchsorted(keys), mode="clip") == keys
+
+
+def loads(pairs: np.ndarray, n_agents: int) -> np.ndarray:
+    """How many of these pairs each agent is in."""
+    return np.bincount(pairs.ravel(), minlength=n_agents)
+
+
+def pairs_within(groups: np.ndarray) -> np.ndarray:
+    """Every (i, j) with i <= j and the same entry of `groups`, which is sorted."""
+    index = np.arange(len(groups))
+    partners = groups.searchsorted(groups, side="right") - index
+    first = np.repeat(index, partners)
+    start = np.cumsum(partners) - partners
+    return np.column_stack([first, first + np.arange(len(first)) - start[first]])

@@ -1,0 +1,141 @@
+"""A thin layer over HiGHS: a linear program that grows, and is solved again from its last basis."""
+
+import time
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hgt_jax.errors import InputError
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "dual_feasibility_tolerance": 1e-9,
+    "mip_rel_gap": 0.0,
+    # A fixed cost per call, several times that of solving a small program.
+    "mip_heuristic_run_feasibility_jump": False,
+}
+COST_SCALE = 1e3
+"""Costs from 0 to 1 are multiplied by this, to keep tie-breaking noise above HiGHS's tolerance."""
+
+TIE_NOISE = 1e-10
+"""The noise that breaks ties, as a share of the range of the weights."""
+
+
+class OutOfTimeError(InputError):
+    """The time limit came before any valid answer."""
+
+    def __init__(self) -> None:
+        super().__init__("No valid set of pairs was found in time. Raise the time limit.")
+
+
+class Solution(NamedTuple):
+    values: np.ndarray
+    bound: float
+    finished: bool
+
+
+class Program:
+    """Maximises `costs @ x` between bounds on x and on sums of its entries."""
+
+    def __init__(self, row_low: ArrayLike, row_high: ArrayLike, deadline: float = np.inf) -> None:
+        self._highs = highspy.Highs()
+        self._deadline = deadline
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        self.n_columns = 0
+        size = np.size(row_low)
+        self._highs.addRows(size, _floats(row_low), _floats(row_high), 0, *_NO_ENTRIES)
+
+    def add_columns(
+        self,
+        costs: ArrayLike,
+        low: ArrayLike,
+        high: ArrayLike,
+        rows: np.ndarray,
+        entries: ArrayLike = 1.0,
+    ) -> np.ndarray:
+        """Add a column per line of `rows`, which lists its rows (-1 is none). Gives their index."""
+        size, used = len(rows), rows >= 0
+        lengths = used.sum(axis=1)
+        self._highs.addCols(
+            size,
+            np.full(size, costs, float) * COST_SCALE,
+            np.full(size, low, float),
+            np.full(size, high, float),
+            int(lengths.sum()),
+            _ints(np.cumsum(lengths) - lengths),
+            _ints(rows[used]),
+            np.full(rows.shape, entries, float)[used],
+        )
+        self.n_columns += size
+        return np.arange(self.n_columns - size, self.n_columns)
+
+    def add_row(self, columns: np.ndarray, entries: np.ndarray, high: float) -> None:
+        """Ask that `entries @ x[columns] <= high`."""
+        self._highs.addRow(-np.inf, high, len(columns), _ints(columns), _floats(entries))
+
+    def set_bounds(self, columns: np.ndarray, low: ArrayLike, high: ArrayLike) -> None:
+        size = len(columns)
+        bounds = np.full(size, low, float), np.full(size, high, float)
+        self._highs.changeColsBounds(size, _ints(columns), *bounds)
+
+    def duals(self) -> np.ndarray:
+        """The price of each row at the last solution."""
+        return np.array(self._highs.getSolution().row_dual) / COST_SCALE
+
+    def solve(self) -> np.ndarray | None:
+        """The optimal x, or None if there is no x."""
+        if not self._run():
+            return None
+        if self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+            raise OutOfTimeError
+        return np.array(self._highs.getSolution().col_value)
+
+    def solve_in_integers(self, tolerance: float = 0.0) -> Solution | None:
+        """A whole x within `tolerance` of the best, or None if there is none."""
+        kinds = np.ones(self.n_columns, np.uint8)
+        self._highs.changeColsIntegrality(self.n_columns, _ints(np.arange(self.n_columns)), kinds)
+        self._highs.setOptionValue("presolve", "on")
+        self._highs.setOptionValue("mip_abs_gap", tolerance * COST_SCALE)
+        self._highs.clearSolver()
+        if not self._run():
+            return None
+        solution = self._highs.getSolution()
+        if not solution.value_valid:
+            raise OutOfTimeError
+        return Solution(
+            np.rint(solution.col_value).astype(np.int64),
+            self._highs.getInfo().mip_dual_bound / COST_SCALE,
+            self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal,
+        )
+
+    def _run(self) -> bool:
+        """False if infeasible. HiGHS counts its time limit over all runs of one model."""
+        left = max(self._deadline - time.monotonic(), 0.0)
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + left)
+        self._highs.run()
+        status, known = self._highs.getModelStatus(), highspy.HighsModelStatus
+        if status in (known.kInfeasible, known.kUnboundedOrInfeasible):
+            return False
+        if status not in (known.kOptimal, known.kTimeLimit):
+            raise RuntimeError(f"HiGHS failed: {self._highs.modelStatusToString(status)}.")
+        return True
+
+
+def is_whole(values: np.ndarray) -> np.ndarray:
+    return np.abs(values - np.rint(values)) < 1e-6
+
+
+def _ints(values: ArrayLike) -> np.ndarray:
+    return np.asarray(values, np.int32)
+
+
+def _floats(values: ArrayLike) -> np.ndarray:
+    return np.asarray(values, float)
+
+
+_NO_ENTRIES = _ints([]), _ints([]), _floats([])

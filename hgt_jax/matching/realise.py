@@ -1,0 +1,134 @@
+"""From counts of pairs per cell to the pairs themselves, in time linear in their number.
+
+Each cell's pairs are spread as evenly as possible over its agents. Such degrees always have a
+simple graph, and handing the remainders round in turn keeps each class's loads within 1.
+"""
+
+import math
+
+import numpy as np
+
+from hgt_jax.matching.counts import Classes
+from hgt_jax.matching.keys import contains, encode
+from hgt_jax.matching.rules import Rules
+
+_MIXING_ROUNDS = 6
+_MENDING_ROUNDS = 40
+
+
+def realise(rng: np.random.Generator, classes: Classes, counts: np.ndarray) -> np.ndarray:
+    """Pairs with these counts per cell. They are regular in structure until `mix` has run."""
+    agents = rng.permutation(len(classes.of_agent))
+    agents = agents[_stable_order(classes.of_agent[agents])]
+    sizes, starts = classes.sizes.tolist(), (np.cumsum(classes.sizes) - classes.sizes).tolist()
+    turn = [0] * len(sizes)
+
+    def in_turn(group: int, places: np.ndarray) -> np.ndarray:
+        chosen = agents[starts[group] + (places + turn[group]) % sizes[group]]
+        turn[group] += places.size
+        return chosen
+
+    pairs = np.empty((counts.sum(), 2), np.int64)
+    used, end = counts > 0, 0
+    for (first, second), count in zip(classes.cells[used].tolist(), counts[used], strict=True):
+        cell, end = pairs[end : end + count], end + count
+        if first == second:
+            cell[:] = in_turn(first, _circulant(sizes[first], count))
+        else:
+            # The two cycles meet again after a lap, so each lap starts one place further on.
+            places, lap = np.arange(count), math.lcm(sizes[first], sizes[second])
+            cell[:, 0] = in_turn(first, places)
+            cell[:, 1] = in_turn(second, places + places // lap - count // lap)
+    return pairs
+
+
+def _circulant(size: int, count: int) -> np.ndarray:
+    """`count` distinct pairs among `size` places, where the first places take the remainder."""
+    rings, rest = divmod(count, size)
+    places, extra = np.arange(rings * size), np.arange(rest)
+    if 2 * (rings + 1) >= size:  # only opposite places are still unpaired
+        step, first, second = 1, extra, extra + size // 2
+    else:  # keep neighbours for the remainder: every other pair of them, then those between
+        first = 2 * extra + (size % 2 == 0) * (2 * extra >= size)
+        step, second = 2, first + 1
+    ends = [np.append(places, first), np.append(places + places // size + step, second)]
+    pairs = np.column_stack(ends) % size
+    degrees = np.bincount(pairs.ravel(), minlength=size)
+    place = np.empty(size, np.int64)
+    place[_stable_order(degrees.max() - degrees)] = np.arange(size)
+    return place[pairs]
+
+
+def mix(
+    rng: np.random.Generator, pairs: np.ndarray, types: np.ndarray, rules: Rules
+) -> np.ndarray | None:
+    """Shuffle, keeping all loads and the count of each type pair, and swap forbidden pairs away.
+
+    None if some pair that the rules forbid is left.
+    """
+    n_agents = rules.n_agents
+    labels = rules.groups * (types.max(initial=0) + 1) + types
+    if rules.lists_pairs:
+        for _ in range(_MENDING_ROUNDS):
+            if rules.permits(*pairs.T).all():
+                break
+            pairs = _swap(rng, pairs, labels, rules)
+        else:
+            return None
+
+    # Few swaps succeed in a dense graph, so there the missing pairs are shuffled instead.
+    dense = 4 * len(pairs) > n_agents * (n_agents - 1)
+    pairs = _complement(pairs, rules) if dense else pairs
+    for _ in range(_MIXING_ROUNDS):
+        pairs = _swap(rng, pairs, labels, rules)
+    return _complement(pairs, rules) if dense else pairs
+
+
+def _swap(
+    rng: np.random.Generator, pairs: np.ndarray, labels: np.ndarray, rules: Rules
+) -> np.ndarray:
+    """Offer every pair one swap: (a, b) and (c, d) become (a, d) and (c, b), if b is like d."""
+    n_agents, ends = rules.n_agents, pairs.ravel()
+    moving = 2 * rng.permutation(len(pairs)) + (rng.random(len(pairs)) < 0.5)
+    moving = moving[_stable_order(labels[ends[moving]])]
+    stay, move = ends[moving ^ 1], ends[moving]
+    taken = np.sort(encode(stay, move, n_agents))
+
+    even = len(pairs) // 2 * 2
+    staying, leaving = stay[:even].reshape(-1, 2), move[:even].reshape(-1, 2)
+    arriving = leaving[:, ::-1]
+    keys = encode(staying, arriving, n_agents).ravel()
+    order = np.argsort(keys)
+    keys, fresh = keys[order], np.empty(even, bool)
+    fresh[order] = ~contains(taken, keys)
+    fresh[order[1:][keys[1:] == keys[:-1]]] = False
+    valid = fresh.reshape(-1, 2) & rules.permits(staying, arriving)
+    accepted = valid[:, 0] & valid[:, 1] & (labels[leaving[:, 0]] == labels[leaving[:, 1]])
+    leaving[accepted] = arriving[accepted]
+    return np.column_stack([stay, move])
+
+
+def _complement(pairs: np.ndarray, rules: Rules) -> np.ndarray:
+    agents = np.arange(rules.n_agents)
+    missing = (agents[:, None] < agents) & rules.permits(agents[:, None], agents)
+    missing[pairs[:, 0], pairs[:, 1]] = missing[pairs[:, 1], pairs[:, 0]] = False
+    return np.argwhere(missing)
+
+
+def assign_roles(
+    rng: np.random.Generator, pairs: np.ndarray, types: np.ndarray, by_types: np.ndarray
+) -> np.ndarray:
+    """Order each pair at random, so that `by_types[a, b]` have type a first and type b second."""
+    pairs = pairs[rng.permutation(len(pairs))]
+    kinds = encode(types[pairs[:, 0]], types[pairs[:, 1]], len(by_types))
+    order = _stable_order(kinds)
+    pairs, kinds = pairs[order], kinds[order]
+    lower_first = np.arange(len(pairs)) - kinds.searchsorted(kinds) < by_types.ravel()[kinds]
+    first, second = types[pairs.T]
+    flip = np.where(first == second, rng.random(len(pairs)) < 0.5, (first < second) != lower_first)
+    return np.where(flip[:, None], pairs[:, ::-1], pairs)
+
+
+def _stable_order(labels: np.ndarray) -> np.ndarray:
+    """NumPy sorts narrow integers by radix, in linear time."""
+    return np.argsort(labels.astype(np.min_scalar_type(labels.max(initial=0))), kind="stable")

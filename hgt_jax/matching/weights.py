@@ -1,0 +1,88 @@
+"""The three ways to give weights, and one way to read them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hgt_jax.errors import InputError
+
+
+class TypeWeights(NamedTuple):
+    """Weights that depend on types alone: (i, j) weighs `theta[types[i], types[j]]`.
+
+    Attributes:
+        types: Each agent's type, from 0.
+        theta: The weight of each type pair.
+        clip: The paper's clipping rate. Every type pair gets between this share of the pairs
+            and one minus it. Without ordered roles, (a, b) and (b, a) are one type pair.
+        relax_clip: If clipping cannot be met, miss it by as few pairs as possible and say so
+            in the notes, instead of raising `InfeasibleError`.
+    """
+
+    types: np.ndarray
+    theta: np.ndarray
+    clip: float = 0.0
+    relax_clip: bool = False
+
+
+Blocks = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""Given rows and columns, that block of a weight matrix too large to hold."""
+
+Weights = TypeWeights | np.ndarray | Blocks
+
+_PAIRS_PER_BLOCK = 128
+
+
+def checked_types(weights: TypeWeights, n_agents: int, ordered: bool) -> TypeWeights:
+    """The same weights as NumPy arrays, symmetric unless roles are ordered."""
+    types, theta = np.asarray(weights.types), checked_theta(weights.theta, weights.clip)
+    if types.shape != (n_agents,) or (n_agents and types.dtype.kind not in "iu"):
+        raise InputError(f"Give one whole-number type for each of the {n_agents} agents.")
+    if ((types < 0) | (types >= len(theta))).any():
+        raise InputError(f"Types must be from 0 to {len(theta) - 1}, as theta's rows are.")
+    theta = theta if ordered else (theta + theta.T) / 2
+    return weights._replace(types=types.astype(np.int64), theta=theta)
+
+
+def checked_theta(theta: np.ndarray, clip: float) -> np.ndarray:
+    """Theta as a square, finite array, given a usable clipping rate."""
+    theta = np.asarray(theta, float)
+    if theta.ndim != 2 or theta.shape[0] != theta.shape[1] or not theta.size:
+        raise InputError(f"Theta has shape {theta.shape}, but must be square.")
+    if not np.isfinite(theta).all():
+        raise InputError("Theta must be finite.")
+    if not 0 <= clip < 0.5:
+        raise InputError(f"--clip is {clip}, but must be at least 0 and below 0.5.")
+    return theta
+
+
+def as_blocks(weights: Weights, n_agents: int, ordered: bool) -> Blocks:
+    """Any weights as a function of rows and columns."""
+    if isinstance(weights, TypeWeights):
+        types, theta = weights.types, weights.theta
+        return lambda rows, columns: theta[types[rows]].take(types[columns], axis=1)
+    if callable(weights):
+        return lambda rows, columns: _shaped(weights(rows, columns), (len(rows), len(columns)))
+    matrix = _shaped(weights, (n_agents, n_agents)).astype(float)
+    np.fill_diagonal(matrix, 0)
+    matrix = matrix if ordered else (matrix + matrix.T) / 2
+    return lambda rows, columns: matrix[rows].take(columns, axis=1)
+
+
+def pair_weights(blocks: Blocks, pairs: np.ndarray) -> np.ndarray:
+    """The weights of single pairs, read from the diagonals of small blocks."""
+    weights = np.empty(len(pairs))
+    for start in range(0, len(pairs), _PAIRS_PER_BLOCK):
+        part = slice(start, start + _PAIRS_PER_BLOCK)
+        weights[part] = blocks(*pairs[part].T).diagonal()
+    return weights
+
+
+def _shaped(weights: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    weights = np.asarray(weights)
+    if weights.shape != shape or weights.dtype.kind not in "biuf":
+        raise InputError(
+            f"Weights must be numbers of shape {shape}, not {weights.dtype} of {weights.shape}."
+        )
+    return weights
