@@ -1,0 +1,76 @@
+"""Dates as labels of batches."""
+
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+import dateutil.parser
+
+from hgt_jax.errors import InputError
+from hgt_jax.tables.text import quote
+
+MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
+_CALENDAR = dateutil.parser.parserinfo()
+_YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?(?:[ T].*)?")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)(?:[ ,].*)?")
+_NO_YEAR = re.compile(r"(\d\d?)(/)(\d\d?)")
+
+
+def month_of(label: str) -> int | None:
+    """1 for "Jan" or "January"."""
+    return _CALENDAR.month(label.rstrip("."))
+
+
+def read_dates(places: Mapping[str, str], order: str | None) -> dict[str, datetime]:
+    """The date of each label that is one. `places` says where each label stands."""
+    numeric = {
+        label: match
+        for label in places
+        if (match := _YEAR_LAST.fullmatch(label) or _NO_YEAR.fullmatch(label))
+    }
+    orders = {label: _evident_order(match) for label, match in numeric.items()}
+    evident = set(orders.values()) - {None}
+    dates = {}
+    for label, place in places.items():
+        own = orders.get(label)
+        if label in numeric and not own and int(numeric[label][1]) != int(numeric[label][3]):
+            own = order or (next(iter(evident)) if len(evident) == 1 else None)
+            own = own or ("dmy" if numeric[label][2] == "." else None)
+            if not own:
+                raise InputError(
+                    f"{place}: batch {quote(label)} may have the day or the month first. "
+                    "Say which with --date-order dmy or --date-order mdy."
+                )
+        if label in numeric or _YEAR_FIRST.fullmatch(label):
+            if not (date := _parse(label, own == "dmy")):
+                raise InputError(f"{place}: batch {quote(label)} is no date. Write YYYY-MM-DD.")
+            dates[label] = date
+        elif _names_a_month(label) and (date := _parse(label, False)):
+            dates[label] = date
+    return dates
+
+
+def _evident_order(match: re.Match[str]) -> str | None:
+    return "dmy" if int(match[1]) > 12 else "mdy" if int(match[3]) > 12 else None
+
+
+def _names_a_month(label: str) -> bool:
+    return bool(re.search(r"\d", label)) and any(map(month_of, re.findall("[A-Za-z]+", label)))
+
+
+def _parse(label: str, day_first: bool) -> datetime | None:
+    # Excel shows March 2024 as Mar-24.
+    label = re.sub(r"^([A-Za-z]{3})-(\d\d)$", r"\1 20\2", label)
+    try:
+        date = dateutil.parser.parse(label, dayfirst=day_first, default=datetime(4, 1, 1))
+        return date.astimezone(UTC).replace(tzinfo=None) if date.tzinfo else date
+    except (ValueError, OverflowError):
+        return None
+
+
+def has_year(date: datetime) -> bool:
+    """Dates written without a year fall in the year 4, which has a 29 February."""
+    return date.year > 4
