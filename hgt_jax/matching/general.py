@@ -1,13 +1,32 @@
-"""Matching on any weights."""
+"""Matching on any weights: ever dearer steps, until the value is close enough to the bound."""
+
+import math
+import time
+from contextlib import suppress
 
 import numpy as np
 
-from hgt_jax.errors import InputError
-from hgt_jax.matching.counts import _in_integers, _load_entries, _load_program, single_agents
+from hgt_jax.matching.blossom import blossom, suits_blossom
 from hgt_jax.matching.explain import explain
-from hgt_jax.matching.result import Matching
+from hgt_jax.matching.prices import (
+    Prices,
+    best_pairs,
+    gumbel_noise,
+    price_bound,
+    smoothed_prices,
+)
+from hgt_jax.matching.problem import Problem, require_finite
+from hgt_jax.matching.program import OutOfTimeError, is_whole
+from hgt_jax.matching.relaxation import Relaxation, Vertex
+from hgt_jax.matching.result import Matching, time_limit_note
+from hgt_jax.matching.rounding import round_to_matching
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import Blocks, pair_weights
+
+_PRECISION = 1e-9  # per pair, as a share of the weights' range: closer than this is exact
+_CANDIDATES_PER_AGENT = 4
+_CUT_ROUNDS = 30
+_COLDEST = 3e-4
 
 
 def solve_general(
@@ -18,26 +37,195 @@ def solve_general(
     gap: float,
     deadline: float,
 ) -> Matching:
-    """The agent-level program on all pairs."""
-    classes = single_agents(rules)
-    pairs = classes.cells
-    if not len(pairs) and not rules.low.any() and not rules.pairs:
-        return Matching(pairs, 0.0, 0.0)
-    if ordered:
-        lead = pair_weights(blocks, pairs) - pair_weights(blocks, pairs[:, ::-1])
-        flip = np.where(lead == 0, rng.random(len(pairs)) < 0.5, lead < 0)
-        pairs = np.where(flip[:, None], pairs[:, ::-1], pairs)
-    weights = pair_weights(blocks, pairs)
-    if not np.isfinite(weights).all():
-        raise InputError("Weights must be finite.")
-    if not len(pairs):
-        raise explain(rules)
-    gains = (weights - weights.min()) / (np.ptp(weights) or 1) + 1e-10 * rng.random(len(pairs))
-    most = rules.most_pairs() if rules.pairs is None else rules.pairs
-    program = _load_program(classes, rules, rules.pairs or 0, most, 0, deadline)
-    program.add_columns(gains + most + 1, classes.least, 1, *_load_entries(classes))
-    solution = _in_integers(program)
-    if solution is None:
-        raise explain(rules)
-    value = float(weights @ solution.values)
-    return Matching(pairs[solution.values > 0], value, value)
+    """The best pairs within `gap`, or the best found by the deadline."""
+    problem = Problem(blocks, rules, ordered)
+    required = require_finite(_oriented(rng, blocks, problem.required, ordered)[1]).sum()
+    ceiling, low = problem.most_pairs(), problem.rules.low
+    total = ceiling if problem.rules.pairs is None else problem.rules.pairs
+    while True:
+        if not low.sum() <= 2 * total <= 2 * ceiling:
+            raise explain(rules)
+        search = _Search(rng, problem, total, gap, required + total * problem.least, deadline)
+        search.run()
+        if search.pairs is not None:
+            break
+        if rules.pairs is not None:
+            raise explain(rules)
+        total -= search.shortfall
+
+    pairs, weights = _oriented(rng, blocks, np.vstack([problem.required, search.pairs]), ordered)
+    value, slack = float(weights.sum()), search.bound - search.value
+    bound = value + (slack * problem.spread if slack > _PRECISION * total else 0.0)
+    return Matching(pairs, value, bound, () if search.is_over else (time_limit_note(value, bound),))
+
+
+def _oriented(
+    rng: np.random.Generator, blocks: Blocks, pairs: np.ndarray, ordered: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair in its better order, and its weight."""
+    forward = pair_weights(blocks, pairs)
+    if not ordered:
+        return pairs, forward
+    backward = pair_weights(blocks, pairs[:, ::-1])
+    flip = np.where(forward == backward, rng.random(len(pairs)) < 0.5, backward > forward)
+    return np.where(flip[:, None], pairs[:, ::-1], pairs), np.maximum(forward, backward)
+
+
+class _Search:
+    """Finds exactly `total` pairs, or proves that at least `shortfall` of them cannot be made.
+
+    Values and bounds are in gains; a gain of 0 on every pair has the total weight `base`.
+    """
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        problem: Problem,
+        total: int,
+        gap: float,
+        base: float,
+        deadline: float,
+    ) -> None:
+        self.rng, self.problem, self.total = rng, problem, total
+        self.gap, self.base, self.deadline = gap, base, deadline
+        self.pairs: np.ndarray | None = None
+        self.value, self.bound, self.shortfall = -np.inf, float(total), 0
+
+    @property
+    def tolerance(self) -> float:
+        """How far below the bound the value may stay, wherever the bound ends between the two."""
+        shift = self.base / self.problem.spread
+        nearest_zero = abs(np.clip(0, self.value + shift, self.bound + shift))
+        return max(self.gap * min(nearest_zero, self.total), _PRECISION * self.total)
+
+    @property
+    def is_over(self) -> bool:
+        return self.shortfall > 0 or self.bound - self.value <= self.tolerance
+
+    def offer(self, pairs: np.ndarray | None) -> None:
+        if pairs is not None and (value := self.problem.gains(pairs).sum()) > self.value:
+            self.pairs, self.value = pairs, float(value)
+
+    def run(self) -> None:
+        if not self.total:
+            return self.offer(np.empty((0, 2), np.int64))
+        prices, wanted, ranked = self._shortlist()
+        if self.is_over:
+            return None
+        relaxation = Relaxation(self.rng, self.problem, self.total, prices, self.deadline)
+        relaxation.add_pairs(ranked)
+        if self.pairs is not None:
+            relaxation.add_pairs(self.pairs[relaxation.is_new(self.pairs)])
+        with suppress(OutOfTimeError):
+            vertex, bound = self._relax(relaxation)
+            if not self.is_over:
+                self._close(relaxation, vertex, bound)
+        if self.pairs is None and not self.shortfall:
+            self._round(ranked, prices, wanted)
+            if self.pairs is None:
+                raise OutOfTimeError
+        return None
+
+    def _round(self, ranked: np.ndarray, prices: np.ndarray, wanted: np.ndarray) -> None:
+        self.offer(round_to_matching(self.rng, self.problem, ranked, prices, wanted, self.total))
+
+    def _shortlist(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Starting prices, the loads they aim at, and the likeliest pairs, best first."""
+        problem, total = self.problem, self.total
+        if problem.listed is not None:
+            prices, wanted = listed_prices(problem, total)
+            surplus = problem.gains(problem.listed) - prices[problem.listed].sum(axis=1)
+            return prices, wanted, problem.listed[np.argsort(-surplus)]
+        coldest = max(_COLDEST, min(self.gap, 0.1) / 10)
+        prices, wanted = smoothed_prices(self.rng, problem, total, coldest, self.deadline)
+        count = 2 * total + _CANDIDATES_PER_AGENT * len(problem.agents)
+        noise = gumbel_noise(self.rng, coldest, problem.n_agents)
+        ranked = best_pairs(problem, Prices(prices), count, noise=noise)[0]
+        self.bound = min(self.bound, price_bound(problem, prices, total))
+        self._round(ranked, prices, wanted)
+        return prices, wanted, ranked
+
+    def _outside(
+        self, relaxation: Relaxation, vertex: Vertex, count: int, above: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The `count` pairs of greatest surplus that are not in the pool, and that surplus."""
+        if self.problem.listed is not None:
+            return np.empty((0, 2), np.int64), np.empty(0)
+        most = count + len(relaxation.pairs)
+        pairs, surplus = best_pairs(self.problem, vertex.prices, most, above=above)
+        new = np.flatnonzero(relaxation.is_new(pairs))[:count]
+        return pairs[new], surplus[new]
+
+    def _relax(self, relaxation: Relaxation) -> tuple[Vertex, float]:
+        """Add pairs and cuts while they help. Gives the last vertex and the bound it proves."""
+        problem, total, cut_rounds = self.problem, self.total, _CUT_ROUNDS
+        while True:
+            vertex = relaxation.solve()
+            count = max(total, 2 * problem.n_agents)
+            pairs, surplus = self._outside(relaxation, vertex, count, _PRECISION / 10)
+            bound = vertex.value + surplus[:total].sum()
+            self.bound = min(self.bound, bound)
+            # Gains are not negative, so only penalties, two for each missing pair, can be.
+            self.shortfall = max(math.ceil(-bound / (2 * relaxation.penalty) - 1e-6), 0)
+            if self.is_over:
+                return vertex, bound
+
+            used = np.flatnonzero(vertex.made > 1e-6)
+            whole = is_whole(vertex.made).all()
+            if whole and len(used) == total:
+                self.offer(relaxation.pairs[used])
+            elif self.gap or cut_rounds == _CUT_ROUNDS:
+                ranked = relaxation.pairs[
+                    used[np.argsort(-vertex.made[used].round(6), kind="stable")]
+                ]
+                self._round(ranked, vertex.prices.agents, vertex.load)
+            if self.is_over:
+                return vertex, bound
+            if surplus[:total].sum() < vertex.value - self.value or not len(pairs):
+                cut = cut_rounds > 0 and not whole and relaxation.add_cuts(vertex)
+                cut_rounds -= 1
+                if not cut and not len(pairs):
+                    return vertex, bound
+            relaxation.add_pairs(pairs)
+
+    def _close(self, relaxation: Relaxation, vertex: Vertex, bound: float) -> None:
+        """Solve exactly among the pairs of nearly no surplus, and widen that set as needed.
+
+        To go against a surplus of s costs at least |s| of the bound, which settles most pairs.
+        """
+        problem, program, surplus = self.problem, relaxation.program, vertex.surplus
+        program.set_bounds(relaxation.missing, 0, 0)
+        count = 3 * problem.n_agents
+        while not self.is_over and time.monotonic() < self.deadline:
+            reach = bound - self.value
+            pairs, more = self._outside(relaxation, vertex, count + 1, -reach)
+            relaxation.add_pairs(pairs)
+            surplus = np.append(surplus, more)
+            order = np.argsort(np.abs(surplus))
+            free = np.zeros(len(surplus), bool)
+            free[order[:count]] = np.abs(surplus[order[:count]]) <= reach
+            free |= np.abs(surplus) < _PRECISION / 100
+            elsewhere = bound - np.abs(surplus[~free]).min(initial=reach)
+            if len(more) > count:
+                elsewhere = max(elsewhere, bound + more[-1])
+
+            possible, best = free | (surplus > 0), -np.inf
+            if suits_blossom(problem, relaxation.pairs[possible], self.total):
+                self.offer(blossom(self.rng, problem, relaxation.pairs[possible], self.total))
+            else:
+                program.set_bounds(relaxation.columns, possible & ~free, possible)
+                if solution := program.solve_in_integers(self.tolerance / 2):
+                    self.offer(relaxation.pairs[solution.values[relaxation.columns] > 0])
+                    best = solution.bound + relaxation.offset
+            self.bound = min(self.bound, max(self.value, best, elsewhere))
+            self.shortfall = int(self.pairs is None and self.bound < -1e-6)
+            count *= 3
+
+
+def listed_prices(problem: Problem, total: int) -> tuple[np.ndarray, np.ndarray]:
+    low, high = problem.rules.low, problem.rules.high
+    pairs = problem.listed
+    gains = problem.gains(pairs)
+    best = np.argsort(-gains)[:total]
+    prices = np.full(problem.n_agents, gains[best[-1]] / 2)
+    return prices, low + (high - low) * (2 * total - low.sum()) / max((high - low).sum(), 1)

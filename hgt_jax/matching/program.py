@@ -83,9 +83,11 @@ class Program:
         bounds = np.full(size, low, float), np.full(size, high, float)
         self._highs.changeColsBounds(size, _ints(columns), *bounds)
 
-    def duals(self) -> np.ndarray:
-        """The price of each row at the last solution."""
-        return np.array(self._highs.getSolution().row_dual) / COST_SCALE
+    def duals(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """At the last solution: each row's price, each column's reduced cost, and the value."""
+        solution, value = self._highs.getSolution(), self._highs.getObjectiveValue()
+        rows, columns = _floats(solution.row_dual), _floats(solution.col_dual)
+        return rows / COST_SCALE, columns / COST_SCALE, value / COST_SCALE
 
     def solve(self) -> np.ndarray | None:
         """The optimal x, or None if there is no x."""

@@ -1,0 +1,89 @@
+"""From a ranking of pairs to a valid matching: take them greedily, then mend what is short."""
+
+import numpy as np
+
+from hgt_jax.matching.keys import contains, encode, loads
+from hgt_jax.matching.prices import Prices, best_pairs, gumbel_noise
+from hgt_jax.matching.problem import Problem
+
+_FEW_SHORT = 8
+_PARTNERS_TO_TRY = 32
+
+
+def round_to_matching(
+    rng: np.random.Generator,
+    problem: Problem,
+    ranked: np.ndarray,
+    prices: np.ndarray,
+    wanted: np.ndarray,
+    total: int,
+) -> np.ndarray | None:
+    """`total` valid pairs with about the `wanted` loads, or None if this finds none."""
+    n_agents, rules = problem.n_agents, problem.rules
+    # Rounding the running sum keeps the total.
+    load = np.diff(np.floor(np.cumsum(wanted) + rng.uniform(0.01, 0.99)), prepend=0)
+    room = np.clip(load, rules.low, rules.high).astype(int)
+    pairs = _take_greedily(ranked, room)
+    while len(short := np.flatnonzero(room)) > _FEW_SHORT and problem.listed is None:
+        noise = gumbel_noise(rng, 1e-4, len(short))
+        more = best_pairs(problem, Prices(prices), 16 * room.sum(), among=short, noise=noise)[0]
+        taken = np.sort(encode(pairs[:, 0], pairs[:, 1], n_agents))
+        more = _take_greedily(
+            more[~contains(taken, encode(more[:, 0], more[:, 1], n_agents))], room
+        )
+        if not len(more):
+            break
+        pairs = np.vstack([pairs, more])
+    return _mend(problem, pairs[:total], prices, total)
+
+
+def _take_greedily(ranked: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Each pair in turn, if both agents have room. Updates `room`."""
+    left, taken = room.tolist(), []
+    for index, (first, second) in enumerate(zip(*ranked.T.tolist(), strict=True)):
+        if left[first] and left[second]:
+            left[first] -= 1
+            left[second] -= 1
+            taken.append(index)
+    room[:] = left
+    return ranked[taken]
+
+
+def _mend(problem: Problem, pairs: np.ndarray, prices: np.ndarray, total: int) -> np.ndarray | None:
+    """Add one pair at a time: (a, b) itself, or (a, c) and (b, d) in place of (c, d)."""
+    rules, everyone = problem.rules, np.arange(problem.n_agents)
+    gains, stuck = problem.gains(pairs), np.zeros(problem.n_agents, bool)
+    while True:
+        load = loads(pairs, problem.n_agents)
+        need, missing = np.maximum(rules.low - load, 0), total - len(pairs)
+        if need.sum() > 2 * missing or need[stuck].any():
+            return None
+        if not missing:
+            return pairs
+        room = need if need.sum() == 2 * missing else (rules.high - load) * ~stuck
+        rows = np.flatnonzero(room)
+        rows = rows[np.lexsort([-prices[rows], need[rows] == 0])][:_PARTNERS_TO_TRY]
+        if not len(rows):
+            return None
+
+        offers, place = problem.block(rows, everyone), np.full(problem.n_agents, -1)
+        place[rows] = np.arange(len(rows))
+        arcs = np.vstack([pairs, pairs[:, ::-1]])
+        made = arcs[place[arcs[:, 0]] >= 0]
+        offers[place[made[:, 0]], made[:, 1]] = -np.inf
+        agent, own = rows[0], offers[0].copy()
+        if room[agent] == 1:
+            offers[0] = -np.inf
+        direct = own[rows]
+        detours = own[arcs[:, 0]] + offers.max(axis=0)[arcs[:, 1]] - np.tile(gains, 2)
+        if detours.max(initial=-np.inf) > direct.max():
+            arc = detours.argmax()
+            near, far = arcs[arc]
+            pairs[arc % len(pairs)], gains[arc % len(pairs)] = (agent, near), own[near]
+            pair, gain = (rows[offers[:, far].argmax()], far), offers[:, far].max()
+        elif direct.max() > -np.inf:
+            pair, gain = (agent, rows[direct.argmax()]), direct.max()
+        else:
+            stuck[agent] = True
+            continue
+        pairs, gains = np.vstack([pairs, pair]), np.append(gains, gain)
