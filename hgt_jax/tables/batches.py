@@ -67,7 +67,25 @@ def _is_year(digits: str) -> bool:
     return len(digits) == 4 and digits.startswith(("19", "20"))
 
 
-def arrange(batches: Sequence[Batch]) -> list[Batch]:
+def put_in_order(batches: Sequence[Batch]) -> list[Batch]:
+    """The true order of batches as they were met, with a notice if it is in doubt."""
+    ordered = usual = _arrange(batches)
+    files = [batch for batch in usual if batch.kind == "file"]
+    labelled = [batch for batch in usual if batch.kind != "file"]
+    if labelled and labelled[0][:2] == ("number", len(files) + 1):  # it was suggested after them
+        ordered = files + labelled
+    ranked = [batch for batch in labelled if batch.kind != _FOLLOWING]
+    ranks = [batch.rank for batch in ranked]
+    if ordered != usual or len({batch.kind for batch in ranked}) > 1 or ranks != sorted(ranks):
+        notify(
+            "The labels do not settle the order of the batches, which is taken to be "
+            f"{some([quote(batch.label) for batch in ordered], 12)}. "
+            "If that is wrong, give every file a batch column of numbers or full dates."
+        )
+    return ordered
+
+
+def _arrange(batches: Sequence[Batch]) -> list[Batch]:
     """Sort each kind within the positions that it holds, so kinds mix in the order given."""
     kinds = defaultdict(list)
     for batch in batches:
@@ -88,35 +106,18 @@ def _sorted(batches: list[Batch]) -> list[Batch]:
     return ordered[start:] + ordered[:start]
 
 
-def report_doubts(ordered: Sequence[Batch]) -> None:
-    """Say which order was taken, unless the labels leave no doubt of it."""
-    labelled = [batch for batch in ordered if batch.kind not in ("file", _FOLLOWING)]
-    ranks = [batch.rank for batch in labelled]
-    if len({batch.kind for batch in labelled}) > 1 or ranks != sorted(ranks):
-        notify(
-            "The labels do not settle the order of the batches, which is taken to be "
-            f"{some([quote(batch.label) for batch in ordered], 12)}. "
-            "If that is wrong, use numbers or full dates."
-        )
-
-
 def name_batches(ordered: Sequence[Batch]) -> tuple[tuple[str, ...], str]:
     """The labels, and one for a further batch that will be read back as the last."""
     positions = [str(position) for position in range(1, len(ordered) + 1)]
     if all(b.kind == "file" or b.label == p for b, p in zip(ordered, positions, strict=True)):
         return tuple(positions), str(len(ordered) + 1)
     labels = tuple(batch.label for batch in ordered)
-    last = next(batch for batch in reversed(ordered) if batch.kind != "file")
-    if label := _successor([batch for batch in ordered if batch.kind == last.kind]):
+    labelled = [batch for batch in ordered if batch.kind != "file"]
+    alike = [batch for batch in labelled if batch.kind == labelled[-1].kind]
+    if label := _successor(alike):
         following = identify({label: "the next batch"}, None)[label]
-        is_new = following[:2] not in {batch[:2] for batch in ordered}
-        if (
-            is_new
-            and following.kind == last.kind
-            and arrange([following, *ordered])[-1] is following
-        ):
-            return labels, label
-        if is_new and ordered[-1].kind == "file":
+        is_new = following.kind == alike[0].kind and all(following.rank != b.rank for b in alike)
+        if is_new and _arrange([following, *labelled])[-1] is following:
             return labels, label
     taken = [batch.rank[0] for batch in ordered if batch.kind == _FOLLOWING]
     return labels, f"next {max([len(ordered), *taken]) + 1}"

@@ -16,6 +16,7 @@ MONTHS = (
 _CALENDAR = dateutil.parser.parserinfo()
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?(?:[ T].*)?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)(?:[ ,].*)?")
+_YEAR_MONTH = re.compile(r"((?:19|20)\d\d)-(\d\d)")
 _NO_YEAR = re.compile(r"(\d\d?)(/)(\d\d?)")
 
 
@@ -33,7 +34,10 @@ def read_dates(places: Mapping[str, str], order: str | None) -> dict[str, dateti
     }
     orders = {label: _evident_order(match) for label, match in numeric.items()}
     evident = set(orders.values()) - {None}
-    dates = {}
+    months = [match for label in places if (match := _YEAR_MONTH.fullmatch(label))]
+    if not all(1 <= int(match[2]) <= 12 for match in months):  # seasons, such as 2023-24
+        months = []
+    dates = {match[0]: datetime(int(match[1]), int(match[2]), 1) for match in months}
     for label, place in places.items():
         own = orders.get(label)
         if label in numeric and not own and int(numeric[label][1]) != int(numeric[label][3]):

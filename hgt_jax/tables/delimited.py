@@ -31,6 +31,8 @@ def read_delimited(name: str, data: bytes, roles: Sequence[str], layout: Layout)
     check_shape(name, data.count(b"\n") - 1, 1)
     text = _decode(name, data, layout.encoding).lstrip("\ufeff").rstrip("\x1a")
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    if "```" in text:  # copied from Markdown with its fence
+        text = re.sub(r"(?m)^```\w*$", "", text)
     if "\x00" in text:
         raise InputError(f"{name} is not a text file. Save it as CSV, xlsx or Parquet.")
     if not text.strip():

@@ -48,6 +48,8 @@ def parse_numbers(table: Table, column: Column, layout: Layout) -> Numbers:
     # Where semicolons part the cells, points often part the thousands.
     usual = layout.decimal or (None if table.delimiter == ";" else ".")
     numbers = _plain(column.values) if usual == "." else None
+    if not numbers and table.delimiter and layout.decimal != ".":
+        numbers = _plain_with_commas(column.values)
     numbers = numbers or _spelled(column, layout.decimal, usual)
     infinite = np.isinf(numbers.values)
     if infinite.any() and not numbers.is_text.any():
@@ -62,6 +64,14 @@ def _plain(values: list[Any]) -> Numbers | None:
             parsed = np.array([np.nan if value == "" else float(value) for value in values])
             return Numbers(parsed, np.zeros(len(values), bool))
     return None
+
+
+def _plain_with_commas(texts: list[str]) -> Numbers | None:
+    """The fast way, for a column with no points and with a comma that cannot part thousands."""
+    joined = " ".join(texts)
+    if "." in joined or not re.search(r"\d,(?!\d{3}(?!\d))\d", joined):
+        return None
+    return _plain([text.replace(",", ".") for text in texts])
 
 
 def _spelled(column: Column, named: str | None, usual: str | None) -> Numbers:

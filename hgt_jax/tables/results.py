@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
-from hgt_jax.tables.batches import Batch, arrange, identify, name_batches, report_doubts
+from hgt_jax.tables.batches import Batch, identify, name_batches, put_in_order
 from hgt_jax.tables.covariates import read_covariates
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, PAIR_ROLES, Layout, Source
 from hgt_jax.tables.limits import MAX_ROWS, check_size
@@ -62,7 +62,7 @@ def read_results(
     tables: list[Table] = []
     for number, source in enumerate(sources, start=1):
         table = load(source, PAIR_ROLES, layout, f" {number}" if len(sources) > 1 else "")
-        if table.find(*layout.headers("agent_a"), *layout.headers("agent_b")) is None:
+        if any(table.find(*layout.headers(role)) is None for role in PAIR_ROLES):
             pairs = unfold_matrix(table, layout, ordered)
             table = table if pairs is None else pairs
         tables.append(table)
@@ -81,8 +81,7 @@ def read_results(
     directory.report_near_misses()
 
     rows = rows[~find_repeats(rows, batches, [table.name for table in tables], ordered)]
-    timeline = arrange([batches[code] for code in rows["batch"].unique()])
-    report_doubts(timeline)
+    timeline = put_in_order([batches[code] for code in rows["batch"].unique()])
     position = {batch: index for index, batch in enumerate(timeline)}
     positions = np.array([position.get(batch, -1) for batch in batches], dtype=int)
     rows = rows.assign(batch=positions[rows["batch"]]).sort_values("batch", kind="stable")

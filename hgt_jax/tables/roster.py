@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def read_roster(
     labels: Sequence[str] = (),
 ) -> Roster:
     """Read a roster, with its `covariates` as numbers or text and its `labels` always as text."""
-    table = load(source, ROSTER_ROLES, layout)
+    table = _without_total(load(source, ROSTER_ROLES, layout), layout)
     check_size(table.name, len(table), MAX_AGENTS, "agents")
     directory = Directory()
     agents = directory.enter(_name_column(table, layout))
@@ -59,6 +60,21 @@ def read_roster(
     )
     columns = columns[keep].reset_index(drop=True)
     return Roster(tuple(directory.names), absent[keep], low[keep], high[keep], columns)
+
+
+def _without_total(table: Table, layout: Layout) -> Table:
+    """Drop a spreadsheet's closing row of totals."""
+    position = table.find(*layout.headers("agent"))
+    if position is None or table.unit != "line" or len(table) < 2:
+        return table
+    name = tidy(table.cells.iloc[-1, position])
+    if name.casefold().rstrip(":") not in ("total", "totals", "grand total", "average"):
+        return table
+    notify(
+        f"{table.where(-1)}: {quote(name)} is taken for a summary and left out. "
+        "If it is an agent, move it up a row."
+    )
+    return replace(table, cells=table.cells.iloc[:-1])
 
 
 def _name_column(table: Table, layout: Layout) -> Column:

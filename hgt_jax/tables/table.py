@@ -86,10 +86,10 @@ class Table:
         """The error for a column that is not there."""
         present = [other for other in self.header if other]
         close = difflib.get_close_matches(title, present, n=1, cutoff=0.75)
-        guess = f"Did you mean {quote(close[0])}? " if close else ""
+        guess = f"Did you mean {quote(close[0])}?" if close else "Check the name."
         return InputError(
             f"{self.name} has no column {quote(title)}. Its columns are "
-            f"{some([quote(other) for other in present], 12) or 'none'}. {guess}{advice}".strip()
+            f"{some([quote(other) for other in present], 12) or 'none'}. {advice or guess}"
         )
 
     def column(self, position: int) -> Column:
@@ -99,7 +99,7 @@ class Table:
         """Any of this table's cells as a column."""
         codes, values = _distinct(cells)
         if self.delimiter:
-            values = [unprotect(value) for value in values]
+            values = [unprotect(text) if text[:1] == "'" else text for text in values]
         column = Column(title, values, codes, where)
         for index, value in enumerate(values):
             if isinstance(value, BrokenCell):

@@ -36,7 +36,9 @@ def read_workbook(name: str, data: bytes, roles: Sequence[str], layout: Layout) 
         if any(cell is _UNCOMPUTED for row in rows.values() for cell in row):
             saved = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             _fill_formulas(rows, saved[sheet.title])
-    grid = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
+    width = max(map(len, rows.values()))
+    padded = [row + [None] * (width - len(row)) for row in rows.values()]
+    grid = pd.DataFrame(padded, index=list(rows), dtype=object)
     header = find_header(list(islice(rows.values(), HEAD_ROWS)), roles, layout)
     return below_header(name, grid, header.row)
 
