@@ -20,7 +20,8 @@ def unfold_matrix(table: Table, layout: Layout, ordered: bool) -> Table | None:
     side = table.column(0)
     keys = [name_key(value) for value in side.values]
     top = [name_key(title) for title in table.header[1:]]
-    if 2 * len(set(keys) & set(top)) <= len(top):
+    corner = name_key(table.header[0])  # a name there is the first row of a list with no header
+    if 2 * len(set(keys) & set(top)) <= len(top) or (corner and corner in keys):
         return None
     names = np.array(side.values, dtype=object)[side.codes]
     positions = _match(table, names, top)

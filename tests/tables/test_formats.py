@@ -63,6 +63,7 @@ def test_a_code_page_is_never_guessed_in_silence(save, caplog):
         (CLEAN.encode() + b"Ren\xe9,Bo,1\n", "line 4 is not UTF-8"),
         ("agent_a,agent_b,outcome,Outcome\nAnn,Bo,1,2", "columns 3 and 4 are both"),
         ("one,two,score\nAnn,Bo,1", 'no column "agent_a".*"score".*--agent-a'),
+        ("1,2,1\n2,3,0\n1,3,1", 'no column "agent_a"'),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"PAR1 cut short", "damaged"),
         (b"\xd0\xcf\x11\xe0", "old or password-protected"),
