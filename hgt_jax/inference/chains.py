@@ -1,0 +1,109 @@
+"""What the two samplers share: the moves on types and shares, and the running of chains."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from hgt_jax.model.conjugate import draw_gamma
+from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION
+
+
+class Draw(NamedTuple):
+    """One value of every unknown. Stacked along leading axes, it holds many."""
+
+    values: dict[str, Array]  # by the name of the model's site
+    types: Int[Array, "... agents"]
+    active: Bool[Array, "... types"]  # the types that exist in this draw
+
+
+class Chains(NamedTuple):
+    """What a sampler returns; arrays begin with (draws, chains)."""
+
+    draws: Draw
+    log_likelihood: Float[Array, "draws chains"]
+    type_counts: Float[Array, "draws chains types"]  # the probability of 1, 2, ... types
+
+
+def sweep_types(
+    key: PRNGKeyArray,
+    types: Int[Array, " agents"],
+    log_prior: Float[Array, "agents types"],
+    evidence: Callable[[Array, Array], Float[Array, " types"]],
+) -> Int[Array, " agents"]:
+    """Draw each agent's type in turn, given `evidence(agent, types)` from its pairs."""
+    perturbed = log_prior + jax.random.gumbel(key, log_prior.shape)
+
+    def redraw(agent: Array, types: Array) -> Array:
+        best = jnp.argmax(perturbed[agent] + evidence(agent, types))
+        return types.at[agent].set(best.astype(types.dtype))
+
+    return jax.lax.fori_loop(0, len(types), redraw, types)
+
+
+def draw_shares(
+    key: PRNGKeyArray, counts: Float[Array, " types"], count_prior: Float[Array, " types"]
+) -> tuple[Float[Array, " types"], Bool[Array, " types"], Float[Array, " types"]]:
+    """Draw how many types exist, which, and their shares, given who has which type.
+
+    With t types occupied by n agents, p(K | t) ∝ p(K) · K! / (K - t)! · Γ(Kα) / Γ(Kα + n):
+    the telescoping sampler of a mixture of finite mixtures. Also returns that distribution.
+    """
+    choice_key, share_key = jax.random.split(key)
+    noise = jax.random.gumbel(choice_key, (2, len(counts)))
+    sizes, occupied = np.arange(1.0, len(counts) + 1), jnp.sum(counts > 0)
+    total = SHARE_CONCENTRATION * sizes
+    logits = count_prior + gammaln(sizes + 1) - gammaln(jnp.maximum(sizes - occupied, 0) + 1)
+    logits += gammaln(total) - gammaln(total + counts.sum())
+    logits = jnp.where(sizes >= occupied, logits, -jnp.inf)
+    claim = noise[1] + 1e3 * (counts > 0)
+    active = jnp.sum(claim > claim[:, None], axis=1) <= jnp.argmax(logits + noise[0])
+    weights = active * draw_gamma(share_key, SHARE_CONCENTRATION + counts) + 1e-20
+    return weights / weights.sum(), active, jax.nn.softmax(logits)
+
+
+def count_prior(lowest: int, highest: int) -> np.ndarray:
+    """Log prior of 1 to `highest` types: each further type is two thirds as likely."""
+    sizes = np.arange(1, highest + 1)
+    return np.where(sizes >= lowest, sizes * np.log(2 / 3), 1e3 * IMPOSSIBLE)
+
+
+def run_chains(
+    key: PRNGKeyArray,
+    step: Callable[[PRNGKeyArray, Any, Array], tuple[Any, Chains]],
+    states: Any,
+    warmup: Int[Array, ""],
+    draws: int,
+    thinning: int | Int[Array, ""],
+) -> Chains:
+    """Run `step(key, state, sweeps of warm-up left)` on all chains at once.
+
+    Twice in the warm-up, a chain whose likelihood is far below the best chain's, as when it has
+    merged two types, restarts from that chain.
+    """
+    count = len(jax.tree.leaves(states)[0])
+    step_all = jax.vmap(step, (0, 0, None))
+
+    def sweep(index: Array, carry: tuple[Any, Array, Array, Chains]) -> Any:
+        states, level, variance, kept = carry
+        keys = jax.random.split(jax.random.fold_in(key, index), count)
+        states, seen = step_all(keys, states, warmup - index)
+        rate = jnp.maximum(1 / (index + 1), 10 / (warmup + 10))
+        variance += rate * ((index > 0) * (seen.log_likelihood - level) ** 2 - variance)
+        level += rate * (seen.log_likelihood - level)
+        best = jnp.argmax(level)
+        stuck = level < level[best] - 5 - 3 * jnp.sqrt(variance.min())
+        checking = (index == warmup // 2) | (index == 3 * warmup // 4)
+        source = jnp.where(stuck & checking, best, jnp.arange(count))
+        states, level = jax.tree.map(lambda array: array[source], (states, level))
+        place = jnp.maximum(index - warmup, 0) // thinning
+        return states, level, variance, jax.tree.map(lambda a, b: a.at[place].set(b), kept, seen)
+
+    shapes = jax.eval_shape(step_all, jax.random.split(key, count), states, warmup)[1]
+    kept = jax.tree.map(lambda array: jnp.zeros((draws, *array.shape), array.dtype), shapes)
+    carry = (states, jnp.zeros(count), jnp.zeros(count), kept)
+    return jax.lax.fori_loop(0, warmup + draws * thinning, sweep, carry)[-1]

@@ -1,0 +1,151 @@
+"""The paper's estimator: maximum likelihood by variational EM, from many starts."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Array, Bool, Float, Int
+
+from hgt_jax.errors import InputError
+from hgt_jax.inference.em import Beliefs, EMInfo, EMState, Problem, closed_form, variational_em
+from hgt_jax.inference.starts import make_starts
+from hgt_jax.model import BlockModel, Data, Family, History, Units, as_family
+from hgt_jax.model.checks import check_outcomes, check_types
+
+
+class Estimate(NamedTuple):
+    """The best of EM's starts."""
+
+    theta: Float[Array, "types types"]
+    precision: Float[Array, "types types"]  # 1 / se²; 0 where no pair fell in the cell
+    shares: Float[Array, " types"]
+    type_probabilities: Float[Array, "agents types"]
+    elbo: Float[Array, ""]
+    converged: Bool[Array, ""]
+    steps: Int[Array, ""]
+    elbo_trace: Float[Array, " max_steps"]  # NaN after the last step
+
+    @property
+    def theta_se(self) -> Float[np.ndarray, "types types"]:
+        with np.errstate(divide="ignore"):
+            return np.asarray(self.precision) ** -0.5
+
+
+def default_starts(agents: int) -> int:
+    """Small studies have many local optima and cheap starts; large ones the reverse."""
+    return 16 if agents <= 1000 else 8 if agents <= 200_000 else 4
+
+
+def best_start(model: BlockModel, state: EMState, info: EMInfo) -> Estimate:
+    best = jnp.argmax(state.elbo)
+    state, info = jax.tree.map(lambda array: array[..., best], (state, info))
+    conjugate = closed_form(model)
+    return Estimate(
+        conjugate.estimate(state.totals)["theta"][model.cell_of],
+        conjugate.precision(state.totals)[model.cell_of],
+        (state.counts + 1e-9) / jnp.sum(state.counts + 1e-9),
+        state.probabilities,
+        state.elbo,
+        info.converged,
+        info.steps,
+        jnp.where(jnp.arange(len(info.trace)) < info.steps, info.trace, jnp.nan),
+    )
+
+
+@functools.partial(jax.jit, static_argnames=("model", "max_steps", "mesh"))
+def estimate(
+    model: BlockModel,
+    problem: Problem,
+    starts: Beliefs,
+    max_steps: int = 200,
+    tolerance: float = 1e-3,
+    mesh: Mesh | None = None,
+) -> Estimate:
+    """EM from every start, and the best of them. With a mesh, its devices share the starts."""
+
+    def climb(problem: Problem, starts: Beliefs) -> tuple[EMState, EMInfo]:
+        return variational_em(model, problem, starts, max_steps, tolerance)
+
+    if mesh is None:
+        return best_start(model, *climb(problem, starts))
+
+    def own_best(problem: Problem, starts: Beliefs) -> Estimate:
+        bests = jax.lax.all_gather(best_start(model, *climb(problem, starts)), "starts")
+        return jax.tree.map(lambda array: array[jnp.argmax(bests.elbo)], bests)
+
+    whole, by_start = PartitionSpec(), PartitionSpec(None, None, "starts")
+    return jax.shard_map(
+        own_best, mesh=mesh, in_specs=(whole, by_start), out_specs=whole, check_vma=False
+    )(problem, starts)
+
+
+def fit_em(
+    history: History,
+    types: int,
+    *,
+    family: str | Family = "bernoulli",
+    ordered: bool = False,
+    starts: int | Float[np.ndarray, "agents types starts"] | None = None,
+    max_steps: int = 200,
+    tolerance: float = 1e-3,
+    seed: int = 0,
+    devices: Sequence[Any] | None = None,
+) -> Estimate:
+    """Fit plain blocks by the paper's variational EM. Time and memory are linear in the pairs.
+
+    Args:
+        history: The pairs and their outcomes.
+        types: The number of types, K.
+        family: One with a closed form: bernoulli, binomial, gaussian(-per-cell) or poisson.
+        ordered: Whether the two roles differ, so that theta need not be symmetric.
+        starts: How many, or the type probabilities to start from.
+        max_steps: The most steps of EM; `converged` says whether they sufficed.
+        tolerance: How little of an average agent's probability a step may move, to stop.
+        seed: Of the starts.
+        devices: Share the starts among these, such as `jax.devices()`.
+
+    >>> fit = fit_em(History.of([0, 0, 1, 2], [1, 2, 3, 3], [1, 0, 1, 1]), types=1)
+    >>> fit.theta.round(2), bool(fit.converged)
+    (array([[0.75]]), True)
+    """
+    model, history = BlockModel(as_family(family), check_types(types), ordered), history.known()
+    check_outcomes(history, model.family)
+    units = model.family.units(history.outcome)
+    problem = Problem.of(model, Data.of(history, units, padded=True))
+    if starts is None or np.ndim(starts) == 0:
+        count = default_starts(history.n_agents) if starts is None else int(starts)
+        if count < 1:
+            raise InputError(f"EM needs at least 1 start, not {count}.")
+        begin = np.asarray(make_starts(np.random.default_rng(seed), model, problem, count))
+    elif np.ndim(starts) == 3 and np.shape(starts)[:2] == (history.n_agents, types):
+        spare = ((0, len(problem.informed) - history.n_agents), (0, 0), (0, 0))
+        begin = np.pad(np.asarray(starts, float), spare, constant_values=1 / types)
+    else:
+        raise InputError(
+            f"starts has shape {np.shape(starts)}; it needs ({history.n_agents}, {types}, starts)."
+        )
+
+    mesh = None
+    if devices is not None:
+        mesh = Mesh(np.array(devices), ("starts",))
+        begin = begin[..., np.arange(-(-begin.shape[-1] // mesh.size) * mesh.size) % begin.shape[-1]]
+        problem, begin = jax.tree.map(lambda array: _on_all(array, mesh), (problem, begin))
+    fit = jax.device_get(estimate(model, problem, begin, max_steps, tolerance, mesh))
+    jacobian = len(history) * np.log(units.spread)
+    return fit._replace(
+        theta=units.restore(fit.theta),
+        precision=np.asarray(fit.precision, float) / units.spread**2,
+        type_probabilities=fit.type_probabilities[: history.n_agents],
+        elbo=fit.elbo - jacobian,
+        elbo_trace=fit.elbo_trace[: fit.steps] - jacobian,
+    )
+
+
+def _on_all(array: np.ndarray, mesh: Mesh) -> Array:
+    """A copy on every device of the mesh, which may span processes."""
+    everywhere = NamedSharding(mesh, PartitionSpec())
+    return jax.make_array_from_process_local_data(everywhere, np.asarray(array))

@@ -1,0 +1,88 @@
+"""The paper's beliefs: each batch's estimate is a signal, and Bayes' rule combines them."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Bool, Float, Int
+
+from hgt_jax.inference.estimate import Estimate
+from hgt_jax.model import ThetaPrior, Units
+from hgt_jax.model.prior import log_hints
+
+# Added to each type probability of a signal. One batch's fit is overconfident and sometimes
+# plain wrong, and a product never recovers from a zero.
+TYPE_FLOOR = 0.02
+_ALL_ORDERS_UP_TO = 5  # types
+
+
+class Beliefs(NamedTuple):
+    """Independent Gaussians for theta (the paper's μ and 1/σ²), and a categorical per agent (ω)."""
+
+    mean: Float[Array, "types types"]
+    precision: Float[Array, "types types"]  # 0 is the flat prior, which a variance cannot hold
+    log_types: Float[Array, "agents types"]
+
+    @classmethod
+    def prior(
+        cls,
+        agents: int,
+        types: int,
+        *,
+        ordered: bool = False,
+        theta_prior: ThetaPrior | None = None,
+        type_prior: np.ndarray | None = None,
+    ) -> "Beliefs":
+        mean, sd = np.zeros((types, types)), np.full((types, types), np.inf)
+        if theta_prior is not None:
+            mean, sd = theta_prior.matrices(types, ordered)
+        hints = log_hints(type_prior, agents, types)
+        arrays: list[Any] = [mean, sd**-2.0, hints - np.logaddexp.reduce(hints, 1, keepdims=True)]
+        return cls(*arrays)
+
+    def in_units(self, old: Units, new: Units) -> "Beliefs":
+        mean: Any = (old.restore(self.mean) - new.centre) / new.spread
+        return self._replace(mean=mean, precision=self.precision * (new.spread / old.spread) ** 2)
+
+
+def update(beliefs: Beliefs, signal: Estimate, informed: Bool[Array, " agents"]) -> Beliefs:
+    """Name the signal's types as the beliefs do, then multiply the two.
+
+    precision' = precision + 1/se²,   mean' = (precision · mean + estimate/se²) / precision',
+    ω'(a) ∝ ω(a) q(a).
+    """
+    order = align(beliefs, signal, informed)
+    theta, weight = signal.theta[order][:, order], signal.precision[order][:, order]
+    precision = beliefs.precision + weight
+    mean = beliefs.mean + weight * (theta - beliefs.mean) / jnp.where(precision > 0, precision, 1)
+    evidence = informed[:, None] * jnp.log(signal.type_probabilities[:, order] + TYPE_FLOOR)
+    return Beliefs(mean, precision, jax.nn.log_softmax(beliefs.log_types + evidence))
+
+
+def align(beliefs: Beliefs, signal: Estimate, informed: Bool[Array, " agents"]) -> Int[Array, " types"]:
+    """For each believed type, the type of the signal that is the same one."""
+    types = len(beliefs.mean)
+    # A canonical order first, so that ties do not depend on how the fit named its types.
+    canonical = jnp.lexsort((signal.shares, jnp.diagonal(signal.theta)))
+    q = informed[:, None] * signal.type_probabilities[:, canonical]
+    overlap = (jnp.exp(beliefs.log_types) - jnp.exp(-jnp.log(types * 1.0))).T @ q
+    overlap = jnp.round(overlap, 4)
+    if types > _ALL_ORDERS_UP_TO:
+        gaps = jnp.diagonal(beliefs.mean)[:, None] - jnp.diagonal(signal.theta)[canonical]
+        cost = 1e-2 * (jnp.diagonal(beliefs.precision) > 0)[:, None] * gaps**2 - overlap
+        believed, fitted = optax.assignment.hungarian_algorithm(cost)
+        return canonical[fitted[jnp.argsort(believed)]]
+
+    def agreement(order: Array) -> Array:
+        # Theta only breaks ties, as when it has a prior and the agents have none.
+        named = canonical[order]
+        weight = signal.precision[named][:, named]
+        weight = weight * beliefs.precision / (weight + beliefs.precision + 1e-30)
+        misfit = jnp.sum(weight * (signal.theta[named][:, named] - beliefs.mean) ** 2)
+        return overlap[jnp.arange(types), order].sum() - 0.1 * jnp.log1p(misfit)
+
+    orders = jnp.array(list(itertools.permutations(range(types))))
+    return canonical[orders[jnp.argmax(jax.vmap(agreement)(orders))]]

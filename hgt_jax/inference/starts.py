@@ -1,0 +1,98 @@
+"""Where EM starts: at random, and from the spectrum of the outcomes."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from hgt_jax.inference.devices import key_from
+from hgt_jax.inference.em import Beliefs, Problem, closed_form
+from hgt_jax.model import BlockModel
+
+# With more agents, a random start is so close to uniform that EM may never leave it.
+_SPECTRAL_FROM = 100
+_POWER_STEPS = 24
+_CLUSTER_SAMPLE = 4096  # agents that k-means looks at
+_DOUBT = 0.1  # the probability that a start leaves to the other types
+
+
+def make_starts(rng: np.random.Generator, model: BlockModel, problem: Problem, count: int) -> Beliefs:
+    """Random starts for a small study. For a large one, all but a quarter are spectral."""
+    agents = len(problem.informed)
+    labels = rng.integers(model.types, size=(agents, count), dtype=np.int8)
+    if model.types > 1 and np.sum(problem.informed) >= _SPECTRAL_FROM:
+        spectral = count - count // 4
+        labels[:, :spectral] = spectral_labels(model, problem, key_from(rng), spectral)
+    chosen = labels[:, None] == np.arange(model.types, dtype=np.int8)[:, None]
+    real = jax.dtypes.canonicalize_dtype(float).type
+    starts = np.where(chosen, real(1 - _DOUBT + _DOUBT / model.types), real(_DOUBT / model.types))
+    if problem.prior is not None and np.any(problem.prior.hints):
+        starts *= np.exp(np.maximum(np.asarray(problem.prior.hints), -30))[:, :, None]
+        starts /= starts.sum(1, keepdims=True)
+    return starts  # type: ignore[return-value]
+
+
+@functools.partial(jax.jit, static_argnames=("model", "count"))
+def spectral_labels(model: BlockModel, problem: Problem, key: PRNGKeyArray, count: int) -> Array:
+    """k-means on the leading eigenvectors of the centred outcomes, of either sign."""
+    basis_key, sample_key, seed_key = jax.random.split(key, 3)
+    points = _embedding(model, problem, basis_key)
+    sample = jax.random.choice(
+        sample_key, len(points), (_CLUSTER_SAMPLE,), p=problem.informed / problem.informed.sum()
+    )
+
+    def cluster(start: tuple[Array, Array]) -> Array:
+        key, dimensions = start
+        used = points * (jnp.arange(points.shape[1]) < dimensions)
+        return _nearest(used, _k_means(key, used[sample], model.types))
+
+    # The later eigenvectors may be mere noise, so starts differ in how many they use.
+    dimensions = model.types - jnp.arange(count) % min(model.types, 3)
+    return jax.lax.map(cluster, (jax.random.split(seed_key, count), dimensions)).T
+
+
+def _embedding(model: BlockModel, problem: Problem, key: PRNGKeyArray) -> Float[Array, "agents dim"]:
+    def outcomes_and_counts(x: Array) -> tuple[Array, Array]:
+        sums = problem.sums(x)
+        if model.ordered:
+            sums = [a + b for a, b in zip(sums, sums[len(sums) // 2 :], strict=False)]
+        return sums[0], closed_form(model).exposure(sums)
+
+    outcomes, counts = outcomes_and_counts(problem.informed[:, None].astype(float))
+    mean = outcomes.sum() / counts.sum()
+    damping = jax.lax.rsqrt(counts + counts.mean())  # or the busiest agents own the spectrum
+
+    def multiply(x: Array) -> Array:
+        outcomes, counts = outcomes_and_counts(damping * x)
+        return damping * (outcomes - mean * counts)
+
+    def power_step(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        image = multiply(carry[0])
+        squares, axes = jnp.linalg.eigh(jnp.matmul(image.T, image, precision="highest"))
+        lengths = jnp.sqrt(jnp.maximum(squares, 1e-6 * squares[-1] + 1e-30))
+        return image @ (axes / lengths), lengths
+
+    width = 8 * -(-(model.types + 1) // 8)
+    basis = jax.random.normal(key, (len(problem.informed), width))
+    basis, lengths = jax.lax.fori_loop(0, _POWER_STEPS, power_step, (basis, jnp.ones(width)))
+    return (damping * basis * lengths)[:, ::-1][:, : model.types]
+
+
+def _nearest(points: Array, centres: Array) -> Array:
+    return jnp.argmin(jnp.sum(centres**2, 1) - 2 * points @ centres.T, axis=1)
+
+
+def _k_means(key: PRNGKeyArray, points: Array, count: int) -> Array:
+    def seed(gaps: Array, noise: Array) -> tuple[Array, Array]:
+        centre = points[jnp.argmax(jnp.log(gaps) + noise)]
+        return jnp.minimum(gaps, jnp.sum((points - centre) ** 2, 1)), centre
+
+    def move(_: int, centres: Array) -> Array:
+        members = jax.nn.one_hot(_nearest(points, centres), count, dtype=points.dtype)
+        return (members.T @ points + 1e-6 * centres) / (members.sum(0)[:, None] + 1e-6)
+
+    far = jnp.full(len(points), 4 * jnp.sum(points**2, 1).max() + 1e-30)
+    _, centres = jax.lax.scan(seed, far, jax.random.gumbel(key, (count, len(points))))
+    return jax.lax.fori_loop(0, 12, move, centres)

@@ -1,0 +1,47 @@
+"""One inference to be done, with every choice about the model made."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.inference.posterior import Posterior
+from hgt_jax.model import BlockModel, Data, History, Prior, Terms, Units, as_family, make_prior
+
+
+class Task(NamedTuple):
+    rng: np.random.Generator
+    history: History  # the rows with an outcome
+    assumptions: Assumptions  # with a family
+    previous: Posterior | None = None  # of the last batch, to start from
+    effort: float = 1.0  # scales the sampler's sweeps
+
+    @property
+    def closed_form(self) -> bool:
+        return (
+            self.model(1).family.conjugate is not None
+            and self.assumptions.terms() == Terms()
+            and not self.history.covariates.shape[1] + self.history.agent_covariates.shape[1]
+        )
+
+    @property
+    def units(self) -> Units:
+        return self.model(1).family.units(self.history.outcome)
+
+    def model(self, types: int) -> BlockModel:
+        family = as_family(self.assumptions.family or "bernoulli")
+        return BlockModel(family, types, self.assumptions.roles_differ, self.assumptions.terms())
+
+    def data(self) -> Data:
+        age = self.history.n_batches - 1 - self.history.batch
+        weight = 0.5 ** (age / (self.assumptions.half_life or np.inf))
+        return Data.of(self.history, self.units, weight=weight, padded=True)
+
+    def prior(self, model: BlockModel, data: Data) -> Prior:
+        return make_prior(
+            model,
+            data,
+            self.units,
+            type_prior=self.assumptions.type_weights(self.history.n_agents, model.types),
+            theta_prior=self.assumptions.theta_prior,
+        )

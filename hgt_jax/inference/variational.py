@@ -1,0 +1,146 @@
+"""The posterior by variational Bayes, for large data. The ELBO chooses the number of types."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray
+from scipy.special import gammaln, softmax
+
+from hgt_jax.inference.chains import Draw, count_prior
+from hgt_jax.inference.devices import key_from
+from hgt_jax.inference.em import Problem, closed_form, variational_em
+from hgt_jax.inference.estimate import default_starts
+from hgt_jax.inference.gradient import draw_from_guide, gradient_em
+from hgt_jax.inference.linear import normal_scores, without_agent_levels
+from hgt_jax.inference.posterior import Posterior
+from hgt_jax.inference.starts import make_starts
+from hgt_jax.inference.task import Task
+from hgt_jax.model import BlockModel, Data, Prior, as_family
+from hgt_jax.model.prior import SHARE_CONCENTRATION
+
+MOST_TYPES = 12  # unless the user gives a range
+_PATIENCE = 2  # numbers of types tried beyond the best
+
+
+class _Fit(NamedTuple):
+    elbo: float
+    model: BlockModel
+    prior: Prior
+    probabilities: np.ndarray
+    trace: np.ndarray
+    converged: bool
+    draw: Callable[[int], Draw]
+
+
+def approximate(task: Task) -> Posterior:
+    """Fit ever more types until the evidence has fallen twice, and keep the best fit."""
+    least, most = task.assumptions.type_range(MOST_TYPES)
+    data = task.data()
+    fit_with = _closed_form_fitter(task, data) if task.closed_form else _gradient_fitter(task, data)
+    log_evidence: dict[int, float] = {}
+    best, best_size = None, least
+    stride = 1 if task.assumptions.sides is None else 2
+    for size in range(least, most + 1, stride):
+        fit = fit_with(size)
+        # One fit sees one of the K! ways to name the types.
+        namings = 0 if task.assumptions.names_types else stride * gammaln(size // stride + 1)
+        log_evidence[size] = np.nan_to_num(fit.elbo, nan=-1e30) + namings + count_prior(1, size)[-1]
+        if best is None or log_evidence[size] > log_evidence[best_size]:
+            best, best_size = fit, size
+        if size >= best_size + stride * _PATIENCE:
+            break
+    assert best is not None
+    return Posterior(
+        best.model,
+        task.assumptions,
+        task.history,
+        task.units,
+        best.prior,
+        best.draw(int(np.clip(2e7 / len(data.informed), 32, 400))),
+        "variational",
+        dict(zip(log_evidence, softmax(list(log_evidence.values())).tolist(), strict=True)),
+        type_probabilities=best.probabilities,
+        elbo_trace=best.trace,
+        optimum_reached=best.converged,
+    )
+
+
+def draw_types(rng: np.random.Generator, probabilities: np.ndarray, count: int) -> np.ndarray:
+    """Draws × agents, each agent from its own probabilities."""
+    uniform = rng.random((count, len(probabilities)), dtype=np.float32)
+    types = np.zeros(uniform.shape, np.int8)
+    for threshold in np.cumsum(probabilities, axis=1).T[:-1]:
+        types += uniform >= threshold
+    return types
+
+
+def _closed_form_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
+    shared = jax.device_put(Problem.of(task.model(1), data))
+
+    def fit(size: int) -> _Fit:
+        model = task.model(size)
+        prior = task.prior(model, data)
+        problem = shared._replace(prior=prior)
+        count = default_starts(task.history.n_agents)
+        starts = np.asarray(make_starts(task.rng, model, problem, count))
+        if (previous := task.previous) is not None and previous.types == size:
+            carried = previous.summary.probabilities
+            starts[: len(carried), :, -1] = carried
+        state, info = jax.device_get(variational_em(model, problem, starts))
+        best = np.nanargmax(state.elbo)
+        state, info = jax.tree.map(lambda array: array[..., best].copy(), (state, info))
+        probabilities = np.asarray(state.proposal)
+
+        def draw(count: int) -> Draw:
+            values = _draw_cells(model, key_from(task.rng), state.totals, prior, count)
+            values["shares"] = task.rng.dirichlet(SHARE_CONCENTRATION + state.counts, count)
+            arrays: list[Any] = [draw_types(task.rng, probabilities, count), np.ones((count, size), bool)]
+            return Draw(jax.device_get(values), *arrays)
+
+        trace = np.asarray(info.trace[: info.steps])
+        return _Fit(float(state.elbo), model, prior, probabilities, trace, bool(info.converged), draw)
+
+    return fit
+
+
+@functools.partial(jax.jit, static_argnames=("model", "count"))
+def _draw_cells(model: BlockModel, key: PRNGKeyArray, totals: Array, prior: Prior, count: int) -> dict[str, Array]:
+    conjugate = closed_form(model)
+    means = {name: belief.mean for name, belief in conjugate.posterior(totals, prior.cells).items()}
+    return jax.vmap(lambda key: conjugate.draw(key, totals, prior.cells, means))(jax.random.split(key, count))
+
+
+def _gradient_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
+    """Each fit starts from the types that Gaussian blocks find in the outcomes' ranks."""
+    history = task.history
+    scores = normal_scores(history.outcome / history.trials)
+    if task.assumptions.effects:
+        scores = without_agent_levels(history, scores)
+    plain = dataclasses.replace(
+        task.assumptions, family=as_family("gaussian"), effects=False, traits=0, shifts=False, theta_prior=None
+    )
+    stand_in = task._replace(history=dataclasses.replace(history, outcome=scores), assumptions=plain)
+    start_with = _closed_form_fitter(stand_in, stand_in.data())
+    key = key_from(task.rng)  # one for all sizes, so that their ELBOs share their noise
+    least, most = task.assumptions.type_range(MOST_TYPES)
+
+    def fit(size: int) -> _Fit:
+        # Room for a few more types than needed lets several sizes share one compilation.
+        model = task.model(min(most, 4 * -(-size // 4)))
+        prior = task.prior(model, data)._replace(active=np.arange(model.types) < size)
+        logits = np.full(np.shape(prior.hints), -1e4)
+        logits[:, :size] = np.log(start_with(size).probabilities + 1e-3)
+        found = gradient_em(model, key, data, prior, logits + prior.hints)
+        probabilities = np.exp(np.asarray(found.parameters["type_logits"]))
+
+        def draw(count: int) -> Draw:
+            return jax.device_get(draw_from_guide(model, key, found.parameters, data, prior, count))
+
+        return _Fit(float(found.elbo), model, prior, probabilities, np.asarray(found.trace), bool(found.converged), draw)
+
+    return fit

@@ -1,0 +1,24 @@
+"""The statistics: outcome families, the NumPyro model, its guides and its ELBO."""
+
+from hgt_jax.model.blocks import BlockModel
+from hgt_jax.model.data import Data, History, Units, padded_size
+from hgt_jax.model.elbo import PairELBO
+from hgt_jax.model.families import FAMILIES, Family, as_family
+from hgt_jax.model.prior import Prior, ThetaPrior, make_prior
+from hgt_jax.model.terms import Terms
+
+__all__ = [
+    "FAMILIES",
+    "BlockModel",
+    "Data",
+    "Family",
+    "History",
+    "PairELBO",
+    "Prior",
+    "Terms",
+    "ThetaPrior",
+    "Units",
+    "as_family",
+    "make_prior",
+    "padded_size",
+]
