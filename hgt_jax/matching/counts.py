@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching.explain import explain
 from hgt_jax.matching.keys import contains, encode, pairs_within
-from hgt_jax.matching.program import TIE_NOISE, Program, Solution, is_whole
+from hgt_jax.matching.program import TIE_NOISE, Program, Solution, UnexplainedError, is_whole
 from hgt_jax.matching.result import time_limit_note
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import TypeWeights, checked_theta
@@ -74,7 +73,7 @@ def best_counts(
     ordered: bool,
     deadline: float,
 ) -> Counts:
-    """The best counts under the rules and clipping, or `InfeasibleError`."""
+    """The best counts under the rules and clipping."""
     total = rules.most_pairs() if rules.pairs is None else rules.pairs
     counts = _solve(rng, weights, classes, rules, ordered, total, deadline)
     if counts is not None:
@@ -82,10 +81,11 @@ def best_counts(
 
     # The fault is in the ceiling, the rules or the clipping: see which.
     program = _load_program(classes, rules, rules.pairs or 0, total, 0, deadline)
-    program.add_columns(1.0, classes.least, classes.most, *_load_entries(classes))
+    ones = 1 + TIE_NOISE * rng.random(len(classes.cells))
+    program.add_columns(ones, classes.least, classes.most, *_load_entries(classes))
     fullest = _in_integers(program) if len(classes.cells) else None
     if fullest is None and (len(classes.cells) or rules.low.any() or rules.pairs):
-        raise explain(rules)
+        raise UnexplainedError
     total = 0 if fullest is None else int(fullest.values.sum())
     counts = _solve(rng, weights, classes, rules, ordered, total, deadline)
     if counts is None:
@@ -120,7 +120,7 @@ def _solve(
     program.add_columns(TIE_NOISE * rng.random(n_cells), classes.least, classes.most, rows, entries)
 
     spread = np.ptp(theta) or 1.0
-    gains = (theta.ravel()[kinds] - theta.min()) / spread
+    gains = (theta.ravel()[kinds] - theta.min()) / spread + TIE_NOISE * rng.random(len(kinds))
     rows = tallies + encode(first, second, n_types)[kinds, None]
     least, most = _clipping_bounds(weights.clip, total)
     columns = program.add_columns(gains, least, most, rows, -1.0)[None]

@@ -45,7 +45,7 @@ def _required_pairs(rules: Rules) -> Iterator[str]:
                 "Take the pair out of one of the two rules."
             )
     load = loads(required, rules.n_agents)
-    for agent in np.flatnonzero(load > rules.high):
+    for agent in np.flatnonzero(load > rules.high).tolist():
         partners = np.setdiff1d(required[(required == agent).any(axis=1)], agent)
         limit = f"may have at most {_some(rules.high[agent], 'partner')}"
         yield (
@@ -60,7 +60,7 @@ def _required_pairs(rules: Rules) -> Iterator[str]:
 
 
 def _totals(rules: Rules) -> Iterator[str]:
-    for agent in np.flatnonzero(rules.low > rules.possible_partners):
+    for agent in np.flatnonzero(rules.low > rules.possible_partners).tolist():
         yield _too_few_partners(rules, agent, rules.possible_partners[agent])
 
     low, high = np.bincount(rules.groups, rules.low), np.bincount(rules.groups, rules.high)
@@ -68,7 +68,8 @@ def _totals(rules: Rules) -> Iterator[str]:
         yield _odd_total(rules, np.flatnonzero((rules.groups == group) & (rules.high > 0)))
     if rules.across is not None:
         others = high[rules.groups] - np.bincount(rules.sides, rules.high)[rules.sides]
-        for agent in np.flatnonzero(np.bincount(rules.sides, rules.low)[rules.sides] > others):
+        needed = np.bincount(rules.sides, rules.low)[rules.sides]
+        for agent in np.flatnonzero(needed > others).tolist():
             side = np.flatnonzero((rules.sides == rules.sides[agent]) & (rules.low > 0))
             yield _crowded(rules, side, int(others[agent]), f'not in "{rules.across[agent]}"')
 

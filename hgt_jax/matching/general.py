@@ -7,25 +7,26 @@ from contextlib import suppress
 import numpy as np
 
 from hgt_jax.matching.blossom import blossom, suits_blossom
-from hgt_jax.matching.explain import explain
 from hgt_jax.matching.prices import (
     Prices,
     best_pairs,
+    even_loads,
     gumbel_noise,
     price_bound,
     smoothed_prices,
 )
-from hgt_jax.matching.problem import Problem, require_finite
-from hgt_jax.matching.program import OutOfTimeError, is_whole
+from hgt_jax.matching.problem import Problem
+from hgt_jax.matching.program import OutOfTimeError, UnexplainedError, is_whole
 from hgt_jax.matching.relaxation import Relaxation, Vertex
 from hgt_jax.matching.result import Matching, time_limit_note
-from hgt_jax.matching.rounding import round_to_matching
+from hgt_jax.matching.rounding import reassign, round_to_matching
 from hgt_jax.matching.rules import Rules
-from hgt_jax.matching.weights import Blocks, pair_weights
+from hgt_jax.matching.weights import Blocks, orient, pair_weights, require_finite
 
 _PRECISION = 1e-9  # per pair, as a share of the weights' range: closer than this is exact
 _CANDIDATES_PER_AGENT = 4
 _CUT_ROUNDS = 30
+_MOST_AGENTS_FOR_QUICK_SIMPLEX = 1000
 _COLDEST = 3e-4
 
 
@@ -39,36 +40,26 @@ def solve_general(
 ) -> Matching:
     """The best pairs within `gap`, or the best found by the deadline."""
     problem = Problem(blocks, rules, ordered)
-    required = require_finite(_oriented(rng, blocks, problem.required, ordered)[1]).sum()
+    required = require_finite(problem.weights(problem.required)).sum()
     ceiling, low = problem.most_pairs(), problem.rules.low
     total = ceiling if problem.rules.pairs is None else problem.rules.pairs
     while True:
         if not low.sum() <= 2 * total <= 2 * ceiling:
-            raise explain(rules)
+            raise UnexplainedError
         search = _Search(rng, problem, total, gap, required + total * problem.least, deadline)
         search.run()
         if search.pairs is not None:
             break
         if rules.pairs is not None:
-            raise explain(rules)
+            raise UnexplainedError
         total -= search.shortfall
 
-    pairs, weights = _oriented(rng, blocks, np.vstack([problem.required, search.pairs]), ordered)
-    value, slack = float(weights.sum()), search.bound - search.value
-    bound = value + (slack * problem.spread if slack > _PRECISION * total else 0.0)
+    pairs = np.vstack([problem.required, search.pairs])
+    pairs = orient(rng, blocks, pairs) if ordered else pairs
+    value, slack = float(pair_weights(blocks, pairs).sum()), search.bound - search.value
+    exact = problem.is_flat or slack <= _PRECISION * total
+    bound = value if exact else value + slack * problem.spread
     return Matching(pairs, value, bound, () if search.is_over else (time_limit_note(value, bound),))
-
-
-def _oriented(
-    rng: np.random.Generator, blocks: Blocks, pairs: np.ndarray, ordered: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair in its better order, and its weight."""
-    forward = pair_weights(blocks, pairs)
-    if not ordered:
-        return pairs, forward
-    backward = pair_weights(blocks, pairs[:, ::-1])
-    flip = np.where(forward == backward, rng.random(len(pairs)) < 0.5, backward > forward)
-    return np.where(flip[:, None], pairs[:, ::-1], pairs), np.maximum(forward, backward)
 
 
 class _Search:
@@ -100,6 +91,8 @@ class _Search:
 
     @property
     def is_over(self) -> bool:
+        if self.problem.is_flat and self.pairs is not None:
+            return True
         return self.shortfall > 0 or self.bound - self.value <= self.tolerance
 
     def offer(self, pairs: np.ndarray | None) -> None:
@@ -108,10 +101,11 @@ class _Search:
 
     def run(self) -> None:
         if not self.total:
-            return self.offer(np.empty((0, 2), np.int64))
+            self.offer(np.empty((0, 2), np.int64))
+            return
         prices, wanted, ranked = self._shortlist()
         if self.is_over:
-            return None
+            return
         relaxation = Relaxation(self.rng, self.problem, self.total, prices, self.deadline)
         relaxation.add_pairs(ranked)
         if self.pairs is not None:
@@ -124,7 +118,6 @@ class _Search:
             self._round(ranked, prices, wanted)
             if self.pairs is None:
                 raise OutOfTimeError
-        return None
 
     def _round(self, ranked: np.ndarray, prices: np.ndarray, wanted: np.ndarray) -> None:
         self.offer(round_to_matching(self.rng, self.problem, ranked, prices, wanted, self.total))
@@ -133,9 +126,12 @@ class _Search:
         """Starting prices, the loads they aim at, and the likeliest pairs, best first."""
         problem, total = self.problem, self.total
         if problem.listed is not None:
-            prices, wanted = listed_prices(problem, total)
-            surplus = problem.gains(problem.listed) - prices[problem.listed].sum(axis=1)
-            return prices, wanted, problem.listed[np.argsort(-surplus)]
+            pairs = self.rng.permutation(problem.listed)
+            ranked = pairs[np.argsort(-problem.gains(pairs), kind="stable")]
+            prices = np.full(problem.n_agents, problem.gains(ranked[total - 1 : total]) / 2)
+            if len(problem.agents) > _MOST_AGENTS_FOR_QUICK_SIMPLEX:
+                self._round(ranked, prices, even_loads(problem, total))
+            return prices, even_loads(problem, total), ranked
         coldest = max(_COLDEST, min(self.gap, 0.1) / 10)
         prices, wanted = smoothed_prices(self.rng, problem, total, coldest, self.deadline)
         count = 2 * total + _CANDIDATES_PER_AGENT * len(problem.agents)
@@ -143,7 +139,17 @@ class _Search:
         ranked = best_pairs(problem, Prices(prices), count, noise=noise)[0]
         self.bound = min(self.bound, price_bound(problem, prices, total))
         self._round(ranked, prices, wanted)
+        if len(problem.agents) > _MOST_AGENTS_FOR_QUICK_SIMPLEX:
+            self._improve(prices)
         return prices, wanted, ranked
+
+    def _improve(self, prices: np.ndarray) -> None:
+        """Trade partners for as long as that promises to close the gap."""
+        while self.pairs is not None and not self.is_over and time.monotonic() < self.deadline:
+            before = self.value
+            self.offer(reassign(self.rng, self.problem, self.pairs, prices))
+            if 20 * (self.value - before) < self.bound - self.value - self.tolerance:
+                return
 
     def _outside(
         self, relaxation: Relaxation, vertex: Vertex, count: int, above: float
@@ -166,7 +172,7 @@ class _Search:
             bound = vertex.value + surplus[:total].sum()
             self.bound = min(self.bound, bound)
             # Gains are not negative, so only penalties, two for each missing pair, can be.
-            self.shortfall = max(math.ceil(-bound / (2 * relaxation.penalty) - 1e-6), 0)
+            self.shortfall = max(math.ceil(-bound / (2 * relaxation.penalty) - 1e-4), 0)
             if self.is_over:
                 return vertex, bound
 
@@ -181,6 +187,7 @@ class _Search:
                 self._round(ranked, vertex.prices.agents, vertex.load)
             if self.is_over:
                 return vertex, bound
+            # Cuts wait until the missing pairs explain less of the gap than fractions do.
             if surplus[:total].sum() < vertex.value - self.value or not len(pairs):
                 cut = cut_rounds > 0 and not whole and relaxation.add_cuts(vertex)
                 cut_rounds -= 1
@@ -217,15 +224,8 @@ class _Search:
                 if solution := program.solve_in_integers(self.tolerance / 2):
                     self.offer(relaxation.pairs[solution.values[relaxation.columns] > 0])
                     best = solution.bound + relaxation.offset
+                    if solution.finished:  # HiGHS's own tolerances are looser than ours
+                        best = min(best, self.value + self.tolerance / 2)
             self.bound = min(self.bound, max(self.value, best, elsewhere))
-            self.shortfall = int(self.pairs is None and self.bound < -1e-6)
+            self.shortfall = int(self.pairs is None and self.bound < -0.5)
             count *= 3
-
-
-def listed_prices(problem: Problem, total: int) -> tuple[np.ndarray, np.ndarray]:
-    low, high = problem.rules.low, problem.rules.high
-    pairs = problem.listed
-    gains = problem.gains(pairs)
-    best = np.argsort(-gains)[:total]
-    prices = np.full(problem.n_agents, gains[best[-1]] / 2)
-    return prices, low + (high - low) * (2 * total - low.sum()) / max((high - low).sum(), 1)

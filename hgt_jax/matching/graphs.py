@@ -16,10 +16,9 @@ from hgt_jax.matching.weights import (
     Weights,
     as_blocks,
     checked_types,
+    is_symmetric,
     pair_weights,
 )
-
-_AGENTS_TO_PROBE = 500
 
 
 def match(
@@ -54,9 +53,9 @@ def match(
     if isinstance(weights, nx.Graph):
         if ordered is None:
             ordered = weights.is_directed()
-        weights, rules = _from_graph(weights if ordered else weights.to_undirected(), rules)
+        weights, rules = _from_graph(weights, rules, ordered)
     elif ordered is None:
-        ordered = not _is_symmetric(weights, rules.n_agents)
+        ordered = not is_symmetric(weights, rules.n_agents)
     rng = np.random.default_rng(seed)
     matching = solve(rng, weights, rules, ordered=ordered, gap=gap, time_limit=time_limit)
 
@@ -70,21 +69,10 @@ def match(
     return graph
 
 
-def _is_symmetric(weights: Weights, n_agents: int) -> bool:
-    if isinstance(weights, TypeWeights):
-        matrix = checked_types(weights, n_agents, ordered=True).theta
-    else:
-        step = 1 + n_agents // _AGENTS_TO_PROBE if callable(weights) else 1
-        agents = np.arange(0, n_agents, step)
-        matrix = as_blocks(weights, n_agents, ordered=True)(agents, agents).astype(float)
-    # Products such as Q θ Qᵀ are symmetric only up to rounding.
-    rounding = 1e-6 * np.abs(matrix[np.isfinite(matrix)]).max(initial=0)
-    return np.allclose(matrix, matrix.T, rtol=0, atol=rounding, equal_nan=True)
-
-
-def _from_graph(graph: nx.Graph, rules: Rules) -> tuple[Blocks, Rules]:
+def _from_graph(graph: nx.Graph, rules: Rules, ordered: bool) -> tuple[Blocks, Rules]:
     nodes = list(graph if rules.names is None else rules.names)
-    if rules.names is None and set(nodes) == set(range(rules.n_agents)):
+    numbered = rules.names is None and set(nodes) == set(range(rules.n_agents))
+    if numbered:
         nodes.sort()
     if graph.is_multigraph() or len(nodes) != rules.n_agents or set(graph) - set(nodes):
         raise InputError(
@@ -98,13 +86,14 @@ def _from_graph(graph: nx.Graph, rules: Rules) -> tuple[Blocks, Rules]:
     }
     edges = np.array(list(given), int).reshape(-1, 2)
     values = np.array(list(given.values()), float)
-    # An edge with no reverse lends it its weight: the same if undirected, else less.
+    # An edge with no reverse lends it its weight: less a handicap if its direction matters.
     one_way = np.array([(second, first) not in given for first, second in given], bool)
-    handicap = graph.is_directed() * (np.abs(values).max(initial=0) or 1.0)
+    handicap = (ordered and graph.is_directed()) * (np.abs(values).max(initial=0) or 1.0)
     values = np.append(values, values[one_way] - handicap)
     ends = np.vstack([edges, edges[one_way, ::-1]])
     matrix = sparse.csr_array((values, tuple(ends.T)), shape=(len(nodes), len(nodes)))
+    matrix = matrix if ordered else (matrix + matrix.T) / 2
     if rules.allowed is not None:
         edges = edges[contains(rules.allowed_keys, encode(edges[:, 0], edges[:, 1], len(nodes)))]
-    rules = replace(rules, allowed=edges, names=nodes)
+    rules = replace(rules, allowed=edges, names=None if numbered else nodes)
     return lambda rows, columns: matrix[rows][:, columns].toarray(), rules

@@ -17,7 +17,8 @@ _COOLING = 0.85
 _MOMENTUM = 0.5
 _SAMPLED_PARTNERS = 1024
 _FULL_STEPS = 3
-_LARGEST_EXPONENT = 40
+_UNDECIDED_PER_AGENT = 0.7
+_LARGEST_EXPONENT = 40  # beyond this lie float32's subnormal numbers, which are slow
 
 
 class Prices(NamedTuple):
@@ -92,6 +93,12 @@ def dearest_loads(problem: Problem, prices: np.ndarray, total: int) -> tuple[np.
     return load, prices[order[filled.searchsorted(spare)]]
 
 
+def even_loads(problem: Problem, total: int) -> np.ndarray:
+    """The loads of `total` pairs, if all agents are equally far into their range."""
+    low, room = problem.rules.low, problem.rules.high - problem.rules.low
+    return low + room * (2 * total - low.sum()) / max(room.sum(), 1)
+
+
 def price_bound(problem: Problem, prices: np.ndarray, total: int) -> float:
     """No `total` pairs gain more than the dearest loads and the greatest surpluses together."""
     surplus = best_pairs(problem, Prices(prices), total)[1]
@@ -108,10 +115,9 @@ def smoothed_prices(
     """
     agents = problem.agents
     low, high = problem.rules.low[agents], problem.rules.high[agents]
-    held = problem.block(agents, agents) if len(agents) <= 2 * _SAMPLED_PARTNERS else None
-    gains = None if held is None else held.astype(np.float32)
-    prices, wanted = np.zeros(problem.n_agents), np.zeros(problem.n_agents)
-    prices[agents], wanted[agents] = 0.5, low + (high - low) * _share(low, high, total)
+    few = len(agents) <= 2 * _SAMPLED_PARTNERS
+    gains = problem.block(agents, agents).astype(np.float32) if few else None
+    prices, wanted = np.full(problem.n_agents, 0.5), even_loads(problem, total)
 
     steps = max(int(np.log(coldest / _HOTTEST) / np.log(_COOLING)), 1)
     schedule = [_HOTTEST] * 2 + list(np.geomspace(_HOTTEST, coldest, steps))
@@ -120,7 +126,10 @@ def smoothed_prices(
         if time.monotonic() > deadline:
             break
         if gains is not None:
-            load = _degrees(gains.copy(), prices[agents], prices[agents], temperature).sum(axis=1)
+            degrees = _degrees(gains.copy(), prices[agents], prices[agents], temperature)
+            load = degrees @ np.ones(len(agents), np.float32)
+            if step > 4 and _is_settled(degrees, load, wanted[agents]):
+                break
         elif step < len(schedule):
             load = _sampled_loads(rng, problem, prices, temperature)
         else:
@@ -132,8 +141,13 @@ def smoothed_prices(
     return prices, wanted
 
 
-def _share(low: np.ndarray, high: np.ndarray, total: int) -> float:
-    return (2 * total - low.sum()) / max((high - low).sum(), 1)
+def _is_settled(degrees: np.ndarray, load: np.ndarray, wanted: np.ndarray) -> bool:
+    """Whether loads are met by few partners each, so that simplex is the quicker way on."""
+    if np.abs(load - wanted).sum() > 0.1 * len(load):
+        return False
+    return (load.sum() - np.vdot(degrees, degrees)) / len(load) < _UNDECIDED_PER_AGENT * np.sqrt(
+        load.mean()
+    )
 
 
 def _degrees(gains: np.ndarray, rows: np.ndarray, columns: np.ndarray, heat: float) -> np.ndarray:

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
 
-_OPTIONS = {
+_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
     "dual_feasibility_tolerance": 1e-9,
+    # HiGHS's own noise is larger than many near ties, and slow to take out again.
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
     "mip_rel_gap": 0.0,
     # A fixed cost per call, several times that of solving a small program.
     "mip_heuristic_run_feasibility_jump": False,
@@ -29,6 +31,10 @@ class OutOfTimeError(InputError):
 
     def __init__(self) -> None:
         super().__init__("No valid set of pairs was found in time. Raise the time limit.")
+
+
+class UnexplainedError(Exception):
+    """The rules cannot be met. Finding out why takes time, and is left to the caller."""
 
 
 class Solution(NamedTuple):
@@ -102,6 +108,7 @@ class Program:
         kinds = np.ones(self.n_columns, np.uint8)
         self._highs.changeColsIntegrality(self.n_columns, _ints(np.arange(self.n_columns)), kinds)
         self._highs.setOptionValue("presolve", "on")
+        self._highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 1.0)
         self._highs.setOptionValue("mip_abs_gap", tolerance * COST_SCALE)
         self._highs.clearSolver()
         if not self._run():

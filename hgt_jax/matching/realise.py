@@ -12,7 +12,7 @@ from hgt_jax.matching.counts import Classes
 from hgt_jax.matching.keys import contains, encode
 from hgt_jax.matching.rules import Rules
 
-_MIXING_ROUNDS = 6
+_MIXING_ROUNDS = 4
 _MENDING_ROUNDS = 40
 
 

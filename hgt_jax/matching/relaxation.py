@@ -1,5 +1,6 @@
 """The linear program on a growing pool of pairs, tightened by Edmonds's odd-set cuts."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,10 @@ from scipy.sparse.csgraph import connected_components
 from hgt_jax.matching.keys import contains, encode
 from hgt_jax.matching.prices import Prices, dearest_loads
 from hgt_jax.matching.problem import Problem, adjacency
-from hgt_jax.matching.program import TIE_NOISE, Program, is_whole
+from hgt_jax.matching.program import TIE_NOISE, Program
 
 _BELOW_LOW_PENALTY = 64
+_TIES_PER_AGENT = 1, 1.25, 1.5, 2, 3
 
 
 class Vertex(NamedTuple):
@@ -65,7 +67,8 @@ class Relaxation:
             cuts = np.where(inside, n_agents + 1 + np.arange(len(self._sets)), -1)
             rows = np.hstack([pairs, cuts])
         costs = self._problem.gains(pairs) - self._start[pairs].sum(axis=1)
-        costs += TIE_NOISE * self._rng.random(len(pairs))
+        # Simplex crawls on costs that are all but zero, and there no noise can do harm.
+        costs += (0.1 if self._problem.is_flat else TIE_NOISE) * self._rng.random(len(pairs))
         self.columns = np.append(self.columns, self.program.add_columns(costs, 0, 1, rows))
         self.pairs = np.vstack([self.pairs, pairs])
 
@@ -90,41 +93,59 @@ class Relaxation:
         return Vertex(made, surplus[self.columns], load, prices, value + self.offset)
 
     def add_cuts(self, vertex: Vertex) -> bool:
-        """Cut off a fractional vertex, if some set of agents has an odd sum of loads.
+        """Cut off a fractional vertex, if some set of agents shows how.
 
-        The sets tried are joined by fractional pairs, then by more and more nearly tied pairs:
-        within a tied cluster an odd cycle just moves, unless the whole cluster is cut.
+        Take each load in a set at its nearer limit, and add the pairs made that leave the set.
+        If that sum is odd, the pairs inside and those leaving cannot reach half of it.
         """
-        rules, n_agents = self._problem.rules, self._problem.n_agents
-        fractional = ~is_whole(vertex.made)
-        order = np.argsort(np.where(fractional, -1, np.abs(vertex.surplus)))
+        rules, seen, sets = self._problem.rules, set(), []
         at_low = vertex.load - rules.low < rules.high - vertex.load
-        limit = np.where(at_low, rules.low, rules.high)
-        ends, seen, sets = self.pairs[fractional].ravel(), set(), []
-        for size in [fractional.sum(), *(n_agents * np.array([1, 1.25, 1.5, 2, 3])).astype(int)]:
-            joined = adjacency(self.pairs[order[: max(size, fractional.sum())]], n_agents)
-            n_sets, label = connected_components(joined, directed=False)
+        limit, made = np.where(at_low, rules.low, rules.high), vertex.made > 0.5
+        doubt = np.minimum(vertex.made, 1 - vertex.made)
+        for label in self._partitions(vertex, doubt):
             first, second = label[self.pairs.T]
-            leaving = (first != second) & (vertex.made > 0.5)
-            sums = np.bincount(label, limit) + np.bincount(
-                np.append(first[leaving], second[leaving]), minlength=n_sets
-            )
-            slack = np.bincount(label, np.abs(vertex.load - limit))
-            broken = (sums % 2 == 1) & (slack < 0.99) & (np.bincount(label[ends], None, n_sets) > 0)
-            for index in np.flatnonzero(broken):
+            leaving = np.flatnonzero((first != second) & (vertex.made > 1e-6))
+            owners = np.concatenate([label, first[leaving], second[leaving]])
+            sums = np.bincount(owners, np.concatenate([limit, *2 * [made[leaving]]]))
+            slack = np.concatenate([np.abs(vertex.load - limit), *2 * [doubt[leaving]]])
+            for index in np.flatnonzero((sums % 2 == 1) & (np.bincount(owners, slack) < 0.95)):
                 inside = label == index
-                if inside.tobytes() in seen:
+                if inside.tobytes() in seen or inside.sum() == 1:
                     continue
                 seen.add(inside.tobytes())
                 sets.append(inside)
-                counted = ((first == index) | (second == index)) & ((first == second) | leaving)
+                counted = ((first == index) | (second == index)) & ((first == second) | made)
                 rising = np.flatnonzero(inside & at_low)
                 self.program.add_row(
                     np.append(self.columns[counted], rising),
                     np.repeat([1, -1], [counted.sum(), len(rising)]),
                     sums[index] // 2 - rules.low[rising].sum(),
                 )
-            if n_sets == 1:
-                break
         self._sets = np.vstack([self._sets, *sets])
         return bool(sets)
+
+    def _partitions(self, vertex: Vertex, doubt: np.ndarray) -> Iterator[np.ndarray]:
+        """Labels that split the agents into sets worth trying."""
+        n_agents, fractional = self._problem.n_agents, doubt > 1e-6
+
+        def components(joining: np.ndarray) -> np.ndarray:
+            return connected_components(adjacency(joining, n_agents), directed=False)[1]
+
+        # Earlier sets that still bind are shrunk to a point, as in the blossom algorithm.
+        shrunk = [np.empty((0, 2), int)]
+        if vertex.prices.members is not None:
+            sets, agents = np.nonzero(vertex.prices.members.T)
+            shrunk.append(np.column_stack([agents[:-1], agents[1:]])[np.diff(sets) == 0])
+        for level in np.unique(doubt[fractional].round(1)):
+            joining = self.pairs[fractional & (doubt.round(1) >= level)]
+            yield components(joining)
+            if len(shrunk) > 1:
+                yield components(np.vstack([joining, *shrunk]))
+
+        # In a cluster of near ties an odd cycle only moves, unless the whole cluster is cut.
+        order = np.argsort(np.where(fractional, -1, np.abs(vertex.surplus)))
+        for per_agent in _TIES_PER_AGENT:
+            label = components(np.vstack([self.pairs[order[: int(per_agent * n_agents)]], *shrunk]))
+            yield label
+            if not label.any():
+                return

@@ -1,13 +1,15 @@
 """From a ranking of pairs to a valid matching: take them greedily, then mend what is short."""
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
-from hgt_jax.matching.keys import contains, encode, loads
+from hgt_jax.matching.keys import contains, distinct, encode, loads
 from hgt_jax.matching.prices import Prices, best_pairs, gumbel_noise
 from hgt_jax.matching.problem import Problem
 
 _FEW_SHORT = 8
 _PARTNERS_TO_TRY = 32
+_PAIRS_PER_ASSIGNMENT = 256
 
 
 def round_to_matching(
@@ -66,11 +68,8 @@ def _mend(problem: Problem, pairs: np.ndarray, prices: np.ndarray, total: int) -
         if not len(rows):
             return None
 
-        offers, place = problem.block(rows, everyone), np.full(problem.n_agents, -1)
-        place[rows] = np.arange(len(rows))
-        arcs = np.vstack([pairs, pairs[:, ::-1]])
-        made = arcs[place[arcs[:, 0]] >= 0]
-        offers[place[made[:, 0]], made[:, 1]] = -np.inf
+        offers, arcs = problem.block(rows, everyone), np.vstack([pairs, pairs[:, ::-1]])
+        _bar(offers, pairs, rows, everyone, problem.n_agents)
         agent, own = rows[0], offers[0].copy()
         if room[agent] == 1:
             offers[0] = -np.inf
@@ -87,3 +86,34 @@ def _mend(problem: Problem, pairs: np.ndarray, prices: np.ndarray, total: int) -
             stuck[agent] = True
             continue
         pairs, gains = np.vstack([pairs, pair]), np.append(gains, gain)
+
+
+def reassign(
+    rng: np.random.Generator, problem: Problem, pairs: np.ndarray, prices: np.ndarray
+) -> np.ndarray:
+    """Pairs with the same loads and no less gain: random handfuls trade partners optimally."""
+    n_agents, pairs = problem.n_agents, rng.permuted(rng.permutation(pairs), axis=1)
+    for start in range(0, len(pairs), _PAIRS_PER_ASSIGNMENT):
+        first, second = pairs[start : start + _PAIRS_PER_ASSIGNMENT].T
+        (rows, row), (columns, column) = np.unique_inverse(first), np.unique_inverse(second)
+        # Prices change no assignment's rank, but shorten the search.
+        surplus = Prices(prices).surplus(problem, rows, columns)
+        own = surplus[row, column]
+        _bar(surplus, pairs, rows, columns, n_agents)
+        surplus = surplus[row][:, column]
+        np.fill_diagonal(surplus, own)
+        traded = second[linear_sum_assignment(-surplus)[1]]
+        if len(distinct(encode(first, traded, n_agents))) == len(first):
+            second[:] = traded
+    return pairs
+
+
+def _bar(
+    block: np.ndarray, pairs: np.ndarray, rows: np.ndarray, columns: np.ndarray, n_agents: int
+) -> None:
+    """Set the block's entries for these pairs to -inf."""
+    place = np.full((2, n_agents), -1)
+    place[0, rows], place[1, columns] = np.arange(len(rows)), np.arange(len(columns))
+    row, column = place[0, pairs].ravel(), place[1, pairs[:, ::-1]].ravel()
+    inside = (row >= 0) & (column >= 0)
+    block[row[inside], column[inside]] = -np.inf

@@ -9,15 +9,26 @@ from itertools import count
 import numpy as np
 
 from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching.counts import best_counts, classes_of_agents, single_agents
-from hgt_jax.matching.explain import check_arithmetic
+from hgt_jax.matching.counts import Counts, best_counts, classes_of_agents, single_agents
+from hgt_jax.matching.explain import check_arithmetic, explain
 from hgt_jax.matching.general import solve_general
+from hgt_jax.matching.keys import decode, loads
+from hgt_jax.matching.program import UnexplainedError
 from hgt_jax.matching.realise import assign_roles, mix, realise
 from hgt_jax.matching.result import Matching
 from hgt_jax.matching.rules import Rules
-from hgt_jax.matching.weights import TypeWeights, Weights, as_blocks, checked_types
+from hgt_jax.matching.weights import (
+    TypeWeights,
+    Weights,
+    as_blocks,
+    checked_types,
+    is_symmetric,
+    orient,
+    pair_weights,
+)
 
 _TIME_LIMIT = 120.0
+_GRACE = 1.0  # seconds that a program on counts always gets, since it has no earlier answer
 _MOST_AGENTS_TO_DRAW_SINGLY = 1000
 
 
@@ -46,18 +57,12 @@ def solve(
     """
     if not (gap >= 0 and time_limit >= 0):
         raise InputError(f"The gap ({gap}) and the time limit ({time_limit}) must be 0 or more.")
-    deadline = time.monotonic() + time_limit
-    check_arithmetic(rules)
-    matching = None
-    if isinstance(weights, TypeWeights):
-        weights = checked_types(weights, rules.n_agents, ordered)
-        matching = _solve_by_type(rng, weights, rules, ordered, deadline)
-    if matching is None:
-        blocks = as_blocks(weights, rules.n_agents, ordered)
-        matching = solve_general(rng, blocks, rules, ordered, gap, deadline)
-    if not rules.is_met_by(matching.pairs):
-        raise RuntimeError("The pairs that were found break a rule. This is a bug in hgt_jax.")
-    return matching
+    if callable(weights) and not ordered and not is_symmetric(weights, rules.n_agents):
+        raise InputError("These weights depend on the order of a pair. Pass ordered=True.")
+    try:
+        return _solve(rng, weights, rules, ordered, gap, time.monotonic() + time_limit)
+    except UnexplainedError:
+        raise explain(rules) from None
 
 
 def best_value(weights: TypeWeights, rules: Rules, ordered: bool = False) -> float:
@@ -65,10 +70,11 @@ def best_value(weights: TypeWeights, rules: Rules, ordered: bool = False) -> flo
     rng = np.random.default_rng(0)
     weights = checked_types(weights, rules.n_agents, ordered)
     classes = None if rules.lists_pairs else classes_of_agents(weights.types, rules)
-    if classes is None:
-        return solve(rng, weights, rules, ordered=ordered, gap=0.0).value
-    check_arithmetic(rules)
-    return best_counts(rng, weights, classes, rules, ordered, np.inf).value
+    if classes is not None:
+        check_arithmetic(rules)
+        with suppress(UnexplainedError):
+            return best_counts(rng, weights, classes, rules, ordered, np.inf).value
+    return solve(rng, weights, rules, ordered=ordered, gap=0.0).value
 
 
 def random_pairs(rng: np.random.Generator, rules: Rules, *, ordered: bool = False) -> Matching:
@@ -81,7 +87,7 @@ def random_pairs(rng: np.random.Generator, rules: Rules, *, ordered: bool = Fals
     matching = solve(rng, flat, rules, ordered=ordered)
 
     # Narrow the loads to the common level, then widen them until the rules can be met.
-    total, load = len(matching.pairs), np.bincount(matching.pairs.ravel(), minlength=n_agents)
+    total, load = len(matching.pairs), loads(matching.pairs, n_agents)
     levels = range(load.max(initial=0) + 1)
     level = bisect_right(levels, 2 * total, key=lambda x: np.clip(x, rules.low, rules.high).sum())
     for width in count():
@@ -89,10 +95,31 @@ def random_pairs(rng: np.random.Generator, rules: Rules, *, ordered: bool = Fals
         high = np.clip(level + width // 2, rules.low, rules.high)
         if ((low <= load) & (load <= high)).all():
             break
-        with suppress(InfeasibleError):
-            return solve(
-                rng, flat, replace(rules, low=low, high=high, pairs=total), ordered=ordered
-            )
+        with suppress(InfeasibleError, UnexplainedError):
+            narrowed = replace(rules, low=low, high=high, pairs=total)
+            return _solve(rng, flat, narrowed, ordered, 0.0, time.monotonic() + _TIME_LIMIT)
+    return matching
+
+
+def _solve(
+    rng: np.random.Generator,
+    weights: Weights,
+    rules: Rules,
+    ordered: bool,
+    gap: float,
+    deadline: float,
+) -> Matching:
+    check_arithmetic(rules)
+    matching = None
+    if isinstance(weights, TypeWeights):
+        weights = checked_types(weights, rules.n_agents, ordered)
+        route = _solve_clipped if weights.clip else _solve_by_type
+        matching = route(rng, weights, rules, ordered, max(deadline, time.monotonic() + _GRACE))
+    if matching is None:
+        blocks = as_blocks(weights, rules.n_agents, ordered)
+        matching = solve_general(rng, blocks, rules, ordered, gap, deadline)
+    if not rules.is_met_by(matching.pairs):
+        raise RuntimeError("The pairs that were found break a rule. This is a bug in hgt_jax.")
     return matching
 
 
@@ -100,31 +127,51 @@ def _solve_by_type(
     rng: np.random.Generator, weights: TypeWeights, rules: Rules, ordered: bool, deadline: float
 ) -> Matching | None:
     """The exact answer from counts of pairs, or None where the general route is needed."""
-    types, pairs = weights.types, None
-    if not weights.clip:
-        # Types with the same weights are one type, so that their agents get mixed.
-        profiles = np.hstack([weights.theta, weights.theta.T])
-        types = (profiles[:, None] == profiles).all(axis=2).argmax(axis=1)[types]
-        weights = weights._replace(types=types)
+    # Types with the same weights are one type, so that their agents get mixed.
+    profiles = np.hstack([weights.theta, weights.theta.T])
+    types = (profiles[:, None] == profiles).all(axis=2).argmax(axis=1)[weights.types]
+    found = _by_classes(
+        rng, weights._replace(types=types), rules.after_required(), ordered, deadline
+    )
+    if found is None:
+        return None
+    pairs, counts = found
+    blocks = as_blocks(weights, rules.n_agents, ordered)
+    required = decode(rules.required_keys, rules.n_agents)
+    pairs = np.vstack([required, pairs])
+    pairs = orient(rng, blocks, pairs) if ordered else pairs
+    fixed = float(pair_weights(blocks, pairs[: len(required)]).sum())
+    return Matching(pairs, counts.value + fixed, counts.bound + fixed, counts.notes)
 
-    # Counts are blind to forbidden pairs. If swaps then avoid them all, nothing was lost.
-    listed = rules.allowed is not None or len(rules.required_keys)
-    classes = None if listed else classes_of_agents(types, rules)
-    if classes is not None:
+
+def _solve_clipped(
+    rng: np.random.Generator, weights: TypeWeights, rules: Rules, ordered: bool, deadline: float
+) -> Matching | None:
+    """From counts of pairs where that works, else by the agent-level program."""
+    found = None
+    if not len(rules.required_keys):
         try:
-            counts = best_counts(rng, weights, classes, rules, ordered, deadline)
+            found = _by_classes(rng, weights, rules, ordered, deadline)
         except InfeasibleError:
             # Forbidden pairs can lower the number of pairs, and with it the clipping bounds.
-            if not (weights.clip and rules.lists_pairs):
+            if not rules.lists_pairs:
                 raise
-        else:
-            pairs = mix(rng, realise(rng, classes, counts.by_cell), types, rules)
-    if pairs is None:
-        if not weights.clip:
-            return None
-        classes = single_agents(rules)
-        counts = best_counts(rng, weights, classes, rules, ordered, deadline)
-        pairs = classes.cells[counts.by_cell > 0]
-    if ordered:
-        pairs = assign_roles(rng, pairs, types, counts.by_types)
+    if found is None:
+        agents = single_agents(rules)
+        counts = best_counts(rng, weights, agents, rules, ordered, deadline)
+        found = agents.cells[counts.by_cell > 0], counts
+    pairs, counts = found
+    pairs = assign_roles(rng, pairs, weights.types, counts.by_types) if ordered else pairs
     return Matching(pairs, counts.value, counts.bound, counts.notes)
+
+
+def _by_classes(
+    rng: np.random.Generator, weights: TypeWeights, rules: Rules, ordered: bool, deadline: float
+) -> tuple[np.ndarray, Counts] | None:
+    """Counts are blind to forbidden pairs. If swaps then avoid them all, nothing was lost."""
+    classes = classes_of_agents(weights.types, rules) if rules.allowed is None else None
+    if classes is None:
+        return None
+    counts = best_counts(rng, weights, classes, rules, ordered, deadline)
+    pairs = mix(rng, realise(rng, classes, counts.by_cell), weights.types, rules)
+    return None if pairs is None else (pairs, counts)

@@ -1,7 +1,7 @@
 """Who may be paired with whom, and how often."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -120,6 +120,21 @@ class Rules:
             and ((self.low <= load) & (load <= self.high)).all()
             and self.permits(*pairs.T).all()
             and contains(keys, self.required_keys).all()
+        )
+
+    def after_required(self) -> "Rules":
+        """The rules on the other pairs, once the required ones are made."""
+        if not len(self.required_keys):
+            return self
+        made = decode(self.required_keys, self.n_agents)
+        load = loads(made, self.n_agents)
+        return replace(
+            self,
+            low=np.maximum(self.low - load, 0),
+            high=self.high - load,
+            pairs=None if self.pairs is None else self.pairs - len(made),
+            forbidden={"not open": np.vstack([made, *self.forbidden.values()])},
+            required=None,
         )
 
     @property

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
 
@@ -31,7 +32,8 @@ Blocks = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 Weights = TypeWeights | np.ndarray | Blocks
 
-_PAIRS_PER_BLOCK = 128
+_PAIRS_PER_BLOCK = 64
+_AGENTS_TO_PROBE = 256
 
 
 def checked_types(weights: TypeWeights, n_agents: int, ordered: bool) -> TypeWeights:
@@ -41,17 +43,15 @@ def checked_types(weights: TypeWeights, n_agents: int, ordered: bool) -> TypeWei
         raise InputError(f"Give one whole-number type for each of the {n_agents} agents.")
     if ((types < 0) | (types >= len(theta))).any():
         raise InputError(f"Types must be from 0 to {len(theta) - 1}, as theta's rows are.")
-    theta = theta if ordered else (theta + theta.T) / 2
+    theta = theta if ordered else _mean_of_orders(theta)
     return weights._replace(types=types.astype(np.int64), theta=theta)
 
 
 def checked_theta(theta: np.ndarray, clip: float) -> np.ndarray:
     """Theta as a square, finite array, given a usable clipping rate."""
-    theta = np.asarray(theta, float)
+    theta = require_finite(theta)
     if theta.ndim != 2 or theta.shape[0] != theta.shape[1] or not theta.size:
         raise InputError(f"Theta has shape {theta.shape}, but must be square.")
-    if not np.isfinite(theta).all():
-        raise InputError("Theta must be finite.")
     if not 0 <= clip < 0.5:
         raise InputError(f"--clip is {clip}, but must be at least 0 and below 0.5.")
     return theta
@@ -66,7 +66,7 @@ def as_blocks(weights: Weights, n_agents: int, ordered: bool) -> Blocks:
         return lambda rows, columns: _shaped(weights(rows, columns), (len(rows), len(columns)))
     matrix = _shaped(weights, (n_agents, n_agents)).astype(float)
     np.fill_diagonal(matrix, 0)
-    matrix = matrix if ordered else (matrix + matrix.T) / 2
+    matrix = matrix if ordered else _mean_of_orders(matrix)
     return lambda rows, columns: matrix[rows].take(columns, axis=1)
 
 
@@ -77,6 +77,36 @@ def pair_weights(blocks: Blocks, pairs: np.ndarray) -> np.ndarray:
         part = slice(start, start + _PAIRS_PER_BLOCK)
         weights[part] = blocks(*pairs[part].T).diagonal()
     return weights
+
+
+def orient(rng: np.random.Generator, blocks: Blocks, pairs: np.ndarray) -> np.ndarray:
+    """Each pair in its better order, or at random where both weigh the same."""
+    forward, backward = pair_weights(blocks, pairs), pair_weights(blocks, pairs[:, ::-1])
+    flip = np.where(forward == backward, rng.random(len(pairs)) < 0.5, backward > forward)
+    return np.where(flip[:, None], pairs[:, ::-1], pairs)
+
+
+def is_symmetric(weights: Weights, n_agents: int) -> bool:
+    """Whether order matters beyond rounding. A function is judged on a sample of agents."""
+    if isinstance(weights, TypeWeights):
+        matrix = checked_theta(weights.theta, weights.clip)
+    else:
+        agents = np.arange(0, n_agents, 1 + callable(weights) * n_agents // _AGENTS_TO_PROBE)
+        matrix = as_blocks(weights, n_agents, ordered=True)(agents, agents).astype(float)
+    rounding = 1e-5 * np.abs(matrix[np.isfinite(matrix)]).max(initial=0)
+    return np.allclose(matrix, matrix.T, rtol=0, atol=rounding, equal_nan=True)
+
+
+def require_finite(weights: ArrayLike) -> np.ndarray:
+    weights = np.asarray(weights, float)
+    if not np.isfinite(weights).all():
+        raise InputError("Weights must be finite. To rule a pair out, forbid it.")
+    return weights
+
+
+def _mean_of_orders(matrix: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):  # what is not finite is refused later, if it matters
+        return matrix / 2 + matrix.T / 2
 
 
 def _shaped(weights: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

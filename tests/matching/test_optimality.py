@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.matching_baseline import agent_level_program
 from hgt_jax.errors import InfeasibleError
-from hgt_jax.matching import TypeWeights, best_value, solve
+from hgt_jax.matching import Rules, TypeWeights, best_value, random_pairs, solve
 from tests.matching.reference import (
+    as_set,
     brute_force,
     integer_program,
     is_valid,
@@ -58,3 +60,96 @@ def test_type_weights_equal_the_integer_program(seed):
     assert_agrees(rng, weights, matrix, rules, truth, ordered)
     if truth is not None:
         assert best_value(weights, rules, ordered) == pytest.approx(truth[1], abs=1e-5)
+
+
+def assert_agrees_on_random_instance(seed, gap=0.0):
+    rng = np.random.default_rng(seed)
+    n_agents, ordered = rng.integers(10, 22), seed % 4 == 0
+    rules = random_rules(rng, n_agents)
+    weights = random_weights(rng, n_agents, KINDS[seed % 3], ordered)
+    truth = integer_program(weights, rules, ordered)
+
+    def blocks(rows, columns):
+        return weights[np.ix_(rows, columns)]
+
+    assert_agrees(rng, blocks, weights, rules, truth, ordered, gap)
+
+
+@pytest.mark.parametrize("seed", range(100, 140))
+def test_the_large_route_at_small_sizes(seed, monkeypatch):
+    for setting, value in {
+        "problem.TILE": 7,
+        "problem._MOST_AGENTS_TO_HOLD": 0,
+        "problem._MOST_PAIRS_TO_LIST": 0,
+        "problem._MOST_ALLOWED_PER_AGENT_TO_LIST": 0,
+        "prices._SAMPLED_PARTNERS": 4,
+        "general._CANDIDATES_PER_AGENT": 0,
+        "general._MOST_AGENTS_FOR_QUICK_SIMPLEX": 0,
+    }.items():
+        monkeypatch.setattr(f"hgt_jax.matching.{setting}", value)
+    assert_agrees_on_random_instance(seed, gap=0.03 * (seed % 2))
+
+
+@pytest.mark.parametrize("cut_rounds", [0, 30])
+@pytest.mark.parametrize(("low", "high", "pairs"), [(1, 1, None), (0, 1, 10), (3, 3, None)])
+@pytest.mark.parametrize("seed", range(4))
+def test_odd_clusters_by_cuts_or_by_the_exact_step(seed, low, high, pairs, cut_rounds, monkeypatch):
+    monkeypatch.setattr("hgt_jax.matching.general._CUT_ROUNDS", cut_rounds)
+    monkeypatch.setattr("hgt_jax.matching.problem._MOST_PAIRS_TO_LIST", 1000 * (seed % 2))
+    rng, cluster = np.random.default_rng(seed), np.repeat(range(4), [5, 5, 5, 7])
+    weights = random_weights(rng, 22, "normal") + 8 * (cluster[:, None] == cluster)
+    rules = Rules(22, low, high, pairs)
+    assert_agrees(rng, weights, weights, rules, integer_program(weights, rules))
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1e-200, 0), (1e200, 0), (1, 1e9), (1, -1e9)])
+def test_units_and_offsets_do_not_loosen_the_answer(scale, offset):
+    rng, rules = np.random.default_rng(0), Rules(70, 3)
+    weights = random_weights(rng, 70, "normal")
+    exact = solve(rng, weights, rules, gap=0)
+    pairs = solve(rng, weights * scale + offset, rules, gap=1e-3).pairs
+    assert exact.value - weights[tuple(pairs.T)].sum() <= 1e-3 * len(pairs) * np.ptp(weights)
+
+
+def test_counts_of_every_size_are_realised():
+    rng = np.random.default_rng(0)
+    for n_agents in (6, 7, 10):
+        weights = TypeWeights(np.arange(n_agents) % 5 // 3, np.array([[1, 0.6], [0.6, 0.3]]))
+        for pairs in range(n_agents * (n_agents - 1) // 2 + 1):
+            rules = Rules(n_agents, 2 * pairs // n_agents, -(-2 * pairs // n_agents), pairs)
+            assert is_valid(solve(rng, weights, rules).pairs, rules)
+
+
+def test_many_agents_are_read_in_small_blocks():
+    rng, n_agents = np.random.default_rng(0), 2500
+    shares = rng.dirichlet([0.3] * 3, n_agents).astype(np.float32)
+    theta = np.float32([[0.1, 0.8, 0.3], [0.8, 0.2, 0.5], [0.3, 0.5, 0.6]])
+
+    def blocks(rows, columns):
+        assert len(rows) * len(columns) < n_agents**2 / 10
+        return shares[rows] @ theta @ shares[columns].T
+
+    tried = random_pairs(rng, Rules(n_agents, 4)).pairs
+    matching = solve(rng, blocks, Rules(n_agents, 4, forbidden={"no repeat": tried}), gap=0.01)
+    assert matching.gap <= 0.01
+    assert len(as_set(matching.pairs) - as_set(tried)) == 2 * n_agents
+
+
+@pytest.mark.parametrize("n_agents", [30, 120])
+def test_the_time_limit_leaves_valid_pairs_and_a_true_bound(n_agents):
+    rng, rules = np.random.default_rng(0), Rules(n_agents, 3)
+    weights = random_weights(rng, n_agents, "normal")
+    hurried = solve(rng, weights, rules, gap=0, time_limit=0)
+    assert is_valid(hurried.pairs, rules)
+    assert hurried.value < solve(rng, weights, rules, gap=0).value <= hurried.bound
+    assert "time limit" in hurried.notes[0]
+
+
+def test_the_baseline_solves_the_same_problem():
+    rng = np.random.default_rng(0)
+    weights = random_weights(rng, 60, "normal")
+    for low, high, pairs in [(1, 1, 30), (2, 5, 100)]:
+        ours = solve(rng, weights, Rules(60, low, high, pairs), gap=0)
+        assert agent_level_program(weights, low, high, pairs, 0.0, 60.0)[1:] == pytest.approx(
+            ours[1:3]
+        )
