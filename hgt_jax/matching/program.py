@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
 
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
+_FALLBACK_TOLERANCES = 1e-7, 1e-6, 1e-5, 1e-4
 _OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
     "dual_feasibility_tolerance": 1e-9,
     # HiGHS's own noise is larger than many near ties, and slow to take out again.
-    "dual_simplex_cost_perturbation_multiplier": 0.0,
+    _PERTURBATION: 0.0,
     "mip_rel_gap": 0.0,
     # A fixed cost per call, several times that of solving a small program.
     "mip_heuristic_run_feasibility_jump": False,
@@ -108,7 +110,7 @@ class Program:
         kinds = np.ones(self.n_columns, np.uint8)
         self._highs.changeColsIntegrality(self.n_columns, _ints(np.arange(self.n_columns)), kinds)
         self._highs.setOptionValue("presolve", "on")
-        self._highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 1.0)
+        self._highs.setOptionValue(_PERTURBATION, 1.0)
         self._highs.setOptionValue("mip_abs_gap", tolerance * COST_SCALE)
         self._highs.clearSolver()
         if not self._run():
@@ -124,15 +126,21 @@ class Program:
 
     def _run(self) -> bool:
         """False if infeasible. HiGHS counts its time limit over all runs of one model."""
-        left = max(self._deadline - time.monotonic(), 0.0)
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + left)
-        self._highs.run()
-        status, known = self._highs.getModelStatus(), highspy.HighsModelStatus
-        if status in (known.kInfeasible, known.kUnboundedOrInfeasible):
-            return False
-        if status not in (known.kOptimal, known.kTimeLimit):
-            raise RuntimeError(f"HiGHS failed: {self._highs.modelStatusToString(status)}.")
-        return True
+        known = highspy.HighsModelStatus
+        for tolerance in _FALLBACK_TOLERANCES:
+            left = max(self._deadline - time.monotonic(), 0.0)
+            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + left)
+            self._highs.run()
+            status = self._highs.getModelStatus()
+            if status in (known.kOptimal, known.kTimeLimit):
+                return True
+            if status in (known.kInfeasible, known.kUnboundedOrInfeasible):
+                return False
+            # Large penalties can put rounding errors above the tolerance, and simplex stalls.
+            self._highs.setOptionValue("dual_feasibility_tolerance", tolerance)
+            self._highs.setOptionValue(_PERTURBATION, 1.0)
+            self._highs.clearSolver()
+        raise RuntimeError(f"HiGHS failed: {self._highs.modelStatusToString(status)}.")
 
 
 def is_whole(values: np.ndarray) -> np.ndarray:

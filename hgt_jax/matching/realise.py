@@ -67,7 +67,7 @@ def mix(
     None if some pair that the rules forbid is left.
     """
     n_agents = rules.n_agents
-    labels = rules.groups * (types.max(initial=0) + 1) + types
+    labels = _narrow(rules.groups * (types.max(initial=0) + 1) + types)
     if rules.lists_pairs:
         for _ in range(_MENDING_ROUNDS):
             if rules.permits(*pairs.T).all():
@@ -90,21 +90,22 @@ def _swap(
     """Offer every pair one swap: (a, b) and (c, d) become (a, d) and (c, b), if b is like d."""
     n_agents, ends = rules.n_agents, pairs.ravel()
     moving = 2 * rng.permutation(len(pairs)) + (rng.random(len(pairs)) < 0.5)
-    moving = moving[_stable_order(labels[ends[moving]])]
+    label = labels[ends][moving]
+    order = _stable_order(label)
+    moving, label = moving[order], label[order]
     stay, move = ends[moving ^ 1], ends[moving]
-    taken = np.sort(encode(stay, move, n_agents))
 
     even = len(pairs) // 2 * 2
     staying, leaving = stay[:even].reshape(-1, 2), move[:even].reshape(-1, 2)
     arriving = leaving[:, ::-1]
-    keys = encode(staying, arriving, n_agents).ravel()
-    order = np.argsort(keys)
-    keys, fresh = keys[order], np.empty(even, bool)
-    fresh[order] = ~contains(taken, keys)
-    fresh[order[1:][keys[1:] == keys[:-1]]] = False
-    valid = fresh.reshape(-1, 2) & rules.permits(staying, arriving)
-    accepted = valid[:, 0] & valid[:, 1] & (labels[leaving[:, 0]] == labels[leaving[:, 1]])
-    leaving[accepted] = arriving[accepted]
+    offered = encode(staying, arriving, n_agents)
+    keys = np.sort(np.append(encode(stay, move, n_agents), offered))
+    valid = ~contains(keys[1:][keys[1:] == keys[:-1]], offered)
+    # Labels hold the groups, so only sides and lists can still object.
+    plain = rules.across is None and not rules.lists_pairs
+    valid &= staying != arriving if plain else rules.permits(staying, arriving)
+    accepted = valid[:, 0] & valid[:, 1] & (label[:even:2] == label[1:even:2])
+    leaving[:] = np.where(accepted[:, None], arriving, leaving)
     return np.column_stack([stay, move])
 
 
@@ -130,5 +131,9 @@ def assign_roles(
 
 
 def _stable_order(labels: np.ndarray) -> np.ndarray:
-    """NumPy sorts narrow integers by radix, in linear time."""
-    return np.argsort(labels.astype(np.min_scalar_type(labels.max(initial=0))), kind="stable")
+    return np.argsort(_narrow(labels), kind="stable")
+
+
+def _narrow(labels: np.ndarray) -> np.ndarray:
+    """Narrow integers stay in cache, and NumPy sorts them by radix, in linear time."""
+    return labels.astype(np.min_scalar_type(labels.max(initial=0)), copy=False)

@@ -8,7 +8,7 @@ import pytest
 
 from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.matching import Rules, TypeWeights, best_value, random_pairs, solve
-from tests.matching.reference import open_pairs, random_rules
+from tests.matching.reference import open_pairs, random_rules, random_weights
 
 NAMES = ["Ada", "Bo", "Cy", "Di", "Ed", "Flo"]
 TRIANGLES = [(0, 1), (1, 2), (0, 2), (3, 4), (4, 5), (3, 5)]
@@ -141,3 +141,12 @@ def test_nothing_to_pair(rules):
     for matching in random_pairs(rng, rules), solve(rng, np.eye(rules.n_agents), rules):
         assert matching.pairs.shape == (0, 2)
         assert matching.value == matching.gap == 0
+
+
+@pytest.mark.parametrize("seed", [122, 709, 1078])
+def test_rules_far_from_possible_do_not_stall_the_solver(seed):
+    rng = np.random.default_rng(seed)
+    rules = random_rules(rng, rng.integers(30, 130))
+    weights = random_weights(rng, rules.n_agents, ["normal", "low rank", "tied"][seed % 3])
+    with pytest.raises(InfeasibleError):
+        solve(rng, weights, rules)
