@@ -54,7 +54,9 @@ class Assumptions:
         if self.half_life is not None and not self.half_life > 0:
             raise InputError(f"The half-life must be above 0 batches, not {self.half_life}.")
         if self.inference not in (None, "sampler", "variational"):
-            raise InputError(f'inference must be "sampler" or "variational", not "{self.inference}".')
+            raise InputError(
+                f'inference must be "sampler" or "variational", not "{self.inference}".'
+            )
         if self.type_prior is not None:
             weights = np.asarray(self.type_prior, float)
             if weights.ndim != 2 or not (np.all(weights >= 0) and np.all(weights.sum(1) > 0)):
@@ -64,10 +66,11 @@ class Assumptions:
                 )
         self.type_range(MAX_TYPES)
 
-    @classmethod
-    def plain(cls, types: int | tuple[int, int] | None, family: str | Family) -> "Assumptions":
-        """Plain blocks: no terms and no drift."""
-        return cls(types=types, family=family, effects=False, traits=0, shifts=False, half_life=np.inf)
+    def as_plain(self, family: str | Family) -> "Assumptions":
+        """The same with plain blocks of this family: no terms and no drift."""
+        return dataclasses.replace(
+            self, family=family, effects=False, traits=0, shifts=False, half_life=np.inf
+        )
 
     @property
     def roles_differ(self) -> bool:

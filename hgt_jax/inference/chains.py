@@ -33,16 +33,19 @@ def sweep_types(
     key: PRNGKeyArray,
     types: Int[Array, " agents"],
     log_prior: Float[Array, "agents types"],
-    evidence: Callable[[Array, Array], Float[Array, " types"]],
+    evidence: Callable[[Array, Any, Array], Float[Array, " types"]],
+    by_agent: Any,
 ) -> Int[Array, " agents"]:
-    """Draw each agent's type in turn, given `evidence(agent, types)` from its pairs."""
+    """Draw each agent's type in turn, given `evidence(agent, by_agent[agent], types)`."""
     perturbed = log_prior + jax.random.gumbel(key, log_prior.shape)
+    agents = jnp.arange(len(types))
 
-    def redraw(agent: Array, types: Array) -> Array:
-        best = jnp.argmax(perturbed[agent] + evidence(agent, types))
-        return types.at[agent].set(best.astype(types.dtype))
+    def redraw(types: Array, inputs: Any) -> tuple[Array, None]:
+        agent, own, prior = inputs
+        best = jnp.argmax(prior + evidence(agent, own, types)).astype(types.dtype)
+        return jnp.where(agents == agent, best, types), None
 
-    return jax.lax.fori_loop(0, len(types), redraw, types)
+    return jax.lax.scan(redraw, types, (agents, by_agent, perturbed))[0]
 
 
 def draw_shares(

@@ -1,4 +1,4 @@
-"""Many small problems at once, vectorised and sharded over this process's devices."""
+"""Compile and run `function(static, *arrays)`: one problem alone, or many over all local devices."""
 
 import functools
 from collections import defaultdict
@@ -9,32 +9,60 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-# Problems per vectorised pass. It is fixed, so that rounding does not depend on how many
-# problems come together, nor on how many devices share them.
-LANES = {"cpu": 4, "other": 64}
+Calls = Sequence[tuple[Hashable, Any]]
+Runner = Callable[[Callable[..., Any], Calls], list[Any]]
+
+# Problems per vectorised pass on one device. It is fixed, so that rounding does not depend on
+# how many problems come together, nor on how many devices share them.
+_CPU_LANES, _ACCELERATOR_LANES = 4, 64
+
+
+@jax.tree_util.register_pytree_node_class
+class _HostKey:
+    """The words of a key, cheap to make and stack on the host; `_with_keys` makes it a key."""
+
+    def __init__(self, words: Any) -> None:
+        self.words = words
+
+    def tree_flatten(self) -> tuple[tuple[Any], None]:
+        return (self.words,), None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, leaves: tuple[Any]) -> "_HostKey":
+        return cls(*leaves)
 
 
 def key_from(rng: np.random.Generator) -> Any:
-    """A JAX key from a host generator, with no call to the device."""
-    return rng.integers(1 << 32, size=2, dtype=np.uint32)
+    """An argument that arrives in the compiled function as a JAX key."""
+    return _HostKey(rng.integers(1 << 32, size=2, dtype=np.uint32))
 
 
-def together(function: Callable[..., Any], calls: Sequence[tuple[Hashable, Any]]) -> list[Any]:
-    """`[function(static, *arrays) for static, arrays in calls]`, as NumPy arrays."""
+def alone(function: Callable[..., Any], static: Hashable, *arrays: Any) -> Any:
+    """One call, with its results on the host."""
+    return jax.device_get(compiled(function)(static, *arrays))
+
+
+def in_turn(function: Callable[..., Any], calls: Calls) -> list[Any]:
+    """Each call alone, which suits a single study."""
+    return [alone(function, static, *arrays) for static, arrays in calls]
+
+
+def together(function: Callable[..., Any], calls: Calls) -> list[Any]:
+    """Calls of the same shapes vectorised, and sharded over the devices."""
     groups = defaultdict(list)
     for index, (static, arrays) in enumerate(calls):
         leaves, tree = jax.tree.flatten(arrays)
         groups[static, tree, tuple(map(np.shape, leaves))].append((index, leaves))
 
     devices = tuple(jax.local_devices())
-    size = len(devices) * LANES.get(devices[0].platform, LANES["other"])
+    size = len(devices) * (_CPU_LANES if devices[0].platform == "cpu" else _ACCELERATOR_LANES)
     pending = []
     for (static, tree, _), members in groups.items():
         for start in range(0, len(members), size):
             indices, leaves = zip(*members[start : start + size], strict=True)
             filled = leaves + leaves[:1] * (size - len(leaves))
             stacked = tree.unflatten(np.stack(column) for column in zip(*filled, strict=True))
-            pending.append((indices, _sharded(function, static, devices, stacked)))
+            pending.append((indices, compiled(_sharded)((function, static, devices), stacked)))
 
     results: list[Any] = [None] * len(calls)
     for indices, output in pending:  # all are dispatched before the first is awaited
@@ -44,21 +72,42 @@ def together(function: Callable[..., Any], calls: Sequence[tuple[Hashable, Any]]
     return results
 
 
-def in_turn(function: Callable[..., Any], calls: Sequence[tuple[Hashable, Any]]) -> list[Any]:
-    """The same results one at a time, which suits a single study."""
-    return [jax.device_get(function(static, *arrays)) for static, arrays in calls]
+@functools.cache
+def compiled(function: Callable[..., Any]) -> Any:
+    """`function` under `jit`, with its first argument static."""
+    call = functools.wraps(function)(functools.partial(_with_keys, function))
+    del call.__wrapped__
+    return jax.jit(call, static_argnums=0, compiler_options=_quick_compilation())
 
 
-Runner = Callable[[Callable[..., Any], Sequence[tuple[Hashable, Any]]], list[Any]]
+@functools.cache
+def _quick_compilation() -> dict[str, Any] | None:
+    """These programs are chains of tiny kernels: on a CPU they compile three times as fast with
+    less optimisation, and run no slower. An XLA that lacks the options does without."""
+    options = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+    if jax.default_backend() != "cpu":
+        return None
+    try:
+        jax.jit(lambda x: x, compiler_options=options)(0.0)
+    except jax.errors.JaxRuntimeError:
+        return None
+    return options
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _sharded(
-    function: Callable[..., Any], static: Hashable, devices: tuple[Any, ...], arrays: Any
-) -> Any:
+def _with_keys(function: Callable[..., Any], static: Hashable, *arrays: Any) -> Any:
+    # Philox needs no loop on a CPU, so it compiles and runs faster than the default generator.
+    arguments = (
+        jax.random.wrap_key_data(a.words, impl="philox4x32") if isinstance(a, _HostKey) else a
+        for a in arrays
+    )
+    return function(static, *arguments)
+
+
+def _sharded(static: tuple[Callable[..., Any], Hashable, tuple[Any, ...]], arrays: Any) -> Any:
+    function, own_static, devices = static
     lanes = PartitionSpec("problems")
     return jax.shard_map(
-        jax.vmap(functools.partial(function, static)),
+        jax.vmap(functools.partial(_with_keys, function, own_static)),
         mesh=Mesh(np.array(devices), ("problems",)),
         in_specs=lanes,
         out_specs=lanes,

@@ -13,8 +13,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from hgt_jax.errors import InputError
 from hgt_jax.inference.sums import PartnerSums, partner_sums, statistic_matrices
-from hgt_jax.model import BlockModel, Data, Prior
-from hgt_jax.model.conjugate import Conjugate
+from hgt_jax.model import BlockModel, Data
+from hgt_jax.model.conjugate import Conjugate, Distributions
 from hgt_jax.model.prior import SHARE_CONCENTRATION
 
 # Starts come last, so that one gather of a partner serves them all.
@@ -27,15 +27,16 @@ class Problem(NamedTuple):
     sums: PartnerSums
     informed: Bool[Array, " agents"]
     log_base: Float[Array, ""]
-    prior: Prior | None  # None is maximum likelihood, as in the paper; else variational Bayes
+    hints: Float[Array, "agents types"] | None = None  # as in `Prior`
+    priors: Distributions | None = None  # None is maximum likelihood; else variational Bayes
 
     @classmethod
-    def of(cls, model: BlockModel, data: Data, prior: Prior | None = None) -> "Problem":
+    def of(cls, model: BlockModel, data: Data) -> "Problem":
         conjugate = closed_form(model)
         log_base = conjugate.log_base(np.asarray(data.outcome), np.asarray(data.trials))
         total: Any = np.sum(np.asarray(data.weight) * log_base)
         sums = partner_sums(statistic_matrices(data, conjugate, model.ordered))
-        return cls(sums, data.informed, total, prior)
+        return cls(sums, data.informed, total)
 
 
 class EMState(NamedTuple):
@@ -90,7 +91,9 @@ def variational_em(
         state = jax.tree.map(lambda new, old: jnp.where(keep, new, old), tried, state)
         length = jnp.where(rose, jnp.minimum(1.25 * length, 1), length / 2)
         change = jnp.abs(tried.proposal - moved)
-        settled = (keep & (_sum_agents(change, problem).sum(0) < 2 * tolerance * agents)) | (length < 1e-3)
+        settled = (keep & (_sum_agents(change, problem).sum(0) < 2 * tolerance * agents)) | (
+            length < 1e-3
+        )
         info = EMInfo(
             info.converged | settled,
             info.steps + ~info.converged,
@@ -113,7 +116,9 @@ def variational_em(
         (jnp.zeros((), jnp.int32), state, blank.elbo + 0.5, info),
     )
     # Agents with no pairs take no part; the shares and their hints are all that is known of them.
-    return state._replace(probabilities=jnp.where(informed, state.probabilities, state.proposal)), info
+    return state._replace(
+        probabilities=jnp.where(informed, state.probabilities, state.proposal)
+    ), info
 
 
 def _sum_agents(values: Beliefs, problem: Problem) -> Float[Array, "types starts"]:
@@ -129,11 +134,11 @@ def _evaluate(model: BlockModel, problem: Problem, q: Beliefs) -> EMState:
     own = sums[: len(sums) // 2] if model.ordered else sums
     totals = cell_totals(model, _block_totals(q, own))
     counts = _sum_agents(q, problem)
-    maximize = functools.partial(_maximize, model, problem.prior)
+    maximize = functools.partial(_maximize, model, problem.priors)
     natural, log_shares, bound = jax.vmap(maximize, -1, -1)(totals, counts)
 
     coefficients = partner_coefficients(model, natural)
-    hints = 0 if problem.prior is None else problem.prior.hints[:, :, None]
+    hints = 0 if problem.hints is None else problem.hints[:, :, None]
     logits = log_shares + hints
     for coefficient, total in zip(coefficients, sums, strict=True):
         logits += sum(coefficient[:, b] * total[:, b, None] for b in range(types))
@@ -176,19 +181,19 @@ def partner_coefficients(model: BlockModel, natural: Array) -> Float[Array, "sum
 
 
 def _maximize(
-    model: BlockModel, prior: Prior | None, totals: Array, counts: Array
+    model: BlockModel, priors: Distributions | None, totals: Array, counts: Array
 ) -> tuple[Array, Array, Array]:
     """Natural parameters, log shares, and the ELBO less the entropy of q."""
     conjugate = closed_form(model)
-    if prior is None:
+    if priors is None:
         natural = conjugate.natural(conjugate.estimate(totals))
         log_shares, divergence = jnp.log((counts + 1e-9) / (counts.sum() + 1e-9 * len(counts))), 0.0
     else:
-        posterior = conjugate.posterior(totals, prior.cells)
+        posterior = conjugate.posterior(totals, priors)
         natural = conjugate.expected_natural(posterior)
         shares = dist.Dirichlet(SHARE_CONCENTRATION + counts)
         log_shares = digamma(shares.concentration) - digamma(shares.concentration.sum())
         divergence = dist.kl_divergence(
             shares, dist.Dirichlet(jnp.full_like(counts, SHARE_CONCENTRATION))
-        ) + sum(dist.kl_divergence(posterior[k], prior.cells[k]).sum() for k in posterior)
+        ) + sum(dist.kl_divergence(posterior[k], priors[k]).sum() for k in posterior)
     return natural, log_shares, jnp.sum(natural * totals) + counts @ log_shares - divergence

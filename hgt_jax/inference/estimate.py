@@ -132,7 +132,9 @@ def fit_em(
     mesh = None
     if devices is not None:
         mesh = Mesh(np.array(devices), ("starts",))
-        begin = begin[..., np.arange(-(-begin.shape[-1] // mesh.size) * mesh.size) % begin.shape[-1]]
+        begin = begin[
+            ..., np.arange(-(-begin.shape[-1] // mesh.size) * mesh.size) % begin.shape[-1]
+        ]
         problem, begin = jax.tree.map(lambda array: _on_all(array, mesh), (problem, begin))
     fit = jax.device_get(estimate(model, problem, begin, max_steps, tolerance, mesh))
     jacobian = len(history) * np.log(units.spread)

@@ -1,6 +1,5 @@
 """Gibbs sampling of plain blocks, every conditional in closed form."""
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -49,7 +48,6 @@ class GibbsSpec(NamedTuple):
     fixed: bool = False  # hold theta and the shares at their starting values
 
 
-@functools.partial(jax.jit, static_argnames="spec")
 def gibbs(
     spec: GibbsSpec,
     key: PRNGKeyArray,
@@ -82,13 +80,15 @@ def gibbs(
         natural = conjugate.natural(values)
         coefficients = partner_coefficients(model, natural)
 
-        def evidence(agent: Array, types: Array) -> Array:
-            theirs = types if partners.index is None else types[partners.index[agent]]
-            sums = jnp.sum(partners.statistics[agent][:, None] * (theirs == every), axis=-1)
+        def evidence(_: Array, own: Partners, types: Array) -> Array:
+            theirs = types if own.index is None else types[own.index]
+            sums = jnp.sum(own.statistics[:, None] * (theirs == every), axis=-1)
             return jnp.sum(coefficients * sums[:, None], axis=(0, 2))
 
         log_prior = jnp.where(active, jnp.log(values["shares"]), 1e3 * IMPOSSIBLE) + prior.hints
-        draw = Draw(values, sweep_types(type_key, draw.types, log_prior, evidence), active)
+        draw = Draw(
+            values, sweep_types(type_key, draw.types, log_prior, evidence, partners), active
+        )
         return draw, Chains(draw, jnp.sum(natural * totals), sizes)
 
     return run_chains(key, step, starts, warmup, spec.draws, thinning)

@@ -1,6 +1,5 @@
 """Variational Bayes for any family and terms: optax steps in place of the closed-form M-step."""
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -40,7 +39,6 @@ def _as_draw(trace: dict[str, Any], prior: Prior) -> Draw:
     return Draw(values | {"shares": shares / shares.sum()}, types, prior.active)
 
 
-@functools.partial(jax.jit, static_argnames="model")
 def gradient_em(
     model: BlockModel, key: PRNGKeyArray, data: Data, prior: Prior, type_logits: Array
 ) -> GradientFit:
@@ -60,7 +58,9 @@ def gradient_em(
 
     def loss(normals: Parameters, key: PRNGKeyArray, logits: Array) -> tuple[Array, Draw]:
         trace = _guide_trace(model, key, normals | {"type_logits": logits}, data, prior)
-        return -PairELBO(draw_pair_types=True).bound(trace, model, data, prior), _as_draw(trace, prior)
+        return -PairELBO(draw_pair_types=True).bound(trace, model, data, prior), _as_draw(
+            trace, prior
+        )
 
     def round_(carry: Any, inputs: tuple[PRNGKeyArray, Array]) -> tuple[Any, Array]:
         (normals, memory, logits), (key, rate) = carry, inputs
@@ -82,7 +82,9 @@ def gradient_em(
     since = jnp.arange(_ROUNDS) - _ROUNDS // 5
     rates = jnp.where(since < 0, 0, 0.3 / (1 + jnp.abs(since) / 20))
     carry = (normals, optimizer.init(normals), type_logits)
-    (normals, _, logits), trace = jax.lax.scan(round_, carry, (jax.random.split(run_key, _ROUNDS), rates))
+    (normals, _, logits), trace = jax.lax.scan(
+        round_, carry, (jax.random.split(run_key, _ROUNDS), rates)
+    )
 
     parameters = normals | {"type_logits": jax.nn.log_softmax(logits)}
     elbo = -PairELBO(_PARTICLES).loss(end_key, parameters, model, model.guide, data, prior)
@@ -107,10 +109,16 @@ def _type_logits(model: BlockModel, draw: Draw, data: Data, prior: Prior) -> Arr
     return logits - logits.max(axis=1, keepdims=True)
 
 
-@functools.partial(jax.jit, static_argnames=("model", "count"))
 def draw_from_guide(
-    model: BlockModel, key: PRNGKeyArray, parameters: Parameters, data: Data, prior: Prior, count: int
+    static: tuple[BlockModel, int],
+    key: PRNGKeyArray,
+    parameters: Parameters,
+    data: Data,
+    prior: Prior,
 ) -> Draw:
+    """This many draws from the fitted guide."""
+    model, count = static
+
     def one(key: PRNGKeyArray) -> Draw:
         return _as_draw(_guide_trace(model, key, parameters, data, prior), prior)
 

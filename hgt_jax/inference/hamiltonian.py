@@ -1,6 +1,5 @@
 """Sampling of any family and terms: Gibbs moves on the types, Hamiltonian ones on the rest."""
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -47,7 +46,6 @@ def rows_by_agent(history: History, agents: int) -> Int[np.ndarray, "agents widt
     return rows
 
 
-@functools.partial(jax.jit, static_argnames="spec")
 def hamiltonian(
     spec: HamiltonianSpec,
     key: PRNGKeyArray,
@@ -64,7 +62,9 @@ def hamiltonian(
     sites = model.continuous_sites(data, prior)
     del sites["shares"]
     constrain = {name: biject_to(site["fn"].support) for name, site in sites.items()}
-    centre, unravel = ravel_pytree({n: constrain[n].inv(site["value"]) for n, site in sites.items()})
+    centre, unravel = ravel_pytree(
+        {n: constrain[n].inv(site["value"]) for n, site in sites.items()}
+    )
     width, _ = ravel_pytree(
         {n: typical_width(site["fn"]) + jnp.zeros_like(site["value"]) for n, site in sites.items()}
     )
@@ -89,14 +89,14 @@ def hamiltonian(
             outcome = model.outcome(values, prior, first_type, second_type, shift, data.trials[at])
             return data.weight[at] * outcome.log_prob(jnp.asarray(data.outcome)[at])
 
-        def evidence(agent: Array, types: Array) -> Array:
-            at, every = rows[agent], jnp.arange(model.types)[:, None]
+        def evidence(agent: Array, at: Array, types: Array) -> Array:
+            every = jnp.arange(model.types)[:, None]
             ends = (data.first[at], data.second[at])
             tried = (jnp.where(end == agent, every, types[end]) for end in ends)
             return jnp.sum(jnp.where(at >= 0, log_likelihood(at, *tried), 0), axis=-1)
 
         log_prior = jnp.where(state.active, logits + prior.hints, -jnp.inf)
-        types = sweep_types(type_key, state.types, log_prior, evidence)
+        types = sweep_types(type_key, state.types, log_prior, evidence, rows)
         fit = log_likelihood(..., types[data.first], types[data.second]).sum()
         draw = Draw(values | {"shares": state.shares}, types, state.active)
         return state._replace(types=types), Chains(draw, fit, sizes)
@@ -116,7 +116,9 @@ def hamiltonian(
     return run_chains(run_key, step, states, warmup, spec.draws, thinning)
 
 
-def _leap(key: PRNGKeyArray, potential: Any, state: _State, warmup_left: Array, width: Array) -> _State:
+def _leap(
+    key: PRNGKeyArray, potential: Any, state: _State, warmup_left: Array, width: Array
+) -> _State:
     """One Hamiltonian transition. Mass and step length adapt during the warm-up only."""
     momentum_key, uniform_key = jax.random.split(key)
     jitter, coin = jax.random.uniform(uniform_key, (2,))
@@ -136,7 +138,8 @@ def _leap(key: PRNGKeyArray, potential: Any, state: _State, warmup_left: Array, 
     return state._replace(
         position=position,
         mass=state.mass + 0.08 * (warmup_left > 0.15) * (curvature - state.mass),
-        log_step=state.log_step + (warmup_left > 0) * (0.1 + 0.5 * warmup_left) * (chance - _ACCEPTANCE),
+        log_step=state.log_step
+        + (warmup_left > 0) * (0.1 + 0.5 * warmup_left) * (chance - _ACCEPTANCE),
     )
 
 
@@ -150,5 +153,8 @@ def _redraw_shares(
     tilt = jnp.exp(type_tilt(data, len(shares)))
     log_ratio = jnp.sum(data.informed * (jnp.log(tilt @ state.shares) - jnp.log(tilt @ shares)))
     accept = jnp.log(jax.random.uniform(coin_key)) < log_ratio
-    shares, active = jnp.where(accept, shares, state.shares), jnp.where(accept, active, state.active)
+    shares, active = (
+        jnp.where(accept, shares, state.shares),
+        jnp.where(accept, active, state.active),
+    )
     return state._replace(shares=shares, active=active), sizes

@@ -57,9 +57,13 @@ def summarize(posterior: Posterior) -> TypeSummary:
 
     slots = slots[:, order]
     shares = np.take_along_axis(np.asarray(draws.values["shares"], float)[kept], slots, axis=1)
-    others = {name: by_cell(name, slots) for name in posterior.prior.cells if name != model.family.theta}
+    others = {
+        name: by_cell(name, slots) for name in posterior.prior.cells if name != model.family.theta
+    }
     theta = theta[:, order][:, :, order]
-    return TypeSummary(theta, shares / shares.sum(1, keepdims=True), probabilities[:, order], others, sides)
+    return TypeSummary(
+        theta, shares / shares.sum(1, keepdims=True), probabilities[:, order], others, sides
+    )
 
 
 def _align(types: np.ndarray, slots: np.ndarray, free: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -21,7 +21,9 @@ def indicators(size: int, *labels: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((np.ones(rows * len(labels)), places), (rows, size))
 
 
-def ridge(design: sparse.csr_array, values: np.ndarray, weight: np.ndarray, penalty: float) -> np.ndarray:
+def ridge(
+    design: sparse.csr_array, values: np.ndarray, weight: np.ndarray, penalty: float
+) -> np.ndarray:
     """The coefficients of a weighted ridge regression."""
     root = np.sqrt(weight)
     scaled = sparse.diags_array(root) @ design
@@ -32,5 +34,8 @@ def without_agent_levels(history: History, values: np.ndarray) -> np.ndarray:
     """What is left of the values after one shrunken level per agent."""
     if not len(history):
         return values
-    design, centred = indicators(history.n_agents, history.first, history.second), values - values.mean()
+    design, centred = (
+        indicators(history.n_agents, history.first, history.second),
+        values - values.mean(),
+    )
     return centred - design @ ridge(design, centred, np.ones(len(values)), 2.0)

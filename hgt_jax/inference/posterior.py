@@ -52,6 +52,14 @@ class Posterior:
         """The most probable number of types."""
         return max(self.evidence, key=self.evidence.__getitem__)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the model is plain blocks in closed form, where theta is all there is to expect."""
+        return self.model.family.conjugate is not None and set(self.draws.values) == {
+            "shares",
+            *self.prior.cells,
+        }
+
     @functools.cached_property
     def summary(self) -> TypeSummary:
         return summarize(self)
@@ -91,6 +99,12 @@ class Posterior:
         mean, sd = np.concatenate(parts, axis=1)
         return self.units.restore(mean), self.units.spread * sd.astype(float)
 
+    def matrices(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `moments` of every pair, each as agents × agents."""
+        shape = (self.history.n_agents,) * 2
+        mean, sd = self.moments(*np.indices(shape).reshape(2, -1))
+        return mean.reshape(shape), sd.reshape(shape)
+
     def thinned(self, count: int) -> "Posterior":
         """The same posterior with at most `count` draws."""
         stride = -(-len(self.draws.types) // count)
@@ -110,13 +124,17 @@ class Posterior:
         columns = {
             "first": np.asarray(first, np.int32),
             "second": np.asarray(second, np.int32),
-            "batch": np.broadcast_to(np.asarray(-1 if batch is None else batch, np.int32), len(first)),
+            "batch": np.broadcast_to(
+                np.asarray(-1 if batch is None else batch, np.int32), len(first)
+            ),
             "covariates": np.broadcast_to(covariates, (len(first), covariates.shape[1])),
         }
         blank, draws, prior = self._on_device
         for start in range(0, max(len(first), 1), _PAIRS_AT_ONCE):
             rows = slice(start, start + _PAIRS_AT_ONCE)
-            chunk: Any = {name: pad(column[rows], _PAIRS_AT_ONCE) for name, column in columns.items()}
+            chunk: Any = {
+                name: pad(column[rows], _PAIRS_AT_ONCE) for name, column in columns.items()
+            }
             result = function(self.model, draws, blank._replace(**chunk), prior)
             yield np.asarray(result)[:, : len(first) - start]
 

@@ -7,12 +7,13 @@ import jax
 import numpy as np
 
 from hgt_jax.inference.chains import Chains, Draw, count_prior
-from hgt_jax.inference.devices import Runner, in_turn, key_from
+from hgt_jax.inference.devices import Runner, alone, in_turn, key_from
 from hgt_jax.inference.gibbs import GibbsSpec, Partners, gibbs
 from hgt_jax.inference.hamiltonian import HamiltonianSpec, hamiltonian, rows_by_agent
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.task import Task
 from hgt_jax.model import BlockModel, Data, Prior
+from hgt_jax.model.prior import inside
 
 MOST_TYPES = 8  # unless the user gives a range
 CHAINS = 4
@@ -22,7 +23,11 @@ DRAWS = 200  # per chain, at full effort
 def sample(tasks: Sequence[Task], run: Runner = in_turn) -> list[Posterior]:
     """Gibbs sampling for tasks with closed forms, all together; Hamiltonian for the others."""
     setups = [_setup(task) for task in tasks]
-    calls = [_gibbs_call(task, *setup) for task, setup in zip(tasks, setups, strict=True) if task.closed_form]
+    calls = [
+        _gibbs_call(task, *setup)
+        for task, setup in zip(tasks, setups, strict=True)
+        if task.closed_form
+    ]
     closed = iter(run(gibbs, calls))
     return [
         _posterior(task, *setup, next(closed) if task.closed_form else _hamiltonian(task, *setup))
@@ -30,16 +35,27 @@ def sample(tasks: Sequence[Task], run: Runner = in_turn) -> list[Posterior]:
     ]
 
 
-def sample_types(tasks: Sequence[Task], theta: np.ndarray, shares: np.ndarray, run: Runner) -> list[Posterior]:
-    """Sample the types alone, given theta and the shares, for binary outcomes."""
+def sample_types(
+    tasks: Sequence[Task], truth: dict[str, np.ndarray], run: Runner
+) -> list[Posterior]:
+    """Sample the types alone, given the true parameters and shares."""
     setups = [_setup(task) for task in tasks]
     calls = []
     for task, setup in zip(tasks, setups, strict=True):
         spec, (key, partners, prior, sizes, starts, *sweeps) = _gibbs_call(task, *setup)
-        truth = {"theta": np.clip(theta[spec.model.cell_types], 1e-6, 1 - 1e-6), "shares": shares}
-        starts = starts._replace(values={name: np.tile(v, (CHAINS, 1)) for name, v in truth.items()})
+        values = truth | {
+            "theta": inside(prior, (truth["theta"] - task.units.centre) / task.units.spread)
+        }
+        if "precision" in values:
+            values["precision"] = values["precision"] * task.units.spread**2
+        starts = starts._replace(
+            values={name: np.stack([v] * CHAINS) for name, v in values.items()}
+        )
         calls.append((spec._replace(fixed=True), (key, partners, prior, sizes, starts, *sweeps)))
-    return [_posterior(task, *setup, chains) for task, setup, chains in zip(tasks, setups, run(gibbs, calls), strict=True)]
+    return [
+        _posterior(task, *setup, chains)
+        for task, setup, chains in zip(tasks, setups, run(gibbs, calls), strict=True)
+    ]
 
 
 def _setup(task: Task) -> tuple[BlockModel, Data, Prior, np.ndarray]:
@@ -57,30 +73,45 @@ def _draws(task: Task) -> int:
     return DRAWS if task.effort >= 1 else DRAWS // 2
 
 
-def _gibbs_call(task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray) -> tuple[GibbsSpec, Any]:
+def _gibbs_call(
+    task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
+) -> tuple[GibbsSpec, Any]:
     types, previous = _random_types(task, prior), task.previous
-    if previous is not None and previous.method == "sampler" and previous.model.types == model.types:
+    if (
+        previous is not None
+        and previous.method == "sampler"
+        and previous.model.types == model.types
+    ):
         # Half the chains go on from the last batch; the others may yet find a better mode.
         ends = np.asarray(previous.draws.types).reshape(CHAINS, -1, previous.draws.types.shape[1])
         carried = np.flatnonzero(previous.history.loads())
         types[: CHAINS // 2, carried] = ends[: CHAINS // 2, -1, carried]
     shapes = {name: () if name in model.family.shared else (model.n_cells,) for name in prior.cells}
-    values: Any = {name: np.ones((CHAINS, *shape)) for name, shape in (shapes | {"shares": (model.types,)}).items()}
+    values: Any = {
+        name: np.ones((CHAINS, *shape))
+        for name, shape in (shapes | {"shares": (model.types,)}).items()
+    }
     arrays: list[Any] = [types, np.ones((CHAINS, model.types), bool)]
     sweeps = np.int32(200 * task.effort), np.int32(max(1, 3 * task.effort))
     arguments = key_from(task.rng), Partners.of(model, data), prior, sizes, Draw(values, *arrays)
     return GibbsSpec(model, _draws(task)), (*arguments, *sweeps)
 
 
-def _hamiltonian(task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray) -> Chains:
+def _hamiltonian(
+    task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
+) -> Chains:
     rows = rows_by_agent(task.history, len(data.informed))
     arguments = key_from(task.rng), data, rows, prior, sizes, _random_types(task, prior)
     sweeps = np.int32(max(100, 150 * task.effort)), np.int32(max(1, task.effort))
-    return jax.device_get(hamiltonian(HamiltonianSpec(model, _draws(task)), *arguments, *sweeps))
+    return alone(hamiltonian, HamiltonianSpec(model, _draws(task)), *arguments, *sweeps)
 
 
-def _posterior(task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray, chains: Chains) -> Posterior:
-    draws = jax.tree.map(lambda array: array.swapaxes(0, 1).reshape(-1, *array.shape[2:]), chains.draws)
+def _posterior(
+    task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray, chains: Chains
+) -> Posterior:
+    draws = jax.tree.map(
+        lambda array: array.swapaxes(0, 1).reshape(-1, *array.shape[2:]), chains.draws
+    )
     probabilities = np.mean(chains.type_counts, axis=(0, 1), dtype=float)
     least, most = task.assumptions.type_range(MOST_TYPES)
     return Posterior(

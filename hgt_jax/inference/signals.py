@@ -62,7 +62,9 @@ def update(beliefs: Beliefs, signal: Estimate, informed: Bool[Array, " agents"])
     return Beliefs(mean, precision, jax.nn.log_softmax(beliefs.log_types + evidence))
 
 
-def align(beliefs: Beliefs, signal: Estimate, informed: Bool[Array, " agents"]) -> Int[Array, " types"]:
+def align(
+    beliefs: Beliefs, signal: Estimate, informed: Bool[Array, " agents"]
+) -> Int[Array, " types"]:
     """For each believed type, the type of the signal that is the same one."""
     types = len(beliefs.mean)
     # A canonical order first, so that ties do not depend on how the fit named its types.

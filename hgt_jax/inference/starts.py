@@ -1,13 +1,11 @@
 """Where EM starts: at random, and from the spectrum of the outcomes."""
 
-import functools
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from hgt_jax.inference.devices import key_from
+from hgt_jax.inference.devices import alone, key_from
 from hgt_jax.inference.em import Beliefs, Problem, closed_form
 from hgt_jax.model import BlockModel
 
@@ -18,25 +16,27 @@ _CLUSTER_SAMPLE = 4096  # agents that k-means looks at
 _DOUBT = 0.1  # the probability that a start leaves to the other types
 
 
-def make_starts(rng: np.random.Generator, model: BlockModel, problem: Problem, count: int) -> Beliefs:
+def make_starts(
+    rng: np.random.Generator, model: BlockModel, problem: Problem, count: int
+) -> Beliefs:
     """Random starts for a small study. For a large one, all but a quarter are spectral."""
     agents = len(problem.informed)
     labels = rng.integers(model.types, size=(agents, count), dtype=np.int8)
     if model.types > 1 and np.sum(problem.informed) >= _SPECTRAL_FROM:
         spectral = count - count // 4
-        labels[:, :spectral] = spectral_labels(model, problem, key_from(rng), spectral)
+        labels[:, :spectral] = alone(spectral_labels, (model, spectral), key_from(rng), problem)
     chosen = labels[:, None] == np.arange(model.types, dtype=np.int8)[:, None]
     real = jax.dtypes.canonicalize_dtype(float).type
     starts = np.where(chosen, real(1 - _DOUBT + _DOUBT / model.types), real(_DOUBT / model.types))
-    if problem.prior is not None and np.any(problem.prior.hints):
-        starts *= np.exp(np.maximum(np.asarray(problem.prior.hints), -30))[:, :, None]
+    if problem.hints is not None:
+        starts *= np.exp(np.maximum(np.asarray(problem.hints), -30))[:, :, None]
         starts /= starts.sum(1, keepdims=True)
     return starts  # type: ignore[return-value]
 
 
-@functools.partial(jax.jit, static_argnames=("model", "count"))
-def spectral_labels(model: BlockModel, problem: Problem, key: PRNGKeyArray, count: int) -> Array:
+def spectral_labels(static: tuple[BlockModel, int], key: PRNGKeyArray, problem: Problem) -> Array:
     """k-means on the leading eigenvectors of the centred outcomes, of either sign."""
+    model, count = static
     basis_key, sample_key, seed_key = jax.random.split(key, 3)
     points = _embedding(model, problem, basis_key)
     sample = jax.random.choice(
@@ -53,7 +53,9 @@ def spectral_labels(model: BlockModel, problem: Problem, key: PRNGKeyArray, coun
     return jax.lax.map(cluster, (jax.random.split(seed_key, count), dimensions)).T
 
 
-def _embedding(model: BlockModel, problem: Problem, key: PRNGKeyArray) -> Float[Array, "agents dim"]:
+def _embedding(
+    model: BlockModel, problem: Problem, key: PRNGKeyArray
+) -> Float[Array, "agents dim"]:
     def outcomes_and_counts(x: Array) -> tuple[Array, Array]:
         sums = problem.sums(x)
         if model.ordered:

@@ -67,9 +67,17 @@ def statistic_matrices(data: Data, conjugate: Conjugate, ordered: bool) -> list[
     for statistic in conjugate.statistics(np.asarray(data.outcome), np.asarray(data.trials)):
         values = (statistic * np.asarray(data.weight)).astype(dtype)
         used = np.flatnonzero(values)
-        first, second, values = np.asarray(data.first)[used], np.asarray(data.second)[used], values[used]
+        first, second, values = (
+            np.asarray(data.first)[used],
+            np.asarray(data.second)[used],
+            values[used],
+        )
         if not ordered:
-            first, second, values = np.r_[first, second], np.r_[second, first], np.r_[values, values]
+            first, second, values = (
+                np.r_[first, second],
+                np.r_[second, first],
+                np.r_[values, values],
+            )
         matrices.append(sparse.coo_array((values, (first, second)), (agents, agents)))
     return matrices + [matrix.T for matrix in matrices] if ordered else matrices
 

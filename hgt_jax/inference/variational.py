@@ -1,18 +1,16 @@
 """The posterior by variational Bayes, for large data. The ELBO chooses the number of types."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 from scipy.special import gammaln, softmax
 
 from hgt_jax.inference.chains import Draw, count_prior
-from hgt_jax.inference.devices import key_from
+from hgt_jax.inference.devices import alone, key_from
 from hgt_jax.inference.em import Problem, closed_form, variational_em
 from hgt_jax.inference.estimate import default_starts
 from hgt_jax.inference.gradient import draw_from_guide, gradient_em
@@ -20,7 +18,7 @@ from hgt_jax.inference.linear import normal_scores, without_agent_levels
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.starts import make_starts
 from hgt_jax.inference.task import Task
-from hgt_jax.model import BlockModel, Data, Prior, as_family
+from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.prior import SHARE_CONCENTRATION
 
 MOST_TYPES = 12  # unless the user gives a range
@@ -85,7 +83,7 @@ def _closed_form_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
     def fit(size: int) -> _Fit:
         model = task.model(size)
         prior = task.prior(model, data)
-        problem = shared._replace(prior=prior)
+        problem = shared._replace(hints=prior.hints, priors=prior.cells)
         count = default_starts(task.history.n_agents)
         starts = np.asarray(make_starts(task.rng, model, problem, count))
         if (previous := task.previous) is not None and previous.types == size:
@@ -97,22 +95,31 @@ def _closed_form_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
         probabilities = np.asarray(state.proposal)
 
         def draw(count: int) -> Draw:
-            values = _draw_cells(model, key_from(task.rng), state.totals, prior, count)
+            values = alone(_draw_cells, (model, count), key_from(task.rng), state.totals, prior)
             values["shares"] = task.rng.dirichlet(SHARE_CONCENTRATION + state.counts, count)
-            arrays: list[Any] = [draw_types(task.rng, probabilities, count), np.ones((count, size), bool)]
-            return Draw(jax.device_get(values), *arrays)
+            arrays: list[Any] = [
+                draw_types(task.rng, probabilities, count),
+                np.ones((count, size), bool),
+            ]
+            return Draw(values, *arrays)
 
         trace = np.asarray(info.trace[: info.steps])
-        return _Fit(float(state.elbo), model, prior, probabilities, trace, bool(info.converged), draw)
+        return _Fit(
+            float(state.elbo), model, prior, probabilities, trace, bool(info.converged), draw
+        )
 
     return fit
 
 
-@functools.partial(jax.jit, static_argnames=("model", "count"))
-def _draw_cells(model: BlockModel, key: PRNGKeyArray, totals: Array, prior: Prior, count: int) -> dict[str, Array]:
+def _draw_cells(
+    static: tuple[BlockModel, int], key: PRNGKeyArray, totals: Array, prior: Prior
+) -> dict[str, Array]:
+    model, count = static
     conjugate = closed_form(model)
     means = {name: belief.mean for name, belief in conjugate.posterior(totals, prior.cells).items()}
-    return jax.vmap(lambda key: conjugate.draw(key, totals, prior.cells, means))(jax.random.split(key, count))
+    return jax.vmap(lambda key: conjugate.draw(key, totals, prior.cells, means))(
+        jax.random.split(key, count)
+    )
 
 
 def _gradient_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
@@ -121,10 +128,10 @@ def _gradient_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
     scores = normal_scores(history.outcome / history.trials)
     if task.assumptions.effects:
         scores = without_agent_levels(history, scores)
-    plain = dataclasses.replace(
-        task.assumptions, family=as_family("gaussian"), effects=False, traits=0, shifts=False, theta_prior=None
+    plain = dataclasses.replace(task.assumptions.as_plain("gaussian"), theta_prior=None)
+    stand_in = task._replace(
+        history=dataclasses.replace(history, outcome=scores), assumptions=plain
     )
-    stand_in = task._replace(history=dataclasses.replace(history, outcome=scores), assumptions=plain)
     start_with = _closed_form_fitter(stand_in, stand_in.data())
     key = key_from(task.rng)  # one for all sizes, so that their ELBOs share their noise
     least, most = task.assumptions.type_range(MOST_TYPES)
@@ -135,12 +142,20 @@ def _gradient_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
         prior = task.prior(model, data)._replace(active=np.arange(model.types) < size)
         logits = np.full(np.shape(prior.hints), -1e4)
         logits[:, :size] = np.log(start_with(size).probabilities + 1e-3)
-        found = gradient_em(model, key, data, prior, logits + prior.hints)
+        found = alone(gradient_em, model, key, data, prior, logits + prior.hints)
         probabilities = np.exp(np.asarray(found.parameters["type_logits"]))
 
         def draw(count: int) -> Draw:
-            return jax.device_get(draw_from_guide(model, key, found.parameters, data, prior, count))
+            return alone(draw_from_guide, (model, count), key, found.parameters, data, prior)
 
-        return _Fit(float(found.elbo), model, prior, probabilities, np.asarray(found.trace), bool(found.converged), draw)
+        return _Fit(
+            float(found.elbo),
+            model,
+            prior,
+            probabilities,
+            np.asarray(found.trace),
+            bool(found.converged),
+            draw,
+        )
 
     return fit

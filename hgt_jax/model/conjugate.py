@@ -26,16 +26,16 @@ def draw_gamma(key: PRNGKeyArray, shape: Array) -> Array:
     """Gamma(shape, 1) by Marsaglia and Tsang's method, with all attempts made at once.
 
     `jax.random.gamma` loops over elements on a CPU, which would dominate a Gibbs sweep.
-    Five attempts all fail less than once in a million draws; the first then stands.
+    Four attempts all fail less than once in 100,000 draws; the mode then stands in.
     """
-    uniform = jax.random.uniform(key, (11, *shape.shape), minval=1e-7)
-    normal = jax.scipy.special.ndtri(uniform[:5])
+    uniform = jax.random.uniform(key, (9, *shape.shape), minval=1e-7)
+    normal = 2**0.5 * jax.lax.erf_inv(2 * uniform[:4] - 1)
     small = shape < 1
     offset = shape + small - 1 / 3
     cube = jnp.maximum(1 + normal / jnp.sqrt(9 * offset), 1e-6) ** 3
-    accepted = jnp.log(uniform[5:10]) < normal**2 / 2 + offset * (1 - cube + jnp.log(cube))
-    value = offset * jnp.take_along_axis(cube, jnp.argmax(accepted, 0)[None], 0)[0]
-    return jnp.maximum(jnp.where(small, value * uniform[10] ** (1 / shape), value), 1e-30)
+    accepted = jnp.log(uniform[4:8]) < normal**2 / 2 + offset * (1 - cube + jnp.log(cube))
+    value = offset * jnp.select(list(accepted), list(cube), 1.0)
+    return jnp.maximum(jnp.where(small, value * uniform[8] ** (1 / shape), value), 1e-30)
 
 
 class Conjugate(abc.ABC):
@@ -74,7 +74,9 @@ class Conjugate(abc.ABC):
         """The mean of `natural` under that posterior."""
 
     @abc.abstractmethod
-    def draw(self, key: PRNGKeyArray, totals: ByCell, priors: Distributions, last: Values) -> Values:
+    def draw(
+        self, key: PRNGKeyArray, totals: ByCell, priors: Distributions, last: Values
+    ) -> Values:
         """One Gibbs update of the parameters."""
 
 
@@ -114,7 +116,9 @@ class BetaBinomial(Conjugate):
         counts = jnp.stack([posterior["theta"].concentration1, posterior["theta"].concentration0])
         return digamma(counts) - digamma(counts[0] + counts[1])
 
-    def draw(self, key: PRNGKeyArray, totals: ByCell, priors: Distributions, last: Values) -> Values:
+    def draw(
+        self, key: PRNGKeyArray, totals: ByCell, priors: Distributions, last: Values
+    ) -> Values:
         beta = self.posterior(totals, priors)["theta"]
         successes, failures = draw_gamma(key, jnp.stack([beta.concentration1, beta.concentration0]))
         return {"theta": jnp.clip(successes / (successes + failures), _TINY, 1 - _TINY)}
@@ -146,7 +150,9 @@ class GammaPoisson(Conjugate):
         rate = posterior["theta"]
         return jnp.stack([digamma(rate.concentration) - jnp.log(rate.rate), -rate.mean])
 
-    def draw(self, key: PRNGKeyArray, totals: ByCell, priors: Distributions, last: Values) -> Values:
+    def draw(
+        self, key: PRNGKeyArray, totals: ByCell, priors: Distributions, last: Values
+    ) -> Values:
         rate = self.posterior(totals, priors)["theta"]
         return {"theta": draw_gamma(key, rate.concentration) / rate.rate}
 
@@ -191,7 +197,9 @@ class NormalGamma(Conjugate):
         log_precision = digamma(noise.concentration) - jnp.log(noise.rate)
         return self._natural(mean.loc, mean.loc**2 + mean.variance, noise.mean, log_precision)
 
-    def draw(self, key: PRNGKeyArray, totals: ByCell, priors: Distributions, last: Values) -> Values:
+    def draw(
+        self, key: PRNGKeyArray, totals: ByCell, priors: Distributions, last: Values
+    ) -> Values:
         mean_key, noise_key = jax.random.split(key)
         mean = self._mean(totals, priors, last["precision"]).sample(mean_key)
         noise = self._noise(totals, priors, mean, 0.0)
@@ -203,7 +211,9 @@ class NormalGamma(Conjugate):
         constant = (log_precision - precision * square) / 2
         return jnp.stack(jnp.broadcast_arrays(precision * mean, constant, -precision / 2))
 
-    def _residuals(self, totals: ByCell, mean: Array, variance: Array | float) -> tuple[Array, Array]:
+    def _residuals(
+        self, totals: ByCell, mean: Array, variance: Array | float
+    ) -> tuple[Array, Array]:
         first, count, second = totals
         squares = jnp.maximum(second - 2 * mean * first + count * (mean**2 + variance), 0)
         return (count.sum(), squares.sum()) if self.shared_variance else (count, squares)

@@ -118,6 +118,10 @@ class History:
         pending = np.isnan(self.outcome)
         return self.select(~pending) if pending.any() else self
 
+    def without_covariates(self) -> History:
+        bare = {name: getattr(self, name)[:, :0] for name in ("covariates", "agent_covariates")}
+        return dataclasses.replace(self, **bare)
+
     def extend(self, later: History) -> History:
         """These rows, then those of `later`, whose agents may include newcomers."""
         joined = {f: np.concatenate([getattr(self, f), getattr(later, f)]) for f in _ROW_FIELDS}

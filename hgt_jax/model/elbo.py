@@ -45,7 +45,9 @@ class PairELBO(ELBO):
     ) -> Any:
         def particle(key: PRNGKeyArray) -> Array:
             drawn = handlers.seed(handlers.substitute(guide, param_map), key)
-            return self.bound(handlers.trace(drawn).get_trace(*args, **kwargs), model, *args, **kwargs)
+            return self.bound(
+                handlers.trace(drawn).get_trace(*args, **kwargs), model, *args, **kwargs
+            )
 
         bounds = jax.lax.map(particle, jax.random.split(rng_key, self.num_particles))
         return {"loss": -bounds.mean(), "mutable_state": None}

@@ -169,6 +169,17 @@ _ALL = (
         support=constraints.real,
         in_words="a finite number",
     ),
+    # Very heavy tails make theta a typical outcome and not the mean, which is what adds up.
+    # With 8 degrees of freedom, errors in the data are shrugged off and large outcomes still count.
+    _BuiltIn(
+        "student-t-8",
+        lambda theta, precision: dist.StudentT(8.0, theta, jax.lax.rsqrt(precision)),
+        _location_priors,
+        ("precision",),
+        score=attrgetter("loc"),
+        support=constraints.real,
+        in_words="a finite number",
+    ),
     _BuiltIn(
         "poisson",
         lambda theta: dist.Poisson(theta),

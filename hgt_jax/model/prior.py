@@ -86,7 +86,19 @@ def make_prior(
     return Prior(cells, *arrays)
 
 
-def _with_moments(default: dist.Distribution, mean: np.ndarray, sd: np.ndarray) -> dist.Distribution:
+def inside(prior: Prior, theta: np.ndarray) -> np.ndarray:
+    """Move values of a built-in family's theta to just within its range."""
+    support = prior.cells["theta"].support
+    lowest, highest = (
+        getattr(support, "lower_bound", -np.inf),
+        getattr(support, "upper_bound", np.inf),
+    )
+    return np.clip(theta, lowest + 1e-6, highest - 1e-6)
+
+
+def _with_moments(
+    default: dist.Distribution, mean: np.ndarray, sd: np.ndarray
+) -> dist.Distribution:
     """A prior of the default's kind with these moments; the default's own where `sd` is flat."""
     flat = np.isinf(sd)
     mean, variance = np.where(flat, default.mean, mean), np.where(flat, default.variance, sd**2)

@@ -1,0 +1,1 @@
+"""Scenarios, replays and metrics, over many repetitions at once."""

@@ -1,0 +1,55 @@
+"""Finished runs on disk, so that an interrupted experiment goes on where it stopped.
+
+A checkpoint is a folder of JSON Lines files, one per process. Each line is one run:
+`{"format": 1, "run": fingerprint, "metrics": batches × metrics}`.
+"""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from hgt_jax.errors import InputError
+
+FORMAT = 1
+
+
+def fingerprint(*description: object) -> str:
+    """Names a run by all that decides its result."""
+    text = re.sub(r" at 0x[0-9a-fA-F]+", "", json.dumps(description, default=repr, sort_keys=True))
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def load(folder: str | os.PathLike[str]) -> dict[str, np.ndarray]:
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot use {folder} as a checkpoint folder: {error.strerror}.") from None
+    finished = {}
+    for path in sorted(Path(folder).glob("runs-*.jsonl")):
+        for line in path.read_bytes().splitlines():
+            try:
+                record = json.loads(line)
+            except ValueError:
+                continue  # cut short by the interruption: that run is done again
+            if not isinstance(record, dict) or record.get("format") != FORMAT:
+                raise InputError(
+                    f"{path} is in a format that this version cannot read. Upgrade, or use another folder."
+                )
+            finished[record["run"]] = np.array(record["metrics"], float)
+    return finished
+
+
+def save(folder: str | os.PathLike[str], process: int, finished: Mapping[str, np.ndarray]) -> None:
+    records = (
+        {"format": FORMAT, "run": run, "metrics": rows.tolist()} for run, rows in finished.items()
+    )
+    with (Path(folder) / f"runs-{process}.jsonl").open("a", encoding="utf-8") as file:
+        # Each record starts a new line, in case the last one was cut short.
+        file.write("".join("\n" + json.dumps(record) for record in records))
+        file.flush()
+        os.fsync(file.fileno())

@@ -1,0 +1,101 @@
+"""A world drawn from the NumPyro model, and a policy's record in it against the oracle."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array, PRNGKeyArray
+from numpyro import handlers
+from scipy.optimize import linear_sum_assignment
+
+from hgt_jax.experiments.scenarios import Scenario
+from hgt_jax.inference.devices import alone, key_from
+from hgt_jax.loop import Run
+from hgt_jax.matching import Rules, TypeWeights, best_value
+from hgt_jax.model import BlockModel, Data, History, make_prior
+from hgt_jax.policies import Round
+
+METRICS = ("oracle_output", "output", "regret", "false_label_rate")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Simulated:
+    scenario: Scenario
+    types: np.ndarray  # of everyone who is ever present
+    present: np.ndarray  # batches × agents
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, scenario: Scenario) -> "Simulated":
+        present = np.zeros((scenario.batches, scenario.all_agents), bool)
+        roster = np.arange(scenario.agents)
+        for batch, row in enumerate(present):
+            if batch:
+                hired = (
+                    scenario.agents + scenario.turnover * (batch - 1) + np.arange(scenario.turnover)
+                )
+                roster[rng.choice(scenario.agents, scenario.turnover, replace=False)] = hired
+            row[roster] = True
+        nobody = History.of(*np.tile([[0], [1]], scenario.pairs), n_agents=scenario.all_agents)
+        return cls(scenario, _draw(rng, scenario, nobody, None)["types"], present)
+
+    @property
+    def batches(self) -> int:
+        return self.scenario.batches
+
+    def blank(self) -> History:
+        return History.of(n_agents=len(self.types))
+
+    def round(self, history: History, batch: int) -> Round:
+        return Round(history, self.scenario.rules(self.present[batch]), self.batches - batch - 1)
+
+    def observe(self, rng: np.random.Generator, pairs: np.ndarray, batch: int) -> History:
+        tried = History.of(
+            *pairs.T, n_agents=len(self.types), batch=batch, trials=self.scenario.trials
+        )
+        outcome = _draw(rng, self.scenario, tried, self.types)["outcome"]
+        return dataclasses.replace(tried, outcome=outcome.astype(float))
+
+    def measure(self, run: Run) -> tuple[float, float, float, float]:
+        """The `METRICS` of the run's latest batch."""
+        scenario, present = self.scenario, self.present[run.batch - 1]
+        counts = np.bincount(self.types[present], minlength=len(scenario.shares))
+        oracle = scenario.trials * _oracle(scenario, tuple(counts))
+        output = scenario.trials * np.array(scenario.theta)[*self.types[run.pairs].T].sum()
+        labels = run.policy.likeliest_types(run.beliefs)[: len(present)]
+        regret = max(oracle - output, 0.0)  # below 0 only by rounding
+        return oracle, output, regret, false_label_rate(self.types[present], labels[present])
+
+
+def false_label_rate(truth: np.ndarray, labels: np.ndarray) -> float:
+    """The share of wrong labels, under the best relabelling."""
+    confusion = np.zeros((truth.max() + 1, labels.max() + 1))
+    np.add.at(confusion, (truth, labels), 1)
+    return float(1 - confusion[linear_sum_assignment(confusion, maximize=True)].sum() / len(truth))
+
+
+@functools.lru_cache(maxsize=4096)
+def _oracle(scenario: Scenario, counts: tuple[int, ...]) -> float:
+    weights = TypeWeights(np.repeat(np.arange(len(counts)), counts), np.array(scenario.theta))
+    rules = Rules(scenario.agents, *scenario.load, scenario.pairs)
+    return best_value(weights, rules, ordered=scenario.model.ordered)
+
+
+def _draw(
+    rng: np.random.Generator, scenario: Scenario, pairs: History, types: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    unused: Any = {"outcome": None, "batch": None, "batch_weight": None}
+    data = Data.of(pairs)._replace(**unused)
+    given = scenario.truth() | ({} if types is None else {"types": types})
+    return alone(_from_model, scenario.model, key_from(rng), data, given)
+
+
+def _from_model(
+    model: BlockModel, key: PRNGKeyArray, data: Data, given: dict[str, Array]
+) -> dict[str, Array]:
+    # Every site with a prior is given, so any prior will do.
+    prior = make_prior(model, Data.of(History.of(n_agents=len(data.informed))))
+    sites = handlers.trace(handlers.seed(handlers.substitute(model, given), key)).get_trace(
+        data, prior
+    )
+    return {name: sites[name]["value"] for name in ("types", "outcome")}

@@ -1,0 +1,156 @@
+"""The paper's learning: fit each batch alone, and fold the fit into the beliefs as a signal."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Array
+
+from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.inference.chains import Draw
+from hgt_jax.inference.devices import Runner
+from hgt_jax.inference.em import Problem, closed_form
+from hgt_jax.inference.estimate import default_starts, estimate
+from hgt_jax.inference.pooled import infer_all
+from hgt_jax.inference.posterior import Posterior
+from hgt_jax.inference.selection import first_family
+from hgt_jax.inference.signals import Beliefs, update
+from hgt_jax.inference.starts import make_starts
+from hgt_jax.inference.task import Task
+from hgt_jax.inference.variational import draw_types
+from hgt_jax.model import BlockModel, Data, History, Units, as_family, padded_size
+from hgt_jax.model.checks import check_outcomes
+from hgt_jax.model.data import pad
+from hgt_jax.model.prior import inside, log_hints
+
+_MAX_STEPS = 100
+
+
+class Signals(NamedTuple):
+    """The beliefs after the first `batches` batches, in `units`."""
+
+    beliefs: Beliefs
+    model: BlockModel
+    assumptions: Assumptions
+    units: Units
+    batches: int
+    evidence: dict[int, float]
+
+    def theta(self, history: History) -> tuple[np.ndarray, np.ndarray]:
+        """Mean and sd in the outcome's units. A cell never seen is like any outcome so far."""
+        known = history.known()
+        typical = Units.of(known.outcome / known.trials) if len(known) else Units(0.5, 0.5)
+        precision = np.asarray(self.beliefs.precision, float) / self.units.spread**2
+        flat = precision * typical.spread**2 < 1e-3
+        mean = np.where(flat, typical.centre, self.units.restore(self.beliefs.mean))
+        return mean, np.maximum(
+            precision, typical.spread**-2 * (precision * typical.spread**2 < 1)
+        ) ** -0.5
+
+    def draw_theta(self, rng: np.random.Generator, history: History, count: int) -> np.ndarray:
+        """Draws × cells."""
+        mean, sd = (matrix[self.model.cell_types] for matrix in self.theta(history))
+        return rng.normal(mean, sd, (count, len(mean)))
+
+    def probabilities(self, agents: int) -> np.ndarray:
+        return np.exp(np.asarray(self.beliefs.log_types[:agents], float))
+
+
+def absorb(tasks: Sequence[Task], before: Sequence[Signals | None], run: Runner) -> list[Signals]:
+    """Fold in, in their order, the batches that each of `before` has not seen."""
+    states = [_resume(task, state) for task, state in zip(tasks, before, strict=True)]
+    while behind := [
+        i for i, state in enumerate(states) if state.batches < tasks[i].history.n_batches
+    ]:
+        calls = [(states[i].model, _next_batch(tasks[i], states[i])) for i in behind]
+        for index, beliefs in zip(behind, run(_fit_and_update, calls), strict=True):
+            states[index] = states[index]._replace(
+                beliefs=beliefs, batches=states[index].batches + 1
+            )
+    return states
+
+
+def _fit_and_update(
+    model: BlockModel, beliefs: Beliefs, problem: Problem, starts: Array
+) -> Beliefs:
+    return update(beliefs, estimate(model, problem, starts, _MAX_STEPS), problem.informed)
+
+
+def _next_batch(task: Task, state: Signals) -> tuple[Beliefs, Problem, Array]:
+    batch = task.history.select(task.history.batch == state.batches).known()
+    check_outcomes(batch, state.model.family)
+    problem = Problem.of(state.model, Data.of(batch, state.units, padded=True))
+    if task.assumptions.sides is not None:
+        sides = Assumptions(sides=task.assumptions.sides).type_weights(
+            batch.n_agents, state.model.types
+        )
+        hints: Any = log_hints(sides, len(problem.informed), state.model.types)
+        problem = problem._replace(hints=hints)
+    return (
+        state.beliefs,
+        problem,
+        make_starts(task.rng, state.model, problem, default_starts(batch.n_agents)),
+    )
+
+
+def _resume(task: Task, state: Signals | None) -> Signals:
+    """Go on from `state`, or start anew if the family or the number of types has changed."""
+    wanted, history = task.assumptions, task.history
+    family = as_family(wanted.family or first_family(history.known())[0])
+    closed_form(BlockModel(family, 1))
+    least, most = wanted.type_range(2)
+    evidence = {least: 1.0}
+    if (least < most or (wanted.types is None and wanted.theta_prior is None)) and len(
+        history.known()
+    ):
+        plain = Task(
+            task.rng, history.without_covariates(), wanted.as_plain(family), effort=task.effort
+        )
+        evidence = dict(infer_all([plain])[0].evidence)
+    model = BlockModel(family, max(evidence, key=evidence.__getitem__), wanted.roles_differ)
+    agents = padded_size(history.n_agents)
+    if state is not None and state.model == model and state.batches:
+        if len(state.beliefs.log_types) < agents:
+            grown: Any = pad(np.asarray(state.beliefs.log_types), agents, -np.log(model.types))
+            state = state._replace(beliefs=state.beliefs._replace(log_types=grown))
+        return state._replace(evidence=evidence)
+    units = family.units(history.known().outcome)
+    beliefs = Beliefs.prior(
+        agents,
+        model.types,
+        ordered=model.ordered,
+        theta_prior=wanted.theta_prior,
+        type_prior=wanted.type_weights(history.n_agents, model.types),
+    )
+    return Signals(
+        beliefs.in_units(Units(), units), model, wanted.as_plain(family), units, 0, evidence
+    )
+
+
+def as_posterior(
+    rng: np.random.Generator, state: Signals, history: History, count: int = 400
+) -> Posterior:
+    """Draws from the beliefs, so that they can be shown and predicted from like any others."""
+    task = Task(rng, history.known().without_covariates(), state.assumptions)
+    model, prior = state.model, task.prior(state.model, task.data())
+    probabilities = state.probabilities(len(prior.hints))
+    theta = inside(prior, state.draw_theta(rng, history, count))
+    values: Any = {
+        name: np.ones((count,) if name in model.family.shared else theta.shape)
+        for name in prior.cells
+    } | {
+        "theta": (theta - task.units.centre) / task.units.spread,
+        "shares": np.tile(probabilities[: history.n_agents].mean(0), (count, 1)),
+    }
+    arrays: list[Any] = [draw_types(rng, probabilities, count), np.ones((count, model.types), bool)]
+    return Posterior(
+        model,
+        state.assumptions,
+        task.history,
+        task.units,
+        prior,
+        Draw(values, *arrays),
+        "hgt",
+        state.evidence,
+        type_probabilities=probabilities,
+    )

@@ -1,0 +1,95 @@
+"""One posterior over all history: choose the model, choose the method, and run it."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from hgt_jax.inference.assumptions import Assumptions, Method
+from hgt_jax.inference.devices import Runner, in_turn
+from hgt_jax.inference.posterior import Posterior
+from hgt_jax.inference.sampling import sample
+from hgt_jax.inference.selection import first_family, refine
+from hgt_jax.inference.task import Task
+from hgt_jax.inference.variational import approximate
+from hgt_jax.model import History, as_family
+from hgt_jax.model.checks import check_outcomes
+
+_SMALL = 300  # agents
+_THIN_AGENTS, _THIN_LOAD = 3000, 20  # mean field is overconfident at fewer outcomes per agent
+_HAMILTONIAN_ROWS = 2000
+
+
+def infer(history: History, assumptions: Assumptions | None = None, *, seed: int = 0) -> Posterior:
+    """The posterior given all history. What `assumptions` leaves open is chosen from the data.
+
+    >>> history = History.of([0, 0, 1, 2], [1, 2, 3, 3], [1, 0, 1, 1])
+    >>> infer(history).expected([0], [3]).shape
+    (800, 1)
+    """
+    return infer_all([Task(np.random.default_rng(seed), history, assumptions or Assumptions())])[0]
+
+
+def infer_all(tasks: Sequence[Task], run: Runner = in_turn) -> list[Posterior]:
+    """Fit plain blocks; where their residuals ask for more, fit that."""
+    tasks = [task._replace(history=task.history.known()) for task in tasks]
+    for task in tasks:
+        if task.assumptions.family is not None:
+            check_outcomes(task.history, as_family(task.assumptions.family))
+    firsts = [_plain(task) if _is_open(task) else task for task in tasks]
+    return [
+        _finish(task, first, fitted)
+        for task, first, fitted in zip(tasks, firsts, _fit(firsts, run), strict=True)
+    ]
+
+
+def method_for(task: Task) -> Method:
+    """The sampler wherever it is affordable."""
+    if task.assumptions.inference is not None:
+        return task.assumptions.inference
+    agents, rows = np.count_nonzero(task.history.loads()), len(task.history)
+    if not task.closed_form:
+        return "sampler" if rows <= _HAMILTONIAN_ROWS else "variational"
+    thin = agents <= _THIN_AGENTS and 2 * rows <= _THIN_LOAD * agents
+    return "sampler" if agents <= _SMALL or thin else "variational"
+
+
+def _fit(tasks: Sequence[Task], run: Runner) -> list[Posterior]:
+    sampled = [method_for(task) == "sampler" for task in tasks]
+    chains = iter(sample([task for task, yes in zip(tasks, sampled, strict=True) if yes], run))
+    return [
+        next(chains) if yes else approximate(task) for task, yes in zip(tasks, sampled, strict=True)
+    ]
+
+
+def _is_open(task: Task) -> bool:
+    wanted = task.assumptions
+    choices = (wanted.family, wanted.effects, wanted.traits, wanted.shifts, wanted.half_life)
+    return len(task.history) > 0 and any(choice is None for choice in choices)
+
+
+def _plain(task: Task) -> Task:
+    """Plain blocks, in the wanted family if it has a closed form."""
+    wanted, history = task.assumptions, task.history
+    family = None if wanted.family is None else as_family(wanted.family)
+    keeps_family = family is None or family.conjugate is not None
+    if family is None or family.conjugate is None:
+        family = as_family(first_family(history)[0])
+        check_outcomes(history, family)
+    plain = dataclasses.replace(
+        wanted.as_plain(family), theta_prior=wanted.theta_prior if keeps_family else None
+    )
+    return task._replace(history=history.without_covariates(), assumptions=plain)
+
+
+def _finish(task: Task, first: Task, fitted: Posterior) -> Posterior:
+    if not _is_open(task):
+        return fitted
+    assumptions, reasons = refine(task.assumptions, fitted)
+    final = task._replace(assumptions=assumptions)
+    unchanged = final.closed_form and final.model(1) == first.model(1)
+    if not unchanged or assumptions.half_life != np.inf:
+        fitted = _fit([final], in_turn)[0]
+    elif task.assumptions.effects is None:
+        reasons.append("Plain blocks: what they leave unexplained looks like noise.")
+    return dataclasses.replace(fitted, reasons=tuple(reasons))

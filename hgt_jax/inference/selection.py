@@ -1,0 +1,180 @@
+"""Choose the family and the terms from what plain blocks leave unexplained.
+
+Each check is a score test on the residuals of a few posterior draws. Where plain blocks are
+true these behave like noise, however the pairs were chosen. Terms are shrunk toward nothing,
+so a term kept needlessly costs time and little else.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.inference.linear import indicators, ridge
+from hgt_jax.inference.posterior import Posterior
+from hgt_jax.model import History
+
+DEFAULT_TRAITS = 8
+_DRAWS = 8
+_CLEAR = 3.0  # a z score that noise seldom reaches
+_THIN = 8  # outcomes per agent, below which a level of its own cannot be told from a type
+_HALF_LIVES = (0.5, 1, 2, 4, 8, 16, 32)
+_CYCLE_WORK = 3e7  # paths of two pairs that the check for traits may walk
+
+
+def first_family(history: History) -> tuple[str, str]:
+    """The family with a closed form that suits these outcomes, and why."""
+    outcome = history.outcome
+    if np.any(history.trials != 1):
+        return "binomial", "outcomes are successes out of trials"
+    if np.isin(outcome, (0, 1)).all():
+        return "bernoulli", "every outcome is 0 or 1"
+    if outcome.min() >= 0 and np.all(outcome % 1 == 0):
+        centred = outcome - outcome.mean()
+        # Marks and ratings are whole numbers too, but lack the right skew that counts have.
+        skew = np.mean(centred**3) / max(outcome.std(), 1e-9) ** 3
+        if outcome.var() > 0.7 * outcome.mean() and skew > 0.5 / np.sqrt(outcome.mean()):
+            return "poisson", "outcomes look like counts"
+    return "gaussian", "outcomes are measurements"
+
+
+def refine(wanted: Assumptions, plain: Posterior) -> tuple[Assumptions, list[str]]:
+    """Fill in what `wanted` leaves open, with a sentence for each choice."""
+    history, family = plain.history, plain.model.family.name
+    residuals = _residuals(plain)
+    chosen: dict[str, Any] = {}
+    reasons = []
+
+    if wanted.family is None:
+        chosen["family"], why = _family(plain, residuals)
+        reasons.append(f"Family {chosen['family']}: {why}.")
+    if wanted.effects is None:
+        loads = history.loads()
+        z = _alike_within(residuals, indicators(history.n_agents, history.first, history.second))
+        thin = family == "gaussian" and np.median(loads[loads > 0]) < _THIN
+        chosen["effects"] = bool(z > _CLEAR or thin)
+        if z > _CLEAR:
+            reasons.append(f"An effect per agent: agents of one type still differ (z = {z:.1f}).")
+        elif thin:
+            reasons.append("An effect per agent: there are too few outcomes each to rule it out.")
+    if wanted.traits is None:
+        z = _four_cycles(residuals, history)
+        chosen["traits"] = DEFAULT_TRAITS if z > _CLEAR else 0
+        if z > _CLEAR:
+            reasons.append(
+                f"{DEFAULT_TRAITS} traits per agent: types miss who suits whom (z = {z:.1f})."
+            )
+    if wanted.shifts is None:
+        z = _alike_within(residuals, indicators(history.n_batches, history.batch))
+        chosen["shifts"] = bool(z > 2 * _CLEAR and _agents_return(history))
+        if chosen["shifts"]:
+            reasons.append(f"A shift per batch: whole batches ran high or low (z = {z:.1f}).")
+    if wanted.half_life is None:
+        chosen["half_life"], z = _half_life(plain)
+        if np.isfinite(chosen["half_life"]):
+            reasons.append(
+                f"Drift, with a half-life of {chosen['half_life']:g} batches: "
+                f"it predicts the latest batches better (z = {z:.1f})."
+            )
+    return dataclasses.replace(wanted, **chosen), reasons
+
+
+def _residuals(plain: Posterior) -> np.ndarray:
+    """Draws × rows: errors in standard deviations."""
+    history, few = plain.history, plain.thinned(_DRAWS).draws
+    types = np.asarray(few.types)
+    cells = plain.model.cell_of[types[:, history.first], types[:, history.second]]
+    mean = plain.units.restore(np.take_along_axis(np.asarray(few.values["theta"]), cells, axis=1))
+    errors = history.outcome - mean * history.trials
+    variance = {
+        "bernoulli": mean * (1 - mean),
+        "binomial": mean * (1 - mean) * history.trials,
+        "poisson": mean,
+    }.get(plain.model.family.name, np.mean(errors**2, axis=1, keepdims=True))
+    return errors / np.sqrt(variance + 1e-3 * variance.mean() + 1e-300)
+
+
+def _family(plain: Posterior, residuals: np.ndarray) -> tuple[str, str]:
+    family, why = first_family(plain.history)
+    rows, variance = residuals.shape[1], np.mean(residuals**2)
+    if family == "poisson" and variance > 1.2 + _CLEAR * np.sqrt(2 / rows):
+        return "negative-binomial", f"{why}, with {variance:.1f} times a Poisson's variance"
+    excess = np.mean(residuals**4) / max(variance, 1e-9) ** 2 - 3
+    if family == "gaussian" and excess > 1 + _CLEAR * np.sqrt(24 / rows):
+        return "student-t-8", f"{why}, with heavy tails (excess kurtosis {excess:.1f})"
+    return family, why
+
+
+def _alike_within(residuals: np.ndarray, groups: sparse.csr_array) -> float:
+    """z score of the products of residuals that share a group."""
+    first, second, fourth = ((residuals**power) @ groups for power in (1, 2, 4))
+    spread = np.sqrt(2 * np.maximum(np.sum(second**2 - fourth, axis=1), 1e-12))
+    return float(np.mean(np.sum(first**2 - second, axis=1) / spread))
+
+
+def _four_cycles(residuals: np.ndarray, history: History) -> float:
+    """z score of the products of residuals round cycles of four: positive for any low rank."""
+    work = np.sum(history.loads().astype(float) ** 2)
+    # In a large study, look at a subset of the agents.
+    limit = history.n_agents * min(1.0, (_CYCLE_WORK / max(work, 1)) ** (1 / 3))
+    rows = np.flatnonzero(np.maximum(history.first, history.second) < limit)
+    ends = history.first[rows], history.second[rows]
+
+    def cycles(matrix: Any) -> float:
+        squares = matrix * matrix
+        paths = matrix @ matrix
+        degenerate = 2 * np.sum(squares.sum(axis=1) ** 2) - (squares * squares).sum()
+        return float((paths * paths).sum() - degenerate)
+
+    scores = []
+    for draw in np.clip(residuals[:2, rows], -3, 3):
+        half = sparse.csr_array((draw, ends), (history.n_agents,) * 2)
+        matrix = (half + half.T).toarray() if history.n_agents <= 500 else half + half.T
+        scores.append(cycles(matrix) / np.sqrt(8 * max(cycles(matrix * matrix), 1.0)))
+    return float(np.mean(scores))
+
+
+def _agents_return(history: History) -> bool:
+    """If nobody is in two batches, a batch's level is just that of its agents."""
+    visits = np.unique(
+        np.r_[history.first, history.second] * np.int64(history.n_batches)
+        + np.tile(history.batch, 2)
+    )
+    return len(visits) > np.count_nonzero(history.loads())
+
+
+def _half_life(plain: Posterior) -> tuple[float, float]:
+    """Predict the latest batches from those before, by a level per cell and per agent."""
+    history, model = plain.history, plain.model
+    batches = np.unique(history.batch)
+    if len(batches) < 4 or not _agents_return(history):
+        return np.inf, 0.0
+    types = np.asarray(plain.draws.types)[-1]
+    cells = history.n_agents + model.cell_of[types[history.first], types[history.second]]
+    design = indicators(history.n_agents + model.n_cells, history.first, history.second, cells)
+    rate = history.outcome / history.trials
+    values = np.log1p(rate) if model.family.name == "poisson" else rate
+    windows = np.array_split(
+        batches[-max(2, len(batches) // 3) :], min(3, max(2, len(batches) // 3))
+    )
+
+    def errors(half_life: float) -> np.ndarray:
+        found = []
+        for window in windows:
+            past, next_ = (
+                np.flatnonzero(history.batch < window[0]),
+                np.flatnonzero(np.isin(history.batch, window)),
+            )
+            weight = 0.5 ** ((history.batch[past].max() - history.batch[past]) / half_life)
+            centred = values[past] - np.average(values[past], weights=weight)
+            missed = values[next_] - design[next_] @ ridge(design[past], centred, weight, 15.0)
+            found.append((missed - missed.mean()) ** 2)
+        return np.concatenate(found)
+
+    still = errors(np.inf)
+    gains = {life: still - errors(life) for life in _HALF_LIVES if life < len(batches)}
+    z = max(gain.mean() / (gain.std() / np.sqrt(len(gain)) + 1e-300) for gain in gains.values())
+    best = max(gains, key=lambda life: gains[life].mean())
+    return (best, z) if z > _CLEAR else (np.inf, z)

@@ -1,0 +1,87 @@
+"""The one batch loop, for every policy and every source of outcomes.
+
+`step` advances many runs by a batch, so that their inference can be vectorised. Nothing is
+changed in place, and a run's randomness comes from its seed and its batch alone.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from hgt_jax.inference.devices import together
+from hgt_jax.model import History
+from hgt_jax.policies import Lesson, Policy, Round
+
+_CHOOSING, _OBSERVING, _LEARNING = range(3)
+
+
+class World(Protocol):
+    """Where outcomes come from."""
+
+    @property
+    def batches(self) -> int: ...
+
+    def blank(self) -> History:
+        """A history with the agents and no rows."""
+
+    def round(self, history: History, batch: int) -> Round:
+        """Who is there, and under what rules."""
+
+    def observe(self, rng: np.random.Generator, pairs: np.ndarray, batch: int) -> History:
+        """The outcomes of these pairs."""
+
+
+class Run(NamedTuple):
+    """One policy in one world, after `batch` batches."""
+
+    policy: Policy
+    world: World
+    seed: tuple[int, ...]
+    history: History
+    batch: int = 0
+    beliefs: Any = None
+    pairs: np.ndarray = np.empty((0, 2), int)  # of the latest batch
+
+    def rng(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([*self.seed, self.batch + 1, purpose])
+
+
+def init(policy: Policy, world: World, seed: Sequence[int]) -> Run:
+    return Run(policy, world, tuple(seed), world.blank())
+
+
+def step(runs: Sequence[Run], *, always_learn: bool = True) -> list[Run]:
+    """Choose, observe and learn. Unless `always_learn`, only beliefs that will be used are made."""
+    runs = [_act(run) for run in runs]
+    learners = defaultdict(list)
+    for index, run in enumerate(runs):
+        if always_learn or (run.policy.uses_beliefs and run.batch < run.world.batches):
+            learners[id(run.policy)].append(index)
+    for indices in learners.values():
+        lessons = [
+            Lesson(runs[i].rng(_LEARNING), runs[i].history, runs[i].beliefs) for i in indices
+        ]
+        for index, beliefs in zip(
+            indices, runs[indices[0]].policy.learn(lessons, together), strict=True
+        ):
+            runs[index] = runs[index]._replace(beliefs=beliefs)
+    return runs
+
+
+def run_batches(runs: Sequence[Run], *, always_learn: bool = True) -> Iterator[tuple[int, Run]]:
+    """Step every run to the end of its world, yielding its index and state after each batch."""
+    going = dict(enumerate(runs))
+    while going := {index: run for index, run in going.items() if run.batch < run.world.batches}:
+        going = dict(zip(going, step(list(going.values()), always_learn=always_learn), strict=True))
+        yield from going.items()
+
+
+def _act(run: Run) -> Run:
+    rng, beliefs = run.rng(_CHOOSING), run.beliefs
+    if beliefs is None and run.policy.assumptions.theta_prior is not None:
+        [beliefs] = run.policy.learn([Lesson(rng, run.history)])
+    pairs = run.policy.choose(rng, beliefs, run.world.round(run.history, run.batch)).pairs
+    seen = run.world.observe(run.rng(_OBSERVING), pairs, run.batch)
+    return run._replace(history=run.history.extend(seen), batch=run.batch + 1, pairs=pairs)

@@ -1,0 +1,45 @@
+"""Ways of turning beliefs into the weights of pairs."""
+
+from typing import Any
+
+from hgt_jax.errors import InputError
+from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.policies.base import Lesson, Policy, Round
+from hgt_jax.policies.paper import HGT, UCB, Greedy, Offline, Thompson
+from hgt_jax.policies.pooled import Pooled
+from hgt_jax.policies.yardsticks import Known, Random
+
+__all__ = ["HGT", "POLICIES", "Known", "Lesson", "Policy", "Pooled", "Round", "make_policy"]
+
+POLICIES: dict[str, type[Policy]] = {
+    "pooled": Pooled,
+    "hgt": HGT,
+    "greedy": Greedy,
+    "thompson": Thompson,
+    "ucb": UCB,
+    "offline": Offline,
+    "random": Random,
+}
+
+
+def make_policy(
+    policy: str | Policy,
+    assumptions: Assumptions,
+    *,
+    batches: int | None = None,
+    clip: float = 0.0,
+    effort: float = 1.0,
+) -> Policy:
+    """A policy by name, or the user's own, set to work under these assumptions."""
+    if isinstance(policy, Policy):
+        return policy.assuming(assumptions)
+    if policy == "known":
+        raise InputError("The policy known needs the truth, so only a simulation can use it.")
+    if policy not in POLICIES:
+        raise InputError(f'There is no policy "{policy}". Choose from {", ".join(POLICIES)}.')
+    kind, options = POLICIES[policy], dict[str, Any]()
+    if issubclass(kind, HGT):
+        options["clip"] = clip
+    if kind is Offline and batches is not None:
+        options["explore"] = max(1, batches // 3)
+    return kind(assumptions, effort, **options)

@@ -1,0 +1,112 @@
+"""What a policy is: a way to learn from a history, and a way to turn beliefs into weights."""
+
+import abc
+import copy
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.inference.devices import Runner, in_turn
+from hgt_jax.inference.pooled import infer_all
+from hgt_jax.inference.posterior import Posterior
+from hgt_jax.inference.task import Task
+from hgt_jax.matching import Matching, Rules, Weights, random_pairs, solve
+from hgt_jax.model import History
+
+_LARGE = 2000  # agents, beyond which a matching within 1% of the best will do
+
+
+class Round(NamedTuple):
+    """The batch to be chosen."""
+
+    history: History
+    rules: Rules
+    batches_left: int | None = None  # after this one, if that is known
+    candidates: History | None = None  # pairs whose covariates are known beforehand
+    time_limit: float = 120.0  # seconds, for the matching
+
+
+class Lesson(NamedTuple):
+    """What one study has to learn from."""
+
+    rng: np.random.Generator
+    history: History
+    beliefs: Any = None  # what `learn` returned before the latest batch
+
+
+@dataclasses.dataclass(frozen=True)
+class Policy(abc.ABC):
+    """To make your own, subclass this and write `weights`. Its beliefs are then a `Posterior`.
+
+    >>> class Cautious(Policy):
+    ...     def weights(self, rng, beliefs, round):
+    ...         mean, sd = beliefs.matrices()
+    ...         return mean - sd
+    """
+
+    assumptions: Assumptions = dataclasses.field(default_factory=Assumptions)
+    effort: float = 1.0  # scales the sampler's sweeps
+
+    uses_beliefs: ClassVar[bool] = True
+
+    @abc.abstractmethod
+    def weights(self, rng: np.random.Generator, beliefs: Any, round: Round) -> Weights | None:
+        """What each pair is worth: the more the better. None asks for random pairs."""
+
+    def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Any]:
+        """The beliefs of each study. Many come at once, so that `run` can vectorise them."""
+        tasks = [
+            Task(rng, history, self.assumptions, last, self.effort)
+            for rng, history, last in lessons
+        ]
+        return infer_all(tasks, run)
+
+    def posterior(self, rng: np.random.Generator, beliefs: Any, history: History) -> Posterior:
+        """The beliefs as draws."""
+        return beliefs
+
+    def likeliest_types(self, beliefs: Any) -> np.ndarray:
+        return beliefs.summary.probabilities.argmax(axis=1)
+
+    def choose(self, rng: np.random.Generator, beliefs: Any, round: Round) -> Matching:
+        """The best pairs by `weights`. While nothing is known, they are random."""
+        assumptions, rules = self.assumptions, round.rules
+        weights = self.weights(rng, beliefs, round) if self.informed(round.history) else None
+        if weights is None:
+            chosen = random_pairs(rng, rules, ordered=assumptions.ordered)
+        else:
+            gap = 1e-2 if np.count_nonzero(rules.high) > _LARGE else 1e-3
+            ordered = assumptions.ordered and assumptions.sides is None
+            chosen = solve(
+                rng, weights, rules, ordered=ordered, gap=gap, time_limit=round.time_limit
+            )
+        return chosen._replace(pairs=by_side(chosen.pairs, assumptions.sides))
+
+    def informed(self, history: History) -> bool:
+        """Whether there is anything to tell one pair from another by."""
+        return not np.isnan(history.outcome).all() or self.assumptions.theta_prior is not None
+
+    def assuming(self, assumptions: Assumptions) -> "Policy":
+        """A copy that takes from `assumptions` whatever its own leave at the default."""
+        fields = dataclasses.fields(Assumptions)
+        own = {
+            f.name: v for f in fields if (v := getattr(self.assumptions, f.name)) is not f.default
+        }
+        changed = copy.copy(self)
+        object.__setattr__(changed, "assumptions", dataclasses.replace(assumptions, **own))
+        return changed
+
+    @property
+    def sign(self) -> float:
+        """What turns an outcome into something to maximise."""
+        return -1.0 if self.assumptions.minimize else 1.0
+
+
+def by_side(pairs: np.ndarray, sides: np.ndarray | None) -> np.ndarray:
+    """Put the agent of side 0 first."""
+    if sides is None:
+        return pairs
+    return np.where(sides[pairs[:, :1]] > sides[pairs[:, 1:]], pairs[:, ::-1], pairs)

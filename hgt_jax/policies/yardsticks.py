@@ -1,0 +1,37 @@
+"""Policies to measure the others by."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hgt_jax.inference.devices import Runner, in_turn
+from hgt_jax.inference.posterior import Posterior
+from hgt_jax.inference.sampling import sample_types
+from hgt_jax.inference.task import Task
+from hgt_jax.policies.base import Lesson, Policy, Round
+from hgt_jax.policies.pooled import Pooled
+
+
+class Random(Policy):
+    """Well-mixed random pairs, whatever has been learned."""
+
+    uses_beliefs: ClassVar[bool] = False
+
+    def weights(self, rng: np.random.Generator, beliefs: Any, round: Round) -> None:
+        return None
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Known(Pooled):
+    """The pooled policy, given the true parameters and shares but not the types."""
+
+    truth: dict[str, np.ndarray]  # by the name of the model's site
+
+    def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Posterior]:
+        tasks = [
+            Task(rng, history, self.assumptions, last, self.effort)
+            for rng, history, last in lessons
+        ]
+        return sample_types(tasks, self.truth, run)
