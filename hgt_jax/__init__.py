@@ -1,1 +1,62 @@
-"""Who should be paired with whom next?"""
+"""Who should be paired with whom next?
+
+The names listed here are the public interface; the modules behind them may change. Each loads
+on first use, so that `hgt --help` need not wait for JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from hgt_jax import plots as plots
+    from hgt_jax.errors import InfeasibleError as InfeasibleError
+    from hgt_jax.errors import InputError as InputError
+    from hgt_jax.experiments.scenarios import Scenario as Scenario
+    from hgt_jax.experiments.scenarios import load_scenario as load_scenario
+    from hgt_jax.experiments.simulated import draw_results as draw_results
+    from hgt_jax.experiments.simulation import simulate as simulate
+    from hgt_jax.inference.assumptions import Assumptions as Assumptions
+    from hgt_jax.inference.estimate import fit_em as fit_em
+    from hgt_jax.inference.pooled import infer as infer
+    from hgt_jax.matching import Rules as Rules
+    from hgt_jax.matching import TypeWeights as TypeWeights
+    from hgt_jax.matching import match as match
+    from hgt_jax.matching import policy_program as policy_program
+    from hgt_jax.model import BlockModel as BlockModel
+    from hgt_jax.model import Family as Family
+    from hgt_jax.model import History as History
+    from hgt_jax.model import PairELBO as PairELBO
+    from hgt_jax.model import ThetaPrior as ThetaPrior
+    from hgt_jax.policies import Policy as Policy
+    from hgt_jax.study import Fit as Fit
+    from hgt_jax.study import Study as Study
+
+_HOMES = {
+    "errors": ("InfeasibleError", "InputError"),
+    "experiments.scenarios": ("Scenario", "load_scenario"),
+    "experiments.simulated": ("draw_results",),
+    "experiments.simulation": ("simulate",),
+    "inference.assumptions": ("Assumptions",),
+    "inference.estimate": ("fit_em",),
+    "inference.pooled": ("infer",),
+    "matching": ("Rules", "TypeWeights", "match", "policy_program"),
+    "model": ("BlockModel", "Family", "History", "PairELBO", "ThetaPrior"),
+    "policies": ("Policy",),
+    "study": ("Fit", "Study"),
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = sorted([*_HOME_OF, "plots"])
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("hgt_jax.plots")
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'hgt_jax' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"hgt_jax.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import os
-
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any

@@ -5,14 +5,15 @@ import functools
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, PRNGKeyArray
 from numpyro import handlers
 from scipy.optimize import linear_sum_assignment
 
-from hgt_jax.experiments.scenarios import Scenario
+from hgt_jax.experiments.scenarios import Scenario, load_scenario
 from hgt_jax.inference.devices import alone, key_from
 from hgt_jax.loop import Run
-from hgt_jax.matching import Rules, TypeWeights, best_value
+from hgt_jax.matching import Rules, TypeWeights, best_value, random_pairs
 from hgt_jax.model import BlockModel, Data, History, make_prior
 from hgt_jax.policies import Round
 
@@ -65,6 +66,37 @@ class Simulated:
         labels = run.policy.likeliest_types(run.beliefs)[: len(present)]
         regret = max(oracle - output, 0.0)  # below 0 only by rounding
         return oracle, output, regret, false_label_rate(self.types[present], labels[present])
+
+
+def draw_history(rng: np.random.Generator, scenario: Scenario) -> tuple[History, np.ndarray]:
+    """A whole study with random pairs, and the true types."""
+    world = Simulated.draw(rng, scenario)
+    history = world.blank()
+    for batch in range(scenario.batches):
+        chosen = random_pairs(
+            rng, world.round(history, batch).rules, ordered=scenario.model.ordered
+        )
+        history = history.extend(world.observe(rng, chosen.pairs, batch))
+    return history, world.types
+
+
+def draw_results(
+    scenario: str | Scenario = "k3", *, seed: int = 0
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Made-up results to try things on: a scenario with random pairs, and each agent's true type.
+
+    >>> results, types = draw_results("weekly")
+    >>> list(results), len(results), len(types)
+    (['batch', 'agent_a', 'agent_b', 'outcome'], 640, 32)
+    """
+    scenario = load_scenario(scenario)
+    history, types = draw_history(np.random.default_rng(seed), scenario)
+    names = np.array([f"a{agent + 1:0{len(str(len(types)))}}" for agent in range(len(types))])
+    results = pd.DataFrame({"batch": history.batch + 1, "agent_a": names[history.first]})
+    results = results.assign(agent_b=names[history.second], outcome=history.outcome)
+    if scenario.trials > 1:
+        results["trials"] = scenario.trials
+    return results, pd.Series(types + 1, pd.Index(names, name="agent"), name="type")
 
 
 def false_label_rate(truth: np.ndarray, labels: np.ndarray) -> float:

@@ -129,7 +129,7 @@ def _sum_agents(values: Beliefs, problem: Problem) -> Float[Array, "types starts
 
 def _evaluate(model: BlockModel, problem: Problem, q: Beliefs) -> EMState:
     """The M-step at `q`, the ELBO there, and the E-step that would follow."""
-    agents, types, starts = q.shape
+    agents, types, _ = q.shape
     sums = [total.reshape(q.shape) for total in problem.sums(q.reshape(agents, -1))]
     own = sums[: len(sums) // 2] if model.ordered else sums
     totals = cell_totals(model, _block_totals(q, own))

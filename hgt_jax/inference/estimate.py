@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from hgt_jax.errors import InputError
 from hgt_jax.inference.em import Beliefs, EMInfo, EMState, Problem, closed_form, variational_em
 from hgt_jax.inference.starts import make_starts
-from hgt_jax.model import BlockModel, Data, Family, History, Units, as_family
+from hgt_jax.model import BlockModel, Data, Family, History, as_family
 from hgt_jax.model.checks import check_outcomes, check_types
 
 

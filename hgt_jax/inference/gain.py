@@ -1,6 +1,5 @@
 """Was it worth it? What the pairs that were made gained over random ones."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from hgt_jax.inference.posterior import Posterior
 _COMPARED = 4096  # pairs per batch, on each side of the comparison
 
 
-class Gain(NamedTuple):
+class Comparison(NamedTuple):
     """Expected outcome per pair, by draw and batch."""
 
     made: Float[np.ndarray, "draws batches"]
@@ -22,12 +21,11 @@ class Gain(NamedTuple):
 def gain_over_random(
     rng: np.random.Generator,
     posterior: Posterior,
-    permits: Callable[[np.ndarray, np.ndarray], np.ndarray],
-) -> Gain:
+) -> Comparison:
     """Compare each batch's pairs with all that its agents could have formed.
 
     Both are valued by the posterior, not by their outcomes, so luck earns no credit. An agent
-    counts from its first batch to its last, and `permits` says who may be paired at all.
+    counts from its first batch to its last.
     """
     history = posterior.history
     arrival, departure = np.full(history.n_agents, history.n_batches), np.full(history.n_agents, -1)
@@ -36,7 +34,9 @@ def gain_over_random(
         np.maximum.at(departure, ends, history.batch)
 
     draws, count = len(posterior.draws.types), history.n_batches
-    gain = Gain(np.zeros((draws, count)), np.zeros((draws, count)), np.bincount(history.batch))
+    gain = Comparison(
+        np.zeros((draws, count)), np.zeros((draws, count)), np.bincount(history.batch)
+    )
     for batch in np.unique(history.batch):
         rows = rng.permutation(np.flatnonzero(history.batch == batch))[:_COMPARED]
         gain.made[:, batch] = posterior.expected(history.first[rows], history.second[rows]).mean(1)
@@ -45,7 +45,7 @@ def gain_over_random(
             first, second = (grid.ravel() for grid in np.meshgrid(present, present))
         else:
             first, second = rng.choice(present, (2, 4 * _COMPARED))
-        possible = permits(first, second)
+        possible = first != second
         if (sides := posterior.assumptions.sides) is not None:
             possible &= sides[first] < sides[second]
         elif not posterior.model.ordered:

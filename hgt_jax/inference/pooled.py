@@ -17,7 +17,7 @@ from hgt_jax.model.checks import check_outcomes
 
 _SMALL = 300  # agents
 _THIN_AGENTS, _THIN_LOAD = 3000, 20  # mean field is overconfident at fewer outcomes per agent
-_HAMILTONIAN_ROWS = 2000
+_HAMILTONIAN_ROWS = 10_000
 
 
 def infer(history: History, assumptions: Assumptions | None = None, *, seed: int = 0) -> Posterior:

@@ -16,7 +16,7 @@ from hgt_jax.inference.linear import indicators, ridge
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.model import History
 
-DEFAULT_TRAITS = 8
+DEFAULT_TRAITS = 12
 _DRAWS = 8
 _CLEAR = 3.0  # a z score that noise seldom reaches
 _THIN = 8  # outcomes per agent, below which a level of its own cannot be told from a type

@@ -134,7 +134,7 @@ def _gradient_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
     )
     start_with = _closed_form_fitter(stand_in, stand_in.data())
     key = key_from(task.rng)  # one for all sizes, so that their ELBOs share their noise
-    least, most = task.assumptions.type_range(MOST_TYPES)
+    _, most = task.assumptions.type_range(MOST_TYPES)
 
     def fit(size: int) -> _Fit:
         # Room for a few more types than needed lets several sizes share one compilation.

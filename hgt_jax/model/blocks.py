@@ -12,9 +12,9 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float, Int
 from numpyro import handlers
 
-from hgt_jax.model.data import Data
+from hgt_jax.model.data import Data, History
 from hgt_jax.model.families import Family, as_family
-from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION, Prior
+from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION, Prior, make_prior
 from hgt_jax.model.terms import Terms, addends, type_tilt
 
 Values = Mapping[str, Array]
@@ -22,7 +22,7 @@ Values = Mapping[str, Array]
 
 @dataclasses.dataclass(frozen=True)
 class BlockModel:
-    """The model: call it with `(data, prior)`. It is hashable, so `jit` takes it as static.
+    """The model: call it with `*model.arguments(history)`. It is hashable, so `jit` takes it as static.
 
         shares ~ Dirichlet,   type of i ~ Categorical(shares),
         outcome of (i, j) ~ family(link⁻¹(link(theta[type of i, type of j]) + terms)).
@@ -79,6 +79,11 @@ class BlockModel:
             handlers.scale(scale=jnp.maximum(data.weight, 1e-30)),
         ):
             return numpyro.sample("outcome", outcome, obs=data.outcome)
+
+    def arguments(self, history: History) -> tuple[Data, Prior]:
+        """What the model and its guides take, for a history's outcomes in their own units."""
+        data = Data.of(history.known())
+        return data, make_prior(self, data)
 
     def type_logits(self, shares: Array, data: Data, prior: Prior) -> Float[Array, "agents types"]:
         """Log odds of each agent's type, before hints and outcomes."""

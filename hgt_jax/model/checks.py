@@ -23,6 +23,10 @@ def check_outcomes(
     history: History, family: Family, where: Callable[[int], str] = "Row {}".format
 ) -> None:
     """Name the first outcome that the family cannot have."""
+    if np.any(history.trials != 1) and family.name != "binomial":
+        raise InputError(
+            f"Trials belong to the binomial family, not to {family.name}. Drop one of the two."
+        )
     known = np.flatnonzero(~np.isnan(history.outcome))
     refused, expected = family.refuses(history.outcome[known], history.trials[known])
     if refused.any():

@@ -39,7 +39,8 @@ def _effects(data: Data, roles: int) -> PerRow:
 
 def _traits(data: Data, count: int, ordered: bool) -> PerRow:
     traits = _normal("traits", len(data.informed), count)
-    scale = _scale("trait_scale", 0.15)
+    # Not half-normal: a chain that shrinks this scale to nothing early on cannot grow it back.
+    scale = numpyro.sample("trait_scale", dist.LogNormal(-2.5, 0.8))
     if ordered:
         weighted = traits @ (scale * _normal("trait_weights", count, count) / count**0.5)
     else:
