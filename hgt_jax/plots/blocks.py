@@ -23,23 +23,23 @@ def theta(fit: Fit, ax: Axes | None = None) -> Axes:
     table = fit.theta
     rows, crowded = np.arange(len(table)), len(table) > _MOST_ROWS
     ax = style.axes(ax, height=1.2 + 0.24 * min(len(table), _MOST_ROWS))
-    colour = style.COLOURS[0]
-    ax.hlines(rows, table["lower"], table["upper"], colour, linewidth=1 if crowded else 2)
-    ax.plot(table["mean"], rows, "o", color=colour, markersize=2.5 if crowded else 6)
-
+    ax.hlines(rows, table["lower"], table["upper"], style.GREY, linewidth=1 if crowded else 2)
     groups = table.groupby("type_a", sort=False).indices
     for group in list(groups.values())[1::2]:
         ax.axhspan(group[0] - 0.5, group[-1] + 0.5, color=style.GREY, alpha=0.08, linewidth=0)
-    if crowded:
-        partners = table["type_b"].to_numpy()
-        spans = [" to ".join(dict.fromkeys(partners[group[[0, -1]]])) for group in groups.values()]
-        names = [f"{first} with {span}" for first, span in zip(groups, spans, strict=True)]
-        style.name_ticks(ax.yaxis, [g.mean() for g in groups.values()], names, fontsize="small")
+    if crowded:  # a label for each first type, and a marker for each partner
+        entries = []
+        for index, (name, cells) in enumerate(table.groupby("type_b", sort=False)):
+            [dots] = ax.plot(cells["mean"], cells.index, linestyle="", ms=4.5, **style.look(index))
+            entries.append((dots, f"with {style.shorten(name)}"))
+        style.legend(ax, entries, beside=True)
+        style.name_ticks(ax.yaxis, [group.mean() for group in groups.values()], list(groups))
     else:
+        ax.plot(table["mean"], rows, linestyle="", **style.look(0))
         first, second = (table[end].map(style.shorten) for end in ("type_a", "type_b"))
         ax.set_yticks(rows, first + " with " + second, **style.AS_TEXT)
     ax.set_ylim(len(table) - 0.5, -0.5)
-    ax.set_ylabel("Types, first role first" if fit.posterior.assumptions.ordered else "Types")
+    ax.set_ylabel("Types, by role" if fit.posterior.assumptions.ordered else "Types")
     style.label_outcomes(ax.xaxis, fit, "Outcome, with 90% interval")
     style.lighten(ax, ax.xaxis)
     return ax
@@ -82,7 +82,7 @@ def outcomes(fit: Fit, ax: Axes | None = None) -> Axes:
     ax.add_patch(untried).set(linewidth=0, zorder=0)
     mesh = ax.pcolormesh(columns.edges, rows.edges, means, cmap=_SHADES, rasterized=True)
     if style.is_rate(fit):
-        mesh.set_clim(0, 1)
+        mesh.set_clim(0, means.max() or 1)
     for colour, width in (("white", 3), ("black", 1)):  # one of the two shows on any shade
         ax.hlines(rows.borders[1:-1], 0, size[0], colour, linewidth=width)
         ax.vlines(columns.borders[1:-1], 0, size[1], colour, linewidth=width)

@@ -84,7 +84,8 @@ def _by_policy(simulation: pd.DataFrame, metric: str, label: str, ax: Axes | Non
     scenarios, policies = (list(simulation[key].unique()) for key in ("scenario", "policy"))
     runs = simulation.groupby(["scenario", "policy"], sort=False, observed=True)
     beside = len(scenarios) > 1 or len(policies) > 4
-    ax, entries = style.axes(ax, 8.0 if beside else 6.4), []
+    ax = style.axes(ax, 8.0 if beside else 6.4)
+    entries: list[tuple[Line2D, str]] = []
     for (scenario, policy), rows in runs:
         by_batch = rows.groupby("batch")[metric]
         mean, error = by_batch.mean(), by_batch.sem().fillna(0)  # one repetition has no spread
@@ -96,7 +97,7 @@ def _by_policy(simulation: pd.DataFrame, metric: str, label: str, ax: Axes | Non
         _band(ax, mean.index, mean - error, mean + error, look["color"])
         entries.append((line, f"{policy}, {scenario}" if len(scenarios) > 1 else str(policy)))
     style.legend(ax, entries, beside=beside)
-    ax.set(xlabel="Batch", ylabel=label)
+    ax.set(xlabel="Batch", ylabel=f"{label}\n(mean ± standard error)")
     ax.update_datalim([(simulation["batch"].min(), 0)])
     ax.autoscale_view()
     _count_along(ax)
@@ -104,7 +105,7 @@ def _by_policy(simulation: pd.DataFrame, metric: str, label: str, ax: Axes | Non
 
 
 def _line(ax: Axes, steps: Any, values: Any, look: dict[str, Any]) -> Line2D:
-    usual = {"linewidth": 2.2, "markersize": 7, "markeredgecolor": "white"}
+    usual: dict[str, Any] = {"linewidth": 2.2, "markersize": 7, "markeredgecolor": "white"}
     return ax.plot(steps, values, markevery=-(-len(steps) // _MOST_MARKERS), **usual | look)[0]
 
 

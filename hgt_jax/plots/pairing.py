@@ -22,8 +22,9 @@ def network(pairs: pd.DataFrame | nx.Graph, fit: Fit | None = None, ax: Axes | N
     agents, type_names = list(graph), [] if fit is None else fit.type_names
     types = np.full(len(agents), len(type_names))  # one more, for those whom no fit knows
     if fit is not None:
-        rows = fit.type_probabilities.index.get_indexer([str(agent) for agent in agents])
-        types[rows >= 0] = fit.type_probabilities.to_numpy().argmax(axis=1)[rows[rows >= 0]]
+        probabilities = fit.type_probabilities
+        rows = probabilities.index.get_indexer([str(agent) for agent in agents])
+        types = np.where(rows >= 0, probabilities.to_numpy().argmax(axis=1)[rows], types)
     angles = _angles(types)
     points = np.column_stack([np.cos(angles), np.sin(angles)])
     named = len(agents) <= style.MOST_NAMES
@@ -31,9 +32,10 @@ def network(pairs: pd.DataFrame | nx.Graph, fit: Fit | None = None, ax: Axes | N
     ax = style.axes(ax, 5.6 if fit is None else 7.0, 5.6)
     number = {agent: index for index, agent in enumerate(agents)}
     ends = np.array([(number[a], number[b]) for a, b in graph.edges()], int).reshape(-1, 2)
-    directed = fit.posterior.assumptions.roles_differ if fit is not None else False
-    # An undirected graph has forgotten which agent came first.
-    directed = pairs.is_directed() if isinstance(pairs, nx.Graph) else directed
+    if isinstance(pairs, nx.Graph):
+        directed = pairs.is_directed()
+    else:
+        directed = fit is not None and fit.posterior.assumptions.roles_differ
     _draw_chords(ax, points[ends], arrows=directed and named)
 
     entries = []

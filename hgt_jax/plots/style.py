@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
 from hgt_jax.study import Fit
@@ -60,6 +59,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], *, beside: bool = Fa
         if beside
         else {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": len(entries)}
     )
+    place["handlelength"] = 3.5 if beside else 2  # with room, long enough to tell dashes apart
     # Named afterwards, because matplotlib may drop a label that starts with an underscore.
     handles, blanks = [handle for handle, _ in entries], [""] * len(entries)
     key = ax.legend(handles, blanks, frameon=False, columnspacing=1.2, handletextpad=0.5, **place)
@@ -79,4 +79,4 @@ def label_outcomes(axis: Axis, fit: Fit, label: str) -> None:
 
 
 def as_percent(axis: Axis) -> None:
-    axis.set_major_formatter(PercentFormatter(1))
+    axis.set_major_formatter(lambda value, _: f"{round(100 * value, 9):zg}%")

@@ -1,7 +1,6 @@
 """Gather the facts and pictures. The sentences are in the template."""
 
 import base64
-import functools
 import io
 import warnings
 from collections.abc import Callable
@@ -58,16 +57,19 @@ def render(fit: Fit, next_pairs: pd.DataFrame) -> str:
         cells=list(cells.itertuples()),
         theta_picture=theta_picture,
         learning_picture=_picture(plots.learning, fit, 3.0),
-        number=_number_format(fit),
+        number=_outcome_format(fit),
+        difference=_gain_format(fit),
         chance=_chance,
-        **_about_types(fit),
+        **_about_types(fit, cells),
     )
 
 
-def _about_types(fit: Fit) -> dict[str, Any]:
+def _about_types(fit: Fit, cells: pd.DataFrame) -> dict[str, Any]:
     posterior, agents = fit.posterior, fit.agents
     fewest = 1 if posterior.assumptions.sides is None else 2
     terms = posterior.model.terms
+    # A type without members has only its prior to show, which must not pass for a finding.
+    occupied = cells["type_a"].isin(agents["type"]) & cells["type_b"].isin(agents["type"])
     return {
         "n_agents": len(agents),
         "sides": fewest == 2,
@@ -76,30 +78,31 @@ def _about_types(fit: Fit) -> dict[str, Any]:
         "chance_of_count": posterior.evidence[fit.types],
         "chance_of_none": posterior.evidence.get(fewest, 0.0),
         "members": agents["type"].value_counts().reindex(fit.type_names, fill_value=0),
+        "compared": list(cells[occupied].itertuples()),
         "sure": _SURE,
         "placed": int(np.sum(agents["probability"] >= _SURE)),
         "individual": bool(terms.effects or terms.traits),
     }
 
 
-def _number_format(fit: Fit) -> Callable[..., str]:
+def _outcome_format(fit: Fit) -> Callable[[float], str]:
     """One precision for the whole page, fine enough to show the outcomes' differences."""
-    history, rate = fit.posterior.history, is_rate(fit)
-    outcomes = history.outcome / history.trials
-    if rate:
-        size = 100 * min(outcomes.mean(), 1 - outcomes.mean()) or 100
-    else:
-        size = 10 * (outcomes.std() or 1)
-    decimals = max(0, 1 - int(np.floor(np.log10(size))))
-    return functools.partial(_number, rate=rate, decimals=decimals)
+    outcomes = fit.posterior.history.outcome / fit.posterior.history.trials
+    if not is_rate(fit):
+        return _format(outcomes.std())
+    return _format(min(outcomes.mean(), 1 - outcomes.mean()), scale=100, unit="%")
 
 
-def _number(value: float, difference: bool = False, *, rate: bool, decimals: int) -> str:
-    """Differences of percentages are points, and have no sign of their own."""
-    value = 100 * value if rate else value
-    if difference and value:  # a gain that is claimed must not read as 0
-        decimals = max(decimals + rate, min(-int(np.floor(np.log10(abs(value)))), decimals + 3))
-    return f"{value:z,.{decimals}f}".replace("-", "−") + "%" * (rate and not difference)
+def _gain_format(fit: Fit) -> Callable[[float], str]:
+    """Gains can be far smaller than outcomes. Those of percentages are points, and have no sign."""
+    size = max(abs(fit.gain.lower), abs(fit.gain.upper))
+    return _format(size, scale=100 if is_rate(fit) else 1)
+
+
+def _format(size: float, scale: int = 1, unit: str = "") -> Callable[[float], str]:
+    """With as many decimals as give two digits to a number of this size."""
+    decimals = max(0, 1 - int(np.floor(np.log10(scale * (size or 1)))))
+    return lambda value: f"{scale * value:z,.{decimals}f}{unit}".replace("-", "−")
 
 
 def _chance(probability: float) -> str:
