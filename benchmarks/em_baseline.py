@@ -10,7 +10,9 @@ from scipy import sparse
 Matrix = np.ndarray | sparse.csr_array
 
 
-def prepare(agents: int, first: np.ndarray, second: np.ndarray, outcome: np.ndarray) -> list[Matrix]:
+def prepare(
+    agents: int, first: np.ndarray, second: np.ndarray, outcome: np.ndarray
+) -> list[Matrix]:
     """The symmetric matrices of successes and of failures."""
     matrices = []
     for rows in (outcome == 1, outcome == 0):

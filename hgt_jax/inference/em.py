@@ -70,7 +70,7 @@ def variational_em(
     problem: Problem,
     starts: Beliefs,
     max_steps: int = 200,
-    tolerance: float = 1e-3,
+    tolerance: float | Array = 1e-3,
 ) -> tuple[EMState, EMInfo]:
     """Climb the ELBO from every start at once.
 

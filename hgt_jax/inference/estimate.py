@@ -62,7 +62,7 @@ def estimate(
     problem: Problem,
     starts: Beliefs,
     max_steps: int = 200,
-    tolerance: float = 1e-3,
+    tolerance: float | Array = 1e-3,
     mesh: Mesh | None = None,
 ) -> Estimate:
     """EM from every start, and the best of them. With a mesh, its devices share the starts."""

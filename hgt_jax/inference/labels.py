@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.optimize import linear_sum_assignment
 
+from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.model.prior import log_hints
+
 if TYPE_CHECKING:
     from hgt_jax.inference.posterior import Posterior
+
+_ALL_ORDERS_UP_TO = 7  # types
 
 
 class TypeSummary(NamedTuple):
@@ -64,6 +70,27 @@ def summarize(posterior: Posterior) -> TypeSummary:
     return TypeSummary(
         theta, shares / shares.sum(1, keepdims=True), probabilities[:, order], others, sides
     )
+
+
+def name_by_priors(free: Posterior, assumptions: Assumptions) -> Int[np.ndarray, " agents"]:
+    """Each agent's likeliest type in a fit without priors, renamed to agree best with them."""
+    summary, types = free.summary, free.types
+    hints = log_hints(
+        assumptions.type_weights(free.history.n_agents, types), free.history.n_agents, types
+    )
+    agreement = summary.probabilities.T @ np.maximum(hints, -20)
+    names = linear_sum_assignment(agreement, maximize=True)[1]
+    if assumptions.theta_prior is not None and types <= _ALL_ORDERS_UP_TO:
+        mean, sd = assumptions.theta_prior.matrices(types, free.model.ordered)
+        fitted, variance = summary.theta.mean(0), summary.theta.var(0)
+
+        def fit(names: tuple[int, ...]) -> float:
+            cells = np.ix_(names, names)
+            misfit = np.nansum((fitted - mean[cells]) ** 2 / (variance + sd[cells] ** 2))
+            return agreement[range(types), names].sum() - misfit / 2
+
+        names = np.array(max(itertools.permutations(range(types)), key=fit))
+    return names[summary.probabilities.argmax(axis=1)]
 
 
 def _align(types: np.ndarray, slots: np.ndarray, free: bool) -> tuple[np.ndarray, np.ndarray]:

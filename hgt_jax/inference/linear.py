@@ -39,3 +39,10 @@ def without_agent_levels(history: History, values: np.ndarray) -> np.ndarray:
         values - values.mean(),
     )
     return centred - design @ ridge(design, centred, np.ones(len(values)), 2.0)
+
+
+def alike_within(residuals: np.ndarray, groups: sparse.csr_array) -> float:
+    """z score of the products of residuals that share a group."""
+    first, second, fourth = ((residuals**power) @ groups for power in (1, 2, 4))
+    spread = np.sqrt(2 * np.maximum(np.sum(second**2 - fourth, axis=1), 1e-12))
+    return float(np.mean(np.sum(first**2 - second, axis=1) / spread))

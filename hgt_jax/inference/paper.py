@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
@@ -10,7 +11,8 @@ from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.chains import Draw
 from hgt_jax.inference.devices import Runner
 from hgt_jax.inference.em import Problem, closed_form
-from hgt_jax.inference.estimate import default_starts, estimate
+from hgt_jax.inference.estimate import estimate
+from hgt_jax.inference.linear import alike_within, indicators
 from hgt_jax.inference.pooled import infer_all
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.selection import first_family
@@ -23,7 +25,7 @@ from hgt_jax.model.checks import check_outcomes
 from hgt_jax.model.data import pad
 from hgt_jax.model.prior import inside, log_hints
 
-_MAX_STEPS = 100
+_STARTS, _MAX_STEPS = 8, 100
 
 
 class Signals(NamedTuple):
@@ -73,7 +75,11 @@ def absorb(tasks: Sequence[Task], before: Sequence[Signals | None], run: Runner)
 def _fit_and_update(
     model: BlockModel, beliefs: Beliefs, problem: Problem, starts: Array
 ) -> Beliefs:
-    return update(beliefs, estimate(model, problem, starts, _MAX_STEPS), problem.informed)
+    # Stop once a step would move less than one agent's worth of probability. In a small batch,
+    # further steps only fit noise, and make the signal surer than it should be.
+    tolerance = 1 / jnp.maximum(problem.informed.sum(), 1)
+    signal = estimate(model, problem, starts, _MAX_STEPS, tolerance)
+    return update(beliefs, signal, problem.informed)
 
 
 def _next_batch(task: Task, state: Signals) -> tuple[Beliefs, Problem, Array]:
@@ -86,11 +92,12 @@ def _next_batch(task: Task, state: Signals) -> tuple[Beliefs, Problem, Array]:
         )
         hints: Any = log_hints(sides, len(problem.informed), state.model.types)
         problem = problem._replace(hints=hints)
-    return (
-        state.beliefs,
-        problem,
-        make_starts(task.rng, state.model, problem, default_starts(batch.n_agents)),
-    )
+    # The paper starts at random. That works where agents' mean outcomes differ, and only there.
+    rates = batch.outcome / batch.trials
+    groups = indicators(batch.n_agents, batch.first, batch.second)
+    differ = len(batch) > 0 and alike_within((rates - rates.mean())[None], groups) > 2
+    starts = make_starts(task.rng, state.model, problem, _STARTS, plain_if_small=differ)
+    return state.beliefs, problem, starts
 
 
 def _resume(task: Task, state: Signals | None) -> Signals:

@@ -7,8 +7,9 @@ import numpy as np
 
 from hgt_jax.inference.assumptions import Assumptions, Method
 from hgt_jax.inference.devices import Runner, in_turn
+from hgt_jax.inference.labels import name_by_priors
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.sampling import sample
+from hgt_jax.inference.sampling import MOST_TYPES, sample
 from hgt_jax.inference.selection import first_family, refine
 from hgt_jax.inference.task import Task
 from hgt_jax.inference.variational import approximate
@@ -55,11 +56,31 @@ def method_for(task: Task) -> Method:
 
 
 def _fit(tasks: Sequence[Task], run: Runner) -> list[Posterior]:
+    tasks = [_started_as_named(task) if task.assumptions.names_types else task for task in tasks]
     sampled = [method_for(task) == "sampler" for task in tasks]
     chains = iter(sample([task for task, yes in zip(tasks, sampled, strict=True) if yes], run))
     return [
         next(chains) if yes else approximate(task) for task, yes in zip(tasks, sampled, strict=True)
     ]
+
+
+def _started_as_named(task: Task) -> Task:
+    """Where priors name the types, a fit that began with the names swapped could never swap
+    them back. So find the types without the priors, and start from their best naming."""
+    if not len(task.history):
+        return task
+    sides = 1 if task.assumptions.sides is None else 2
+    least, most = task.assumptions.type_range(MOST_TYPES)
+    unnamed = dataclasses.replace(
+        _plain(task).assumptions,
+        types=(least // sides, most // sides),
+        theta_prior=None,
+        type_prior=None,
+    )
+    [free] = _fit(
+        [Task(task.rng, task.history.without_covariates(), unnamed, effort=task.effort)], in_turn
+    )
+    return task._replace(start=name_by_priors(free, task.assumptions))
 
 
 def _is_open(task: Task) -> bool:

@@ -64,8 +64,10 @@ def _setup(task: Task) -> tuple[BlockModel, Data, Prior, np.ndarray]:
     return model, data, task.prior(model, data), count_prior(least, most)
 
 
-def _random_types(task: Task, prior: Prior) -> np.ndarray:
-    hints = np.asarray(prior.hints)
+def _first_types(task: Task, prior: Prior) -> np.ndarray:
+    hints = np.array(prior.hints)
+    if task.start is not None:
+        hints[np.arange(len(task.start)), task.start] += 100
     return np.argmax(hints + task.rng.gumbel(size=(CHAINS, *hints.shape)), axis=2).astype(np.int8)
 
 
@@ -76,9 +78,10 @@ def _draws(task: Task) -> int:
 def _gibbs_call(
     task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
 ) -> tuple[GibbsSpec, Any]:
-    types, previous = _random_types(task, prior), task.previous
+    types, previous = _first_types(task, prior), task.previous
     if (
         previous is not None
+        and task.start is None
         and previous.method == "sampler"
         and previous.model.types == model.types
     ):
@@ -101,7 +104,7 @@ def _hamiltonian(
     task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
 ) -> Chains:
     rows = rows_by_agent(task.history, len(data.informed))
-    arguments = key_from(task.rng), data, rows, prior, sizes, _random_types(task, prior)
+    arguments = key_from(task.rng), data, rows, prior, sizes, _first_types(task, prior)
     sweeps = np.int32(max(100, 150 * task.effort)), np.int32(max(1, task.effort))
     return alone(hamiltonian, HamiltonianSpec(model, _draws(task)), *arguments, *sweeps)
 

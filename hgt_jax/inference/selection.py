@@ -12,14 +12,14 @@ import numpy as np
 from scipy import sparse
 
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.inference.linear import indicators, ridge
+from hgt_jax.inference.linear import alike_within, indicators, ridge
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.model import History
 
 DEFAULT_TRAITS = 12
 _DRAWS = 8
 _CLEAR = 3.0  # a z score that noise seldom reaches
-_THIN = 8  # outcomes per agent, below which a level of its own cannot be told from a type
+_THIN, _DENSE = 8, 20  # outcomes per agent
 _HALF_LIVES = (0.5, 1, 2, 4, 8, 16, 32)
 _CYCLE_WORK = 3e7  # paths of two pairs that the check for traits may walk
 
@@ -42,32 +42,32 @@ def first_family(history: History) -> tuple[str, str]:
 
 def refine(wanted: Assumptions, plain: Posterior) -> tuple[Assumptions, list[str]]:
     """Fill in what `wanted` leaves open, with a sentence for each choice."""
-    history, family = plain.history, plain.model.family.name
-    residuals = _residuals(plain)
+    history, residuals = plain.history, _residuals(plain)
     chosen: dict[str, Any] = {}
     reasons = []
 
     if wanted.family is None:
         chosen["family"], why = _family(plain, residuals)
         reasons.append(f"Family {chosen['family']}: {why}.")
+    # Measurements are informative enough that the terms pay before a test can prove them.
+    doubt = None
+    if plain.model.family.name.startswith("gaussian"):
+        if _typical_load(history) < _THIN:
+            doubt = "there are too few outcomes per agent to rule that out"
+        elif _heavy_tails(residuals):
+            doubt = "types alone leave many outliers"
     if wanted.effects is None:
-        loads = history.loads()
-        z = _alike_within(residuals, indicators(history.n_agents, history.first, history.second))
-        thin = family == "gaussian" and np.median(loads[loads > 0]) < _THIN
-        chosen["effects"] = bool(z > _CLEAR or thin)
-        if z > _CLEAR:
-            reasons.append(f"An effect per agent: agents of one type still differ (z = {z:.1f}).")
-        elif thin:
-            reasons.append("An effect per agent: there are too few outcomes each to rule it out.")
+        z = alike_within(residuals, indicators(history.n_agents, history.first, history.second))
+        found = f"agents of one type still differ (z = {z:.1f})" if z > _CLEAR else doubt
+        chosen["effects"] = found is not None
+        reasons += [f"An effect per agent: {found}."] if found else []
     if wanted.traits is None:
         z = _four_cycles(residuals, history)
-        chosen["traits"] = DEFAULT_TRAITS if z > _CLEAR else 0
-        if z > _CLEAR:
-            reasons.append(
-                f"{DEFAULT_TRAITS} traits per agent: types miss who suits whom (z = {z:.1f})."
-            )
+        found = f"types miss who suits whom (z = {z:.1f})" if z > _CLEAR else doubt
+        chosen["traits"] = DEFAULT_TRAITS if found else 0
+        reasons += [f"{DEFAULT_TRAITS} traits per agent: {found}."] if found else []
     if wanted.shifts is None:
-        z = _alike_within(residuals, indicators(history.n_batches, history.batch))
+        z = alike_within(residuals, indicators(history.n_batches, history.batch))
         chosen["shifts"] = bool(z > 2 * _CLEAR and _agents_return(history))
         if chosen["shifts"]:
             reasons.append(f"A shift per batch: whole batches ran high or low (z = {z:.1f}).")
@@ -101,17 +101,20 @@ def _family(plain: Posterior, residuals: np.ndarray) -> tuple[str, str]:
     rows, variance = residuals.shape[1], np.mean(residuals**2)
     if family == "poisson" and variance > 1.2 + _CLEAR * np.sqrt(2 / rows):
         return "negative-binomial", f"{why}, with {variance:.1f} times a Poisson's variance"
-    excess = np.mean(residuals**4) / max(variance, 1e-9) ** 2 - 3
-    if family == "gaussian" and excess > 1 + _CLEAR * np.sqrt(24 / rows):
-        return "student-t-8", f"{why}, with heavy tails (excess kurtosis {excess:.1f})"
+    # In thin data an outlier is more often structure not yet found than noise.
+    if family == "gaussian" and _heavy_tails(residuals) and _typical_load(plain.history) >= _DENSE:
+        return "student-t-8", f"{why}, with more outliers than a Gaussian has"
     return family, why
 
 
-def _alike_within(residuals: np.ndarray, groups: sparse.csr_array) -> float:
-    """z score of the products of residuals that share a group."""
-    first, second, fourth = ((residuals**power) @ groups for power in (1, 2, 4))
-    spread = np.sqrt(2 * np.maximum(np.sum(second**2 - fourth, axis=1), 1e-12))
-    return float(np.mean(np.sum(first**2 - second, axis=1) / spread))
+def _heavy_tails(residuals: np.ndarray) -> bool:
+    excess_kurtosis = np.mean(residuals**4) / max(np.mean(residuals**2), 1e-9) ** 2 - 3
+    return bool(excess_kurtosis > 0.5 + _CLEAR * np.sqrt(24 / residuals.shape[1]))
+
+
+def _typical_load(history: History) -> float:
+    loads = history.loads()
+    return float(np.median(loads[loads > 0]))
 
 
 def _four_cycles(residuals: np.ndarray, history: History) -> float:

@@ -15,7 +15,7 @@ from hgt_jax.model.prior import log_hints
 
 # Added to each type probability of a signal. One batch's fit is overconfident and sometimes
 # plain wrong, and a product never recovers from a zero.
-TYPE_FLOOR = 0.02
+TYPE_FLOOR = 0.005
 _ALL_ORDERS_UP_TO = 5  # types
 
 

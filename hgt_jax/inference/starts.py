@@ -1,5 +1,7 @@
 """Where EM starts: at random, and from the spectrum of the outcomes."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,24 +9,34 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from hgt_jax.inference.devices import alone, key_from
 from hgt_jax.inference.em import Beliefs, Problem, closed_form
+from hgt_jax.inference.sums import DenseSums
 from hgt_jax.model import BlockModel
 
-# With more agents, a random start is so close to uniform that EM may never leave it.
-_SPECTRAL_FROM = 100
+_SMALL = 96  # agents; up to here many rough starts do as well as k-means, with nothing to compile
 _POWER_STEPS = 24
 _CLUSTER_SAMPLE = 4096  # agents that k-means looks at
 _DOUBT = 0.1  # the probability that a start leaves to the other types
 
 
 def make_starts(
-    rng: np.random.Generator, model: BlockModel, problem: Problem, count: int
+    rng: np.random.Generator,
+    model: BlockModel,
+    problem: Problem,
+    count: int,
+    *,
+    plain_if_small: bool = False,
 ) -> Beliefs:
-    """Random starts for a small study. For a large one, all but a quarter are spectral."""
-    agents = len(problem.informed)
+    """A quarter of the starts are plain random; the others lean on the spectrum.
+
+    Where types differ only in whom they suit, equal type probabilities are a stable point of
+    EM, and a plain random start falls into it.
+    """
+    agents, leaning = len(problem.informed), count - count // 4
     labels = rng.integers(model.types, size=(agents, count), dtype=np.int8)
-    if model.types > 1 and np.sum(problem.informed) >= _SPECTRAL_FROM:
-        spectral = count - count // 4
-        labels[:, :spectral] = alone(spectral_labels, (model, spectral), key_from(rng), problem)
+    if model.types > 1 and agents > _SMALL:
+        labels[:, :leaning] = alone(spectral_labels, (model, leaning), key_from(rng), problem)
+    elif model.types > 1 and not plain_if_small:
+        labels[:, :leaning] = _smoothed_noise(rng, model, problem, leaning).argmax(axis=1)
     chosen = labels[:, None] == np.arange(model.types, dtype=np.int8)[:, None]
     real = jax.dtypes.canonicalize_dtype(float).type
     starts = np.where(chosen, real(1 - _DOUBT + _DOUBT / model.types), real(_DOUBT / model.types))
@@ -32,6 +44,21 @@ def make_starts(
         starts *= np.exp(np.maximum(np.asarray(problem.hints), -30))[:, :, None]
         starts /= starts.sum(1, keepdims=True)
     return starts  # type: ignore[return-value]
+
+
+def _smoothed_noise(
+    rng: np.random.Generator, model: BlockModel, problem: Problem, count: int
+) -> np.ndarray:
+    """Agents × types × starts: noise, times the first, second, ... power of the centred outcomes."""
+    assert isinstance(problem.sums, DenseSums)
+    matrices: Any = np.asarray(problem.sums.matrices, float)
+    outcomes, counts = matrices[0], closed_form(model).exposure(matrices)
+    centred = outcomes - counts * outcomes.sum() / max(counts.sum(), 1e-30)
+    centred = (centred + centred.T) / max(np.abs(centred).max(), 1e-30)
+    noise = rng.normal(size=(count, len(centred), model.types))
+    for start in range(count):
+        noise[start:] = centred @ noise[start:] + 1e-9 * noise[start:]
+    return noise.transpose(1, 2, 0)
 
 
 def spectral_labels(static: tuple[BlockModel, int], key: PRNGKeyArray, problem: Problem) -> Array:

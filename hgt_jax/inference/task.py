@@ -15,6 +15,7 @@ class Task(NamedTuple):
     assumptions: Assumptions  # with a family
     previous: Posterior | None = None  # of the last batch, to start from
     effort: float = 1.0  # scales the sampler's sweeps
+    start: np.ndarray | None = None  # a type per agent, to start from in place of `previous`
 
     @property
     def closed_form(self) -> bool:

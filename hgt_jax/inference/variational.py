@@ -63,7 +63,7 @@ def approximate(task: Task) -> Posterior:
         "variational",
         dict(zip(log_evidence, softmax(list(log_evidence.values())).tolist(), strict=True)),
         type_probabilities=best.probabilities,
-        elbo_trace=best.trace,
+        elbo_trace=best.trace - np.sum(data.weight) * np.log(task.units.spread),
         optimum_reached=best.converged,
     )
 
@@ -85,8 +85,10 @@ def _closed_form_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
         prior = task.prior(model, data)
         problem = shared._replace(hints=prior.hints, priors=prior.cells)
         count = default_starts(task.history.n_agents)
-        starts = np.asarray(make_starts(task.rng, model, problem, count))
-        if (previous := task.previous) is not None and previous.types == size:
+        starts = np.array(make_starts(task.rng, model, problem, count))
+        if task.start is not None and task.start.max() < size:
+            starts[: len(task.start), :, -1] = np.eye(size)[task.start]
+        elif (previous := task.previous) is not None and previous.types == size:
             carried = previous.summary.probabilities
             starts[: len(carried), :, -1] = carried
         state, info = jax.device_get(variational_em(model, problem, starts))

@@ -163,7 +163,7 @@ class Fit:
             raise InputError(
                 "The paper's beliefs are too sure of themselves to judge a gain. Use the default policy."
             )
-        made, random, pairs = gain_over_random(np.random.default_rng(self._seed), posterior)
+        made, random, luck, pairs = gain_over_random(np.random.default_rng(self._seed), posterior)
         sign = -1 if posterior.assumptions.minimize else 1
         gains = sign * (made - random) @ pairs / pairs.sum()
         gains[
@@ -187,7 +187,9 @@ class Fit:
             upper=described["upper"],
             random=random.mean(0)[used],
         )
-        lower, upper = np.quantile(gains, _ENDS).tolist()
+        lower, upper = np.quantile(
+            gains + (gains != 0) * (luck @ pairs) / pairs.sum(), _ENDS
+        ).tolist()
         return Gain(
             float(gains.mean()), lower, upper, float(random.mean(0) @ pairs / pairs.sum()), by_batch
         )

@@ -1,0 +1,176 @@
+"""What can be proven about compilation, accelerators and several devices, with none at hand."""
+
+import gc
+import json
+import logging
+import os
+import socket
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+from hgt_jax import Assumptions, BlockModel, History, fit_em, infer, simulate
+from hgt_jax.inference import devices, gradient, paper, posterior, sampling, starts
+from hgt_jax.inference.em import Problem
+from hgt_jax.inference.estimate import estimate
+from hgt_jax.inference.signals import Beliefs
+from hgt_jax.inference.task import Task
+from hgt_jax.model import Data
+from tests import made_up
+
+
+def problem_of(agents):
+    model = BlockModel("bernoulli", 2)
+    problem = Problem.of(
+        model, Data.of(made_up.blocks(0, agents=agents, rows=4 * agents)[0], padded=True)
+    )
+    return model, problem, np.full((len(problem.informed), 2, 4), 0.5, "f")
+
+
+def hot_function(name):
+    rng, history = np.random.default_rng(0), made_up.blocks(0)[0]
+    key, terms = (
+        devices.key_from(rng),
+        Assumptions(family="student-t", types=2, effects=True, traits=2),
+    )
+    task = Task(rng, history, made_up.plain() if name == "gibbs" else terms)
+    model, data, prior, sizes = sampling._setup(task)
+    if name in ("dense em", "sparse em"):
+        return estimate, *problem_of(32 if name == "dense em" else 600)
+    if name == "spectral starts":
+        model, problem, _ = problem_of(600)
+        return starts.spectral_labels, (model, 4), key, problem
+    if name == "signals":
+        model, problem, begin = problem_of(32)
+        return paper._fit_and_update, model, Beliefs.prior(32, 2), problem, begin
+    if name == "gibbs":
+        spec, arguments = sampling._gibbs_call(task, model, data, prior, sizes)
+        return sampling.gibbs, spec, *arguments
+    if name == "hamiltonian":
+        rows, types = sampling.rows_by_agent(history, 32), np.zeros((2, 32), np.int8)
+        return (
+            sampling.hamiltonian,
+            sampling.HamiltonianSpec(model, 5),
+            key,
+            data,
+            rows,
+            prior,
+            sizes,
+            types,
+            5,
+            1,
+        )
+    if name == "gradient":
+        return gradient.gradient_em, model, key, data, prior, np.zeros((32, 2))
+    fitted = infer(history, made_up.plain())
+    return posterior._moments, fitted.model, fitted.draws, data, fitted.prior
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "dense em",
+        "sparse em",
+        "spectral starts",
+        "signals",
+        "gibbs",
+        "hamiltonian",
+        "gradient",
+        "moments",
+    ],
+)
+def test_hot_functions_lower_for_cuda_with_no_call_to_the_host(name):
+    function, static, *arrays = hot_function(name)
+    traced = jax.jit(devices._with_keys, static_argnums=(0, 1)).trace(function, static, *arrays)
+    text = traced.lower(lowering_platforms=("cuda",)).as_text()
+    assert "func.func public @main" in text
+    assert not any(
+        word in text for word in ("callback", "infeed", "outfeed", "stablehlo.send", "lapack")
+    )
+
+
+def test_a_fit_makes_no_hidden_transfer():
+    model, problem, begin = problem_of(600)
+    arguments = jax.device_put((problem, begin))
+    with jax.transfer_guard("disallow"):
+        fit = estimate(model, *arguments)
+    assert np.isfinite(fit.elbo)
+
+
+def test_compilations_grow_with_the_logarithm_of_a_study(caplog):
+    def compilations():
+        return sum(record.getMessage().startswith("Compiling") for record in caplog.records)
+
+    rng, history, counts = np.random.default_rng(0), History.of(), []
+    with jax.log_compiles(), caplog.at_level(logging.WARNING):
+        for batch, agents in enumerate(range(17, 65)):
+            outcome = rng.random(agents) < 0.5
+            history = history.extend(
+                History.of(
+                    *made_up.pairs(rng, agents, agents), outcome, n_agents=agents, batch=batch
+                )
+            )
+            infer(history, made_up.plain(types=2)).moments([0], [1])
+            counts.append(compilations())
+    # Two doublings of the roster and seven of the history: 4 sizes, and 2 of the batches.
+    assert 0 < counts[-1] <= 2 * 4 + 2
+    assert counts[-1] == counts[-15]
+
+
+def test_refits_leave_nothing_behind():
+    def leftovers():
+        gc.collect()
+        return len(jax.live_arrays()), estimate._cache_size()
+
+    history, _ = made_up.blocks(0)
+    fit_em(history, 2)
+    before = leftovers()
+    for seed in range(200):
+        fit_em(history, 2, seed=seed)
+    assert leftovers() == before
+
+
+SHARDED = """
+import json, sys, jax
+devices, processes, process, port = map(int, sys.argv[1:])
+jax.config.update("jax_num_cpu_devices", devices)
+if processes > 1:
+    address = f"127.0.0.1:{port}"
+    jax.distributed.initialize(address, processes, process, coordinator_bind_address=address)
+import hgt_jax
+from tests import made_up
+fit = hgt_jax.fit_em(made_up.blocks(0)[0], 2, devices=jax.devices())
+table = hgt_jax.simulate("k2", "hgt", reps=9, chunk=7)
+print(json.dumps([jax.device_count(), float(fit.elbo), table["regret"].tolist()]))
+"""
+
+
+@pytest.mark.parametrize(("local", "processes"), [(4, 1), (1, 2)], ids=["4 devices", "2 processes"])
+def test_sharding_changes_no_result(local, processes, pytestconfig):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    direct = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
+    workers = [
+        subprocess.Popen(
+            [sys.executable, "-c", SHARDED, *map(str, (local, processes, process, port))],
+            stdout=subprocess.PIPE,
+            text=True,
+            cwd=pytestconfig.rootpath,
+            env=direct,
+        )
+        for process in range(processes)
+    ]
+    try:
+        outputs = [worker.communicate(timeout=240)[0] for worker in workers]
+    finally:
+        for worker in workers:
+            worker.kill()
+    for output in outputs:
+        count, elbo, regret = json.loads(output.splitlines()[-1])
+        assert count == local * processes
+        assert elbo == pytest.approx(fit_em(made_up.blocks(0)[0], 2).elbo, abs=1e-3)
+        assert regret == simulate("k2", "hgt", reps=9)["regret"].tolist()

@@ -1,0 +1,143 @@
+import jax
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+from benchmarks import em_baseline
+from hgt_jax import History, InputError, fit_em
+from hgt_jax.experiments.simulated import false_label_rate
+from hgt_jax.inference.sums import SparseSums, partner_sums
+from tests import made_up
+
+
+@given(st.integers(0, 10_000), st.booleans())
+def test_the_elbo_never_falls(seed, unlike_pair_best):
+    theta = np.random.default_rng(seed).random((3, 3))
+    theta = 0.9 - 0.85 * np.eye(3) if unlike_pair_best else (theta + theta.T) / 2
+    trace = fit_em(made_up.blocks(seed, theta, rows=150)[0], 3, seed=seed).elbo_trace
+    assert np.all(np.diff(trace) >= 2e-6 * trace[1:])
+
+
+@pytest.mark.parametrize(
+    ("family", "theta", "trials", "draw", "variance"),
+    [
+        ("bernoulli", made_up.TWO_TYPES, 1, None, lambda mean: mean * (1 - mean)),
+        (
+            "binomial",
+            made_up.TWO_TYPES,
+            7,
+            lambda rng, mean: rng.binomial(7, mean),
+            lambda mean: mean * (1 - mean) / 7,
+        ),
+        ("poisson", [[1, 6], [6, 3]], 1, lambda rng, mean: rng.poisson(mean), lambda mean: mean),
+        (
+            "gaussian",
+            1e6 + np.array([[0, 9], [9, 4]]),
+            1,
+            lambda rng, mean: rng.normal(mean, 2),
+            lambda mean: 4,
+        ),
+        (
+            "gaussian-per-cell",
+            [[1, 6], [6, 3]],
+            1,
+            lambda rng, mean: rng.normal(mean, mean / 4),
+            lambda mean: mean**2 / 16,
+        ),
+    ],
+)
+def test_each_family_recovers_theta_with_textbook_standard_errors(
+    family, theta, trials, draw, variance
+):
+    history, types = made_up.blocks(0, theta, rows=3000, draw=draw, trials=trials)
+    fit = fit_em(history, 2, family=family)
+    order = np.ix_(*[made_up.in_true_order(fit.type_probabilities, types)] * 2)
+    cell = types[history.first] + types[history.second]
+    counts = np.bincount(cell)[[[0, 1], [1, 2]]]  # the two mixed cells are one
+    assert fit.converged
+    np.testing.assert_allclose(
+        fit.theta_se[order], np.sqrt(variance(np.array(theta)) / counts), rtol=0.1
+    )
+    assert np.all(np.abs(fit.theta[order] - theta) < 3.5 * fit.theta_se[order])
+    np.testing.assert_allclose(fit.shares, 0.5, atol=1e-3)
+
+
+def test_ordered_roles_recover_an_asymmetric_theta():
+    theta = np.array([[0.2, 0.9], [0.1, 0.5]])
+    history, types = made_up.blocks(0, theta, rows=3000)
+    fit = fit_em(history, 2, ordered=True)
+    order = made_up.in_true_order(fit.type_probabilities, types)
+    np.testing.assert_allclose(fit.theta[np.ix_(order, order)], theta, atol=0.05)
+
+
+@pytest.mark.parametrize(("family", "types"), [("bernoulli", 3), ("gaussian", 2), ("poisson", 2)])
+@pytest.mark.parametrize("outcome", [[0] * 4, [1] * 4, [1, 0, 0, 0], [np.nan] * 4])
+def test_degenerate_data_give_finite_answers(family, types, outcome):
+    fit = fit_em(History.of([0, 0, 1, 1], [1, 2, 2, 2], outcome, n_agents=32), types, family=family)
+    for values in (fit.theta, fit.precision, fit.shares, fit.type_probabilities, fit.elbo):
+        assert np.isfinite(values).all()
+    np.testing.assert_allclose(fit.type_probabilities[-1], fit.shares, atol=1e-4)  # it has no pairs
+
+
+def test_an_empty_type_has_no_precision_and_a_lone_agent_none_with_itself():
+    history, types = made_up.blocks(0)
+    types[0] = 2
+    for start in (np.eye(3)[types], np.eye(3)[types % 2]):
+        fit = fit_em(history, 3, starts=start[..., None], max_steps=1)
+        assert fit.precision[2, 2] == 0
+        assert np.isfinite(fit.theta).all()
+
+
+def test_the_result_says_when_the_steps_ran_out():
+    fit = fit_em(made_up.blocks(0)[0], 3, max_steps=1)
+    assert (fit.converged, fit.steps) == (False, 1)
+
+
+def test_pending_rows_are_no_evidence():
+    history, _ = made_up.blocks(0)
+    pending = history.extend(History.of([0] * 50, [1] * 50, n_agents=32))
+    np.testing.assert_array_equal(fit_em(pending, 2).theta, fit_em(history, 2).theta)
+
+
+def test_sparse_sums_equal_the_matrix_product_even_with_hubs():
+    rng = np.random.default_rng(0)
+    rows = np.r_[rng.integers(600, size=6000), np.zeros(500, int)]
+    matrices = [
+        sparse.coo_array(
+            (rng.random(size, "f"), (rows[-size:], rng.integers(600, size=size))), (600, 600)
+        )
+        for size in (6500, 520)
+    ]
+    sums, x = partner_sums(matrices), rng.random((600, 5), "f")
+    assert isinstance(sums, SparseSums)
+    for found, matrix in zip(jax.jit(lambda sums, x: sums(x))(sums, x), matrices, strict=True):
+        np.testing.assert_allclose(found, matrix @ x, rtol=1e-4)
+
+
+def test_spectral_starts_find_types_that_differ_only_in_whom_they_suit():
+    history, types = made_up.blocks(0, [[0.2, 0.7], [0.7, 0.2]], agents=3000, rows=24_000)
+    assert false_label_rate(types, fit_em(history, 2).type_probabilities.argmax(1)) < 0.05
+
+
+def test_the_numpy_baseline_takes_the_same_steps():
+    history, _ = made_up.blocks(3)
+    starts = np.random.default_rng(0).dirichlet([1] * 3, (32, 16)).transpose(0, 2, 1)
+    matrices = em_baseline.prepare(32, history.first, history.second, history.outcome)
+    *_, elbo = em_baseline.fit(matrices, starts, 200, 1e-3)
+    assert fit_em(history, 3, starts=starts).elbo == pytest.approx(elbo, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"types": 0}, "from 1 to 32"),
+        ({"family": "student-t"}, "no closed form"),
+        ({"family": "gamma"}, "no family"),
+        ({"starts": 0}, "at least 1"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        fit_em(made_up.blocks(0)[0], **{"types": 2} | options)

@@ -1,0 +1,40 @@
+"""Data with a known truth, drawn with NumPy alone, so that the model is not its own witness."""
+
+import numpy as np
+import pandas as pd
+
+from hgt_jax import Assumptions, History
+
+TWO_TYPES = np.array([[0.15, 0.3], [0.3, 0.85]])
+
+
+def pairs(rng, agents, rows):
+    first = rng.integers(agents, size=rows)
+    return first, (first + rng.integers(1, agents, size=rows)) % agents
+
+
+def blocks(seed, theta=TWO_TYPES, agents=32, rows=600, draw=None, **more):
+    """A history and its true types. `draw(rng, mean)` gives outcomes; by default, binary ones."""
+    rng = np.random.default_rng(seed)
+    types = np.arange(agents) % len(theta)
+    first, second = pairs(rng, agents, rows)
+    mean = np.asarray(theta)[types[first], types[second]]
+    outcome = rng.random(rows) < mean if draw is None else draw(rng, mean)
+    return History.of(first, second, outcome, n_agents=agents, **more), types
+
+
+def table(history):
+    columns = history.batch + 1, history.first, history.second, history.outcome
+    frame = pd.DataFrame(
+        dict(zip(("batch", "agent_a", "agent_b", "outcome"), columns, strict=True))
+    )
+    return frame.assign(**{end: frame[end].map("p{:02}".format) for end in ("agent_a", "agent_b")})
+
+
+def plain(family="bernoulli", **more):
+    return Assumptions(**more).as_plain(family)
+
+
+def in_true_order(probabilities, types):
+    """For each true type, the fitted one that holds most of its agents."""
+    return np.array([probabilities[types == k].sum(0).argmax() for k in range(types.max() + 1)])

@@ -1,0 +1,75 @@
+import jax
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from scipy import stats
+
+from hgt_jax import Family, History, InputError
+from hgt_jax.model import FAMILIES, as_family, padded_size
+from hgt_jax.model.checks import check_outcomes
+from hgt_jax.model.conjugate import draw_gamma
+
+
+@pytest.mark.parametrize("name", [name for name, family in FAMILIES.items() if family.conjugate])
+def test_closed_forms_are_the_numpyro_density(name):
+    family = FAMILIES[name]
+    trials = np.full(3, 5.0 if name == "binomial" else 1.0)
+    outcome = np.array([0.0, 1.0, 1.0 if name == "bernoulli" else 4.0])
+    values = {key: np.float32([0.3]) for key in family.priors_for(0.5)}
+    statistics = np.array(family.conjugate.statistics(outcome, trials))
+    closed = statistics.T @ family.conjugate.natural(values)[:, 0] + family.conjugate.log_base(
+        outcome, trials
+    )
+    np.testing.assert_allclose(
+        closed, family.distribution(values, trials).log_prob(outcome), rtol=1e-5
+    )
+
+
+def test_gamma_draws_follow_the_gamma_distribution():
+    shapes = np.float32([0.3, 1, 2.5, 400])
+    draws = np.asarray(jax.jit(draw_gamma)(jax.random.key(0), np.tile(shapes, (20_000, 1))))
+    for shape, column in zip(shapes, draws.T, strict=True):
+        assert stats.kstest(column, stats.gamma(shape).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("family", "outcome", "trials"),
+    [
+        ("bernoulli", 2, 1),
+        ("poisson", -1, 1),
+        ("negative-binomial", 0.5, 1),
+        ("binomial", 4, 3),
+        ("gaussian", np.inf, 1),
+    ],
+)
+def test_an_impossible_outcome_is_refused_with_its_row(family, outcome, trials):
+    history = History.of([0, 1, 2], [1, 2, 0], [1, np.nan, outcome], trials=trials)
+    with pytest.raises(InputError, match=f"Row 2: outcome {outcome:g} is impossible"):
+        check_outcomes(history, as_family(family))
+
+
+def test_a_family_of_your_own_refuses_by_its_support():
+    waits = Family("waits", lambda rate: dist.Exponential(rate), {"rate": dist.HalfCauchy(1.0)})
+    with pytest.raises(InputError, match="Row 1: outcome -2"):
+        check_outcomes(History.of([0, 1], [1, 2], [3.0, -2.0]), waits)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([0], [0], [1]), "itself"),
+        (([0, 1], [1], [1]), "equal length"),
+        (([0], [-1], [1]), "numbered"),
+        (([0], [1], [1, 0]), "shape"),
+    ],
+)
+def test_a_bad_history_is_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        History.of(*arguments)
+
+
+def test_padding_is_modest_and_has_few_sizes():
+    sizes = np.unique(np.geomspace(16, 2e7, 3000).astype(int))
+    padded = np.array([padded_size(size) for size in sizes])
+    assert np.all((sizes <= padded) & (padded <= 1.5 * sizes))
+    assert len(set(padded)) <= 4 * np.log2(sizes[-1])
