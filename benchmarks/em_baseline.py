@@ -1,11 +1,12 @@
 """Variational EM for binary outcomes in NumPy and SciPy, written to be fast.
 
-It takes the same steps as the package's: all starts in one product, float32, dense or sparse
+`fit` takes the same steps as the package's: all starts in one product, float32, dense or sparse
 as suits the size, and a step that lowers the ELBO undone and halved.
 """
 
 import numpy as np
 from scipy import sparse
+from scipy.special import softmax
 
 Matrix = np.ndarray | sparse.csr_array
 
@@ -70,3 +71,24 @@ def fit(
     best = int(np.argmax(state[4]))
     pairs = state[3][best] / (1 + np.eye(starts.shape[1]))
     return state[0][best].T, state[2][best], pairs, float(state[4][best])
+
+
+def fit_in_turn(matrices: list[Matrix], starts: np.ndarray, steps: int) -> tuple[np.ndarray, float]:
+    """EM as it is usually written: vectorised, in float64, half-damped, one start at a time."""
+    wins, losses = (matrix.astype(float) for matrix in matrices)
+    best = (starts[..., 0], -np.inf)
+    for q in np.moveaxis(starts.astype(float), -1, 0):
+        for _ in range(steps):
+            won, lost = wins @ q, losses @ q
+            successes, failures = q.T @ won, q.T @ lost
+            theta = np.clip((successes + 5e-7) / (successes + failures + 1e-6), 1e-6, 1 - 1e-6)
+            log_shares = np.log(q.mean(0) + 1e-12)
+            elbo = np.sum(successes * np.log(theta) + failures * np.log1p(-theta)) / 2
+            elbo += np.sum(q * (log_shares - np.log(q + 1e-30)))
+            last, q = (
+                q,
+                (q + softmax(log_shares + won @ np.log(theta) + lost @ np.log1p(-theta), axis=1))
+                / 2,
+            )
+        best = max(best, (last, float(elbo)), key=lambda found: found[1])
+    return best

@@ -3,6 +3,7 @@ must choose the number of types or the terms itself. Interrupted runs resume."""
 
 import argparse
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,20 @@ from benchmarks.common import later_regret, parser_for, run_parts, with_error
 from hgt_jax import Policy, Scenario, load_scenario, plots, simulate
 from hgt_jax.experiments.simulation import EFFORT
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.policies import Pooled, Round
+from hgt_jax.policies import Lesson, Pooled, Random, Round
 
 K2, K3, SPARSE, WEEKLY = map(load_scenario, ("k2", "k3", "sparse", "weekly"))
 SCENARIOS = [K2, K3, *K3.grid(turnover=[6]), SPARSE, WEEKLY]
+
+
+class Blind(Random):
+    """Random pairs that learn nothing, where only their regret is wanted."""
+
+    def learn(self, lessons: Sequence[Lesson], run: Any = None) -> list[int]:
+        return [lesson.history.n_agents for lesson in lessons]
+
+    def likeliest_types(self, beliefs: int) -> np.ndarray:
+        return np.zeros(beliefs, int)
 
 
 class InformationGain(Policy):
@@ -25,7 +36,7 @@ class InformationGain(Policy):
     def weights(self, rng: np.random.Generator, beliefs: Posterior, round: Round) -> np.ndarray:
         mean, sd = beliefs.matrices()
         left = round.batches_left or 0
-        return mean + left / (left + 2) * sd**2 / (2 * mean * (1 - mean))
+        return mean + 0.5 * left / (left + 2) * sd**2 / (2 * mean * (1 - mean))
 
 
 class OneDraw(Policy):
@@ -43,6 +54,9 @@ class SteadyOptimism(Pooled):
         return super().weights(rng, beliefs, round._replace(batches_left=None))
 
 
+THREE = {"pooled": "pooled", "hgt": "hgt", "random": Blind()}
+
+
 def run(
     options: argparse.Namespace, scenarios: Any, policies: Any, share: float = 1, **more: Any
 ) -> pd.DataFrame:
@@ -57,7 +71,7 @@ def by_scenario(regret: pd.DataFrame) -> pd.DataFrame:
 
 
 def targets(options: argparse.Namespace) -> pd.DataFrame:
-    table = run(options, SCENARIOS, ["pooled", "hgt", "known", "random"])
+    table = run(options, SCENARIOS, {**THREE, "known": "known"})
     figure = Figure((10, 3.4), layout="constrained")
     titles = {
         "k3": "48 agents, 40 partners each per batch",
@@ -77,13 +91,18 @@ def targets(options: argparse.Namespace) -> pd.DataFrame:
 
 def exploration(options: argparse.Namespace) -> pd.DataFrame:
     """Regret less the default's in the same repetition: above 0 is worse."""
+    selective = dataclasses.replace(
+        SPARSE, name="sparse, 60 pairs, load 0:6", pairs=60, load=(0, 6)
+    )
     rivals = {
         "no bonus": Pooled(effort=EFFORT, optimism=0.0),
         "optimism, no look-ahead": SteadyOptimism(effort=EFFORT),
         "information gain": InformationGain(effort=EFFORT),
         "one draw": OneDraw(effort=EFFORT),
     }
-    regret = later_regret(run(options, SCENARIOS, {"pooled": "pooled", **rivals}, 0.32))
+    regret = later_regret(
+        run(options, [K3, SPARSE, WEEKLY, selective], {"pooled": "pooled", **rivals}, 0.16)
+    )
     return by_scenario(regret[list(rivals)].sub(regret["pooled"], axis=0))
 
 
@@ -94,10 +113,11 @@ def cost(told: pd.DataFrame, choosing: pd.Series) -> pd.Series:
 
 
 def choosing(options: argparse.Namespace) -> pd.DataFrame:
-    told = later_regret(run(options, [SPARSE, WEEKLY], ["pooled", "random"], 0.5))
+    told = later_regret(run(options, [SPARSE, WEEKLY], THREE, 0.25))
     costs = {
         f"choosing {' and '.join(what)}, % of the gain": cost(
-            told, later_regret(run(options, [SPARSE, WEEKLY], "pooled", 0.5, choose=what))["pooled"]
+            told,
+            later_regret(run(options, [SPARSE, WEEKLY], "pooled", 0.25, choose=what))["pooled"],
         )
         for what in (["terms"], ["types", "terms"])
     }
@@ -121,7 +141,7 @@ def random_scenario(number: int) -> Scenario:
         agents=agents,
         pairs=agents * load // 2,
         load=load,
-        batches=max(6, 20 // load),
+        batches=max(6, 16 // load),
         shares=shares / shares.sum(),
         theta=theta,
     )
@@ -129,9 +149,9 @@ def random_scenario(number: int) -> Scenario:
 
 def drawn(options: argparse.Namespace) -> pd.DataFrame:
     scenarios = [random_scenario(number) for number in range(30)]
-    told = later_regret(run(options, scenarios, ["pooled", "hgt", "random"], 0.06))
+    told = later_regret(run(options, scenarios, THREE, 0.04))
     told["pooled, K unknown"] = later_regret(
-        run(options, scenarios, "pooled", 0.06, choose=["types"])
+        run(options, scenarios, "pooled", 0.04, choose=["types"])
     )["pooled"]
     told["pooled − hgt"] = told["pooled"] - told["hgt"]
     totals = told.groupby("rep").sum()

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.cluster import KMeans
-from sklearn.linear_model import LogisticRegressionCV, RidgeCV
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.model_selection import GridSearchCV
 
 from hgt_jax import Policy
 from hgt_jax.inference.devices import Runner
@@ -97,8 +98,11 @@ def logistic_with_effects(
 
     folds = np.arange(len(train)) % 10
     splits = [(np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)) for fold in range(10)]
-    model = LogisticRegressionCV(
-        Cs=np.geomspace(0.03, 3, 9), cv=splits, scoring="neg_log_loss", max_iter=500
+    model = GridSearchCV(
+        LogisticRegression(max_iter=500),
+        {"C": np.geomspace(0.03, 3, 9)},
+        scoring="neg_log_loss",
+        cv=splits,
     )
     return model.fit(design(train, pairs[0]), train["outcome"]).predict_proba(
         design(test, pairs[1])

@@ -24,7 +24,7 @@ from hgt_jax.progress import progress_bar
 Policies = str | Sequence[str | Policy] | Mapping[str, str | Policy]
 ScenarioSource = str | os.PathLike[str] | Scenario
 
-EFFORT = 0.4  # a study's sampler starts cold; here each batch goes on from the last
+EFFORT = 0.3  # a study's sampler starts cold; here each batch goes on from the last
 _CHUNK_BYTES = 1 << 30
 
 

@@ -1,4 +1,4 @@
-"""What the two samplers share: the moves on types and shares, and the running of chains."""
+"""What the two samplers share: the move on the number of types and their shares, and the running of chains."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -27,25 +27,6 @@ class Chains(NamedTuple):
     draws: Draw
     log_likelihood: Float[Array, "draws chains"]
     type_counts: Float[Array, "draws chains types"]  # the probability of 1, 2, ... types
-
-
-def sweep_types(
-    key: PRNGKeyArray,
-    types: Int[Array, " agents"],
-    log_prior: Float[Array, "agents types"],
-    evidence: Callable[[Array, Any, Array], Float[Array, " types"]],
-    by_agent: Any,
-) -> Int[Array, " agents"]:
-    """Draw each agent's type in turn, given `evidence(agent, by_agent[agent], types)`."""
-    perturbed = log_prior + jax.random.gumbel(key, log_prior.shape)
-    agents = jnp.arange(len(types))
-
-    def redraw(types: Array, inputs: Any) -> tuple[Array, None]:
-        agent, own, prior = inputs
-        best = jnp.argmax(prior + evidence(agent, own, types)).astype(types.dtype)
-        return jnp.where(agents == agent, best, types), None
-
-    return jax.lax.scan(redraw, types, (agents, by_agent, perturbed))[0]
 
 
 def draw_shares(
@@ -83,18 +64,16 @@ def run_chains(
     draws: int,
     thinning: int | Int[Array, ""],
 ) -> Chains:
-    """Run `step(key, state, sweeps of warm-up left)` on all chains at once.
+    """Run `step(key, states, sweeps of warm-up left)`, which advances all chains.
 
     Twice in the warm-up, a chain whose likelihood is far below the best chain's, as when it has
     merged two types, restarts from that chain.
     """
     count = len(jax.tree.leaves(states)[0])
-    step_all = jax.vmap(step, (0, 0, None))
 
     def sweep(index: Array, carry: tuple[Any, Array, Array, Chains]) -> Any:
         states, level, variance, kept = carry
-        keys = jax.random.split(jax.random.fold_in(key, index), count)
-        states, seen = step_all(keys, states, warmup - index)
+        states, seen = step(jax.random.fold_in(key, index), states, warmup - index)
         rate = jnp.maximum(1 / (index + 1), 10 / (warmup + 10))
         variance += rate * ((index > 0) * (seen.log_likelihood - level) ** 2 - variance)
         level += rate * (seen.log_likelihood - level)
@@ -106,7 +85,7 @@ def run_chains(
         place = jnp.maximum(index - warmup, 0) // thinning
         return states, level, variance, jax.tree.map(lambda a, b: a.at[place].set(b), kept, seen)
 
-    shapes = jax.eval_shape(step_all, jax.random.split(key, count), states, warmup)[1]
+    shapes = jax.eval_shape(step, key, states, warmup)[1]
     kept = jax.tree.map(lambda array: jnp.zeros((draws, *array.shape), array.dtype), shapes)
     carry = (states, jnp.zeros(count), jnp.zeros(count), kept)
     return jax.lax.fori_loop(0, warmup + draws * thinning, sweep, carry)[-1]

@@ -13,8 +13,9 @@ Calls = Sequence[tuple[Hashable, Any]]
 Runner = Callable[[Callable[..., Any], Calls], list[Any]]
 
 # Problems per vectorised pass on one device. It is fixed, so that rounding does not depend on
-# how many problems come together, nor on how many devices share them.
-_CPU_LANES, _ACCELERATOR_LANES = 4, 64
+# how many problems come together, nor on how many devices share them. On a CPU the chains or starts
+# of one problem already fill the vector registers, and more lanes measured slower.
+_CPU_LANES, _ACCELERATOR_LANES = 1, 64
 
 
 @jax.tree_util.register_pytree_node_class

@@ -132,7 +132,7 @@ def _evaluate(model: BlockModel, problem: Problem, q: Beliefs) -> EMState:
     agents, types, _ = q.shape
     sums = [total.reshape(q.shape) for total in problem.sums(q.reshape(agents, -1))]
     own = sums[: len(sums) // 2] if model.ordered else sums
-    totals = cell_totals(model, _block_totals(q, own))
+    totals = cell_totals(model, block_totals(q, own))
     counts = _sum_agents(q, problem)
     maximize = functools.partial(_maximize, model, problem.priors)
     natural, log_shares, bound = jax.vmap(maximize, -1, -1)(totals, counts)
@@ -154,7 +154,7 @@ def _softmax(logits: Beliefs) -> Beliefs:
     return weights / sum(weights[:, a, None] for a in types)
 
 
-def _block_totals(q: Beliefs, sums: Sequence[Beliefs]) -> Float[Array, "statistics a b starts"]:
+def block_totals(q: Beliefs, sums: Sequence[Beliefs]) -> Float[Array, "statistics a b starts"]:
     # One matrix product over all starts beats many thin ones, though it wastes the cross terms.
     agents, types, starts = q.shape
     products = [

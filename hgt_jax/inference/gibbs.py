@@ -7,13 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from hgt_jax.inference.chains import Chains, Draw, draw_shares, run_chains, sweep_types
-from hgt_jax.inference.em import cell_totals, closed_form, partner_coefficients
+from hgt_jax.inference.chains import Chains, Draw, draw_shares, run_chains
+from hgt_jax.inference.em import block_totals, cell_totals, closed_form, partner_coefficients
 from hgt_jax.inference.sums import statistic_matrices
 from hgt_jax.model import BlockModel, Data, Prior, padded_size
 from hgt_jax.model.prior import IMPOSSIBLE
 
 _LIST_EVERYONE_UP_TO = 128  # agents
+
+# One-hot types. Chains come last, so that one small matrix product updates an agent in all.
+Members = Float[Array, "agents types chains"]
 
 
 class Partners(NamedTuple):
@@ -41,6 +44,15 @@ class Partners(NamedTuple):
             np.add.at(statistics[:, statistic], (matrix.row, place[found]), matrix.data)
         return cls(index, statistics, data.informed)
 
+    def sums(self, columns: Float[Array, "agents columns"]) -> Float[Array, "... sums columns"]:
+        theirs = columns if self.index is None else columns[self.index]
+        return jnp.matmul(self.statistics, theirs, precision="highest")
+
+    def own_sums(self, members: Members, ordered: bool) -> list[Members]:
+        """With ordered roles, only the sums over pairs in which the agent comes first."""
+        sums = self.sums(members.reshape(len(members), -1))
+        return [sums[:, s].reshape(members.shape) for s in range(sums.shape[1] // (1 + ordered))]
+
 
 class GibbsSpec(NamedTuple):
     model: BlockModel
@@ -60,35 +72,52 @@ def gibbs(
 ) -> Chains:
     """Sample types, their number, shares and parameters, from one start per chain."""
     model, conjugate = spec.model, closed_form(spec.model)
-    every = np.arange(model.types, dtype=np.int8)[:, None]
 
-    def step(key: PRNGKeyArray, draw: Draw, _: Array) -> tuple[Draw, Chains]:
-        cell_key, share_key, type_key = jax.random.split(key, 3)
-        members = (draw.types == every).astype(float)
-        if partners.index is None:
-            sums = jnp.einsum("isj,bj->isb", partners.statistics, members, precision="highest")
-        else:
-            sums = jnp.einsum("isj,bij->isb", partners.statistics, members[:, partners.index])
-        own = sums[:, : sums.shape[1] // 2] if model.ordered else sums
-        totals = cell_totals(model, jnp.einsum("ai,isb->sab", members, own, precision="highest"))
+    def parameters(
+        key: PRNGKeyArray, draw: Draw, totals: Array, counts: Array
+    ) -> tuple[Draw, Array]:
+        if spec.fixed:
+            return draw, jax.nn.softmax(count_prior)
+        cell_key, share_key = jax.random.split(key)
+        shares, active, sizes = draw_shares(share_key, counts, count_prior)
+        values = conjugate.draw(cell_key, totals, prior.cells, draw.values) | {"shares": shares}
+        return Draw(values, draw.types, active), sizes
 
-        values, active, sizes = draw.values, draw.active, jax.nn.softmax(count_prior)
-        if not spec.fixed:
-            counts = members @ partners.informed.astype(float)
-            shares, active, sizes = draw_shares(share_key, counts, count_prior)
-            values = conjugate.draw(cell_key, totals, prior.cells, values) | {"shares": shares}
-        natural = conjugate.natural(values)
-        coefficients = partner_coefficients(model, natural)
-
-        def evidence(_: Array, own: Partners, types: Array) -> Array:
-            theirs = types if own.index is None else types[own.index]
-            sums = jnp.sum(own.statistics[:, None] * (theirs == every), axis=-1)
-            return jnp.sum(coefficients * sums[:, None], axis=(0, 2))
-
-        log_prior = jnp.where(active, jnp.log(values["shares"]), 1e3 * IMPOSSIBLE) + prior.hints
-        draw = Draw(
-            values, sweep_types(type_key, draw.types, log_prior, evidence, partners), active
+    def step(key: PRNGKeyArray, draws: Draw, _: Array) -> tuple[Draw, Chains]:
+        keys = jax.random.split(key, len(draws.types) + 1)
+        members = jax.nn.one_hot(draws.types.T, model.types, axis=1)
+        totals = cell_totals(
+            model, block_totals(members, partners.own_sums(members, model.ordered))
         )
-        return draw, Chains(draw, jnp.sum(natural * totals), sizes)
+        counts = jnp.tensordot(partners.informed.astype(float), members, 1)
+        draws, sizes = jax.vmap(parameters, (0, 0, -1, -1))(keys[1:], draws, totals, counts)
+
+        natural = jax.vmap(conjugate.natural, out_axes=-1)(draws.values)
+        log_shares = jnp.where(draws.active, jnp.log(draws.values["shares"]), 1e3 * IMPOSSIBLE)
+        log_prior = log_shares.T + prior.hints[:, :, None]
+        perturbed = log_prior + jax.random.gumbel(keys[0], members.shape)
+        members = _sweep(members, partners, partner_coefficients(model, natural), perturbed)
+        draws = draws._replace(types=jnp.argmax(members, axis=1).T.astype(jnp.int8))
+        return draws, Chains(draws, jnp.sum(natural * totals, axis=(0, 1)), sizes)
 
     return run_chains(key, step, starts, warmup, spec.draws, thinning)
+
+
+def _sweep(
+    members: Members, partners: Partners, coefficients: Array, perturbed: Members
+) -> Members:
+    """Redraw each agent in turn, as the argmax of Gumbel-perturbed log odds."""
+    agents, types, chains = members.shape
+    coefficients = coefficients.swapaxes(1, 2)
+
+    def redraw(flat: Array, inputs: tuple[Array, Partners, Array]) -> tuple[Array, None]:
+        agent, own, prior = inputs
+        sums = own.sums(flat).reshape(-1, types, 1, chains)
+        logits = prior + jnp.sum(coefficients * sums, axis=(0, 1))
+        drawn = (logits == logits.max(0)).astype(flat.dtype).ravel()
+        return jax.lax.dynamic_update_index_in_dim(
+            flat, drawn, agent, 0, allow_negative_indices=False
+        ), None
+
+    inputs = jnp.arange(agents), partners, perturbed
+    return jax.lax.scan(redraw, members.reshape(agents, -1), inputs)[0].reshape(members.shape)

@@ -13,7 +13,10 @@ from hgt_jax.model import BlockModel, Data, PairELBO, Prior
 
 _ROUNDS = 200  # of one E-step and a few gradient steps
 _GRADIENT_STEPS = 4
-_PARTICLES = 32
+_PARTICLES = 64
+# Types move once the parameters mean something. Traits come last, or they would explain away
+# the very errors that move an agent to its right type.
+_TYPES_JOIN, _TRAITS_JOIN = 25, 70
 
 Parameters = dict[str, Array]
 
@@ -56,41 +59,49 @@ def gradient_em(
     schedule = optax.cosine_decay_schedule(0.1, _ROUNDS * _GRADIENT_STEPS, alpha=0.01)
     optimizer = optax.adam(schedule, b2=0.98)
 
-    def loss(normals: Parameters, key: PRNGKeyArray, logits: Array) -> tuple[Array, Draw]:
-        trace = _guide_trace(model, key, normals | {"type_logits": logits}, data, prior)
-        return -PairELBO(draw_pair_types=True).bound(trace, model, data, prior), _as_draw(
-            trace, prior
-        )
+    elbo = PairELBO(_PARTICLES, draw_pair_types=True)
 
-    def round_(carry: Any, inputs: tuple[PRNGKeyArray, Array]) -> tuple[Any, Array]:
-        (normals, memory, logits), (key, rate) = carry, inputs
+    def loss(
+        normals: Parameters, key: PRNGKeyArray, logits: Array, index: Array
+    ) -> tuple[Array, Draw]:
+        parameters = _hold_back_traits(normals, index < _TRAITS_JOIN) | {"type_logits": logits}
+        trace = _guide_trace(model, key, parameters, data, prior)
+        return -elbo.bound(trace, model, data, prior), _as_draw(trace, prior)
+
+    def round_(carry: Any, index: Array) -> tuple[Any, Array]:
+        normals, memory, logits = carry
 
         def descend(carry: Any, key: PRNGKeyArray) -> tuple[Any, tuple[Array, Draw]]:
             normals, memory = carry
-            seen, gradient = jax.value_and_grad(loss, has_aux=True)(normals, key, logits)
+            seen, gradient = jax.value_and_grad(loss, has_aux=True)(normals, key, logits, index)
             updates, memory = optimizer.update(jax.tree.map(jnp.nan_to_num, gradient), memory)
             return (optax.apply_updates(normals, updates), memory), seen
 
-        keys = jax.random.split(key, _GRADIENT_STEPS)
+        keys = jax.random.split(jax.random.fold_in(run_key, index), _GRADIENT_STEPS)
         (normals, memory), (losses, draws) = jax.lax.scan(descend, (normals, memory), keys)
         proposal = _type_logits(model, jax.tree.map(lambda array: array[-1], draws), data, prior)
-        # Agents with no pairs follow their prior at once.
+        # The types average over ever more draws. Agents with no pairs just follow their prior.
+        rate = jnp.where(index < _TYPES_JOIN, 0, 0.3 / (1 + jnp.abs(index - _TYPES_JOIN) / 30))
         logits += jnp.where(data.informed[:, None], rate, 0.2) * (proposal - logits)
         return (normals, memory, logits), -losses.mean()
 
-    # The types wait until the parameters mean something, then average over ever more draws.
-    since = jnp.arange(_ROUNDS) - _ROUNDS // 5
-    rates = jnp.where(since < 0, 0, 0.3 / (1 + jnp.abs(since) / 20))
     carry = (normals, optimizer.init(normals), type_logits)
-    (normals, _, logits), trace = jax.lax.scan(
-        round_, carry, (jax.random.split(run_key, _ROUNDS), rates)
-    )
-
+    (normals, _, logits), trace = jax.lax.scan(round_, carry, jnp.arange(_ROUNDS))
     parameters = normals | {"type_logits": jax.nn.log_softmax(logits)}
-    elbo = -PairELBO(_PARTICLES).loss(end_key, parameters, model, model.guide, data, prior)
+    bound = -elbo.loss(end_key, parameters, model, model.guide, data, prior)
     before, last = trace[-_ROUNDS // 5 :].reshape(2, -1)
     still_rising = last.mean() - before.mean() > 2 * last.std() + 1
-    return GradientFit(parameters, elbo, trace, jnp.isfinite(elbo) & ~still_rising)
+    return GradientFit(parameters, bound, trace, jnp.isfinite(bound) & ~still_rising)
+
+
+def _hold_back_traits(normals: Parameters, held: Array) -> Parameters:
+    """While held, traits have no weight, and keep their starting values."""
+    muted = {"trait_weights_loc": 0.0, "trait_weights_log_scale": -6.0}
+    return normals | {
+        name: jnp.where(held, muted.get(name, jax.lax.stop_gradient(value)), value)
+        for name, value in normals.items()
+        if name.startswith("trait")
+    }
 
 
 def _type_logits(model: BlockModel, draw: Draw, data: Data, prior: Prior) -> Array:

@@ -1,5 +1,6 @@
 """Sampling of any family and terms: Gibbs moves on the types, Hamiltonian ones on the rest."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from numpyro.distributions import biject_to
 from numpyro.infer.hmc_util import euclidean_kinetic_energy, velocity_verlet
 from numpyro.infer.util import potential_energy
 
-from hgt_jax.inference.chains import Chains, Draw, draw_shares, run_chains, sweep_types
+from hgt_jax.inference.chains import Chains, Draw, draw_shares, run_chains
 from hgt_jax.model import BlockModel, Data, History, Prior, padded_size
 from hgt_jax.model.blocks import typical_width
 from hgt_jax.model.terms import type_tilt
@@ -96,7 +97,7 @@ def hamiltonian(
             return jnp.sum(jnp.where(at >= 0, log_likelihood(at, *tried), 0), axis=-1)
 
         log_prior = jnp.where(state.active, logits + prior.hints, -jnp.inf)
-        types = sweep_types(type_key, state.types, log_prior, evidence, rows)
+        types = _sweep_types(type_key, state.types, log_prior, evidence, rows)
         fit = log_likelihood(..., types[data.first], types[data.second]).sum()
         draw = Draw(values | {"shares": state.shares}, types, state.active)
         return state._replace(types=types), Chains(draw, fit, sizes)
@@ -113,7 +114,11 @@ def hamiltonian(
 
     start_key, run_key = jax.random.split(key)
     states = jax.vmap(start)(jax.random.split(start_key, len(types)), types)
-    return run_chains(run_key, step, states, warmup, spec.draws, thinning)
+
+    def step_all(key: PRNGKeyArray, states: _State, warmup_left: Array) -> tuple[_State, Chains]:
+        return jax.vmap(step, (0, 0, None))(jax.random.split(key, len(types)), states, warmup_left)
+
+    return run_chains(run_key, step_all, states, warmup, spec.draws, thinning)
 
 
 def _leap(
@@ -141,6 +146,25 @@ def _leap(
         log_step=state.log_step
         + (warmup_left > 0) * (0.1 + 0.5 * warmup_left) * (chance - _ACCEPTANCE),
     )
+
+
+def _sweep_types(
+    key: PRNGKeyArray,
+    types: Int[Array, " agents"],
+    log_prior: Float[Array, "agents types"],
+    evidence: Callable[[Array, Any, Array], Float[Array, " types"]],
+    by_agent: Any,
+) -> Int[Array, " agents"]:
+    """Draw each agent's type in turn, given `evidence(agent, by_agent[agent], types)`."""
+    perturbed = log_prior + jax.random.gumbel(key, log_prior.shape)
+    agents = jnp.arange(len(types))
+
+    def redraw(types: Array, inputs: Any) -> tuple[Array, None]:
+        agent, own, prior = inputs
+        best = jnp.argmax(prior + evidence(agent, own, types)).astype(types.dtype)
+        return jnp.where(agents == agent, best, types), None
+
+    return jax.lax.scan(redraw, types, (agents, by_agent, perturbed))[0]
 
 
 def _redraw_shares(

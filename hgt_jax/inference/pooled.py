@@ -106,7 +106,13 @@ def _plain(task: Task) -> Task:
 def _finish(task: Task, first: Task, fitted: Posterior) -> Posterior:
     if not _is_open(task):
         return fitted
-    assumptions, reasons = refine(task.assumptions, fitted)
+
+    def refit(past: History, half_life: float) -> Posterior:
+        per_side = -(-fitted.types // (1 if first.assumptions.sides is None else 2))
+        assumptions = dataclasses.replace(first.assumptions, types=per_side, half_life=half_life)
+        return _fit([Task(task.rng, past, assumptions, effort=0.3)], in_turn)[0]
+
+    assumptions, reasons = refine(task.assumptions, fitted, refit, task.history.has_covariates)
     final = task._replace(assumptions=assumptions)
     unchanged = final.closed_form and final.model(1) == first.model(1)
     if not unchanged or assumptions.half_life != np.inf:

@@ -50,7 +50,9 @@ class Posterior:
     @property
     def types(self) -> int:
         """The most probable number of types."""
-        return max(self.evidence, key=self.evidence.__getitem__)
+        return max(
+            np.unique(np.sum(self.draws.active, axis=1)).tolist(), key=self.evidence.__getitem__
+        )
 
     @property
     def is_plain(self) -> bool:

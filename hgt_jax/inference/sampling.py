@@ -16,8 +16,10 @@ from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.prior import inside
 
 MOST_TYPES = 8  # unless the user gives a range
-CHAINS = 4
-DRAWS = 200  # per chain, at full effort
+# A Gibbs sweep of 16 chains costs little more than one of a single chain; a Hamiltonian one does.
+_GIBBS_CHAINS, _GIBBS_DRAWS = 16, 50
+_HAMILTONIAN_CHAINS, _HAMILTONIAN_DRAWS = 4, 200
+_CARRIED_CHAINS = 12  # go on from the last batch; the others may yet find a better mode
 
 
 def sample(tasks: Sequence[Task], run: Runner = in_turn) -> list[Posterior]:
@@ -49,7 +51,7 @@ def sample_types(
         if "precision" in values:
             values["precision"] = values["precision"] * task.units.spread**2
         starts = starts._replace(
-            values={name: np.stack([v] * CHAINS) for name, v in values.items()}
+            values={name: np.stack([v] * _GIBBS_CHAINS) for name, v in values.items()}
         )
         calls.append((spec._replace(fixed=True), (key, partners, prior, sizes, starts, *sweeps)))
     return [
@@ -64,49 +66,58 @@ def _setup(task: Task) -> tuple[BlockModel, Data, Prior, np.ndarray]:
     return model, data, task.prior(model, data), count_prior(least, most)
 
 
-def _first_types(task: Task, prior: Prior) -> np.ndarray:
+def _first_types(task: Task, prior: Prior, chains: int) -> np.ndarray:
     hints = np.array(prior.hints)
     if task.start is not None:
         hints[np.arange(len(task.start)), task.start] += 100
-    return np.argmax(hints + task.rng.gumbel(size=(CHAINS, *hints.shape)), axis=2).astype(np.int8)
-
-
-def _draws(task: Task) -> int:
-    return DRAWS if task.effort >= 1 else DRAWS // 2
+    return np.argmax(hints + task.rng.gumbel(size=(chains, *hints.shape)), axis=2).astype(np.int8)
 
 
 def _gibbs_call(
     task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
 ) -> tuple[GibbsSpec, Any]:
-    types, previous = _first_types(task, prior), task.previous
+    types, previous = _first_types(task, prior, _GIBBS_CHAINS), task.previous
     if (
         previous is not None
         and task.start is None
         and previous.method == "sampler"
         and previous.model.types == model.types
     ):
-        # Half the chains go on from the last batch; the others may yet find a better mode.
-        ends = np.asarray(previous.draws.types).reshape(CHAINS, -1, previous.draws.types.shape[1])
+        ends = np.asarray(previous.draws.types).reshape(
+            _GIBBS_CHAINS, -1, previous.draws.types.shape[1]
+        )
         carried = np.flatnonzero(previous.history.loads())
-        types[: CHAINS // 2, carried] = ends[: CHAINS // 2, -1, carried]
+        types[:_CARRIED_CHAINS, carried] = ends[:_CARRIED_CHAINS, -1, carried]
     shapes = {name: () if name in model.family.shared else (model.n_cells,) for name in prior.cells}
     values: Any = {
-        name: np.ones((CHAINS, *shape))
+        name: np.ones((_GIBBS_CHAINS, *shape))
         for name, shape in (shapes | {"shares": (model.types,)}).items()
     }
-    arrays: list[Any] = [types, np.ones((CHAINS, model.types), bool)]
-    sweeps = np.int32(200 * task.effort), np.int32(max(1, 3 * task.effort))
+    arrays: list[Any] = [types, np.ones((_GIBBS_CHAINS, model.types), bool)]
+    sweeps = np.int32(max(10, 200 * task.effort)), np.int32(max(1, 6 * task.effort))
     arguments = key_from(task.rng), Partners.of(model, data), prior, sizes, Draw(values, *arrays)
-    return GibbsSpec(model, _draws(task)), (*arguments, *sweeps)
+    return GibbsSpec(model, _GIBBS_DRAWS), (*arguments, *sweeps)
 
 
 def _hamiltonian(
     task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
 ) -> Chains:
     rows = rows_by_agent(task.history, len(data.informed))
-    arguments = key_from(task.rng), data, rows, prior, sizes, _first_types(task, prior)
+    arguments = (
+        key_from(task.rng),
+        data,
+        rows,
+        prior,
+        sizes,
+        _first_types(task, prior, _HAMILTONIAN_CHAINS),
+    )
     sweeps = np.int32(max(100, 150 * task.effort)), np.int32(max(1, task.effort))
-    return alone(hamiltonian, HamiltonianSpec(model, _draws(task)), *arguments, *sweeps)
+    return alone(
+        hamiltonian,
+        HamiltonianSpec(model, _HAMILTONIAN_DRAWS // (1 if task.effort >= 1 else 2)),
+        *arguments,
+        *sweeps,
+    )
 
 
 def _posterior(

@@ -12,15 +12,16 @@ import numpy as np
 from scipy import sparse
 
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.inference.linear import alike_within, indicators, ridge
+from hgt_jax.inference.drift import Refit, agents_return, learn_half_life
+from hgt_jax.inference.linear import alike_within, indicators, without_agent_levels
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.model import History
 
 DEFAULT_TRAITS = 12
 _DRAWS = 8
+_LADDER = 4  # types
 _CLEAR = 3.0  # a z score that noise seldom reaches
 _THIN, _DENSE = 8, 20  # outcomes per agent
-_HALF_LIVES = (0.5, 1, 2, 4, 8, 16, 32)
 _CYCLE_WORK = 3e7  # paths of two pairs that the check for traits may walk
 
 
@@ -40,7 +41,9 @@ def first_family(history: History) -> tuple[str, str]:
     return "gaussian", "outcomes are measurements"
 
 
-def refine(wanted: Assumptions, plain: Posterior) -> tuple[Assumptions, list[str]]:
+def refine(
+    wanted: Assumptions, plain: Posterior, refit: Refit, covariates: bool = False
+) -> tuple[Assumptions, list[str]]:
     """Fill in what `wanted` leaves open, with a sentence for each choice."""
     history, residuals = plain.history, _residuals(plain)
     chosen: dict[str, Any] = {}
@@ -59,6 +62,10 @@ def refine(wanted: Assumptions, plain: Posterior) -> tuple[Assumptions, list[str
     if wanted.effects is None:
         z = alike_within(residuals, indicators(history.n_agents, history.first, history.second))
         found = f"agents of one type still differ (z = {z:.1f})" if z > _CLEAR else doubt
+        if found is None and _is_ladder(plain):
+            found = f"plain blocks need {plain.types} types, which differ mainly in level"
+        if found is None and covariates:
+            found = "beside covariates it costs no time, and keeps agents' levels out of the slopes"
         chosen["effects"] = found is not None
         reasons += [f"An effect per agent: {found}."] if found else []
     if wanted.traits is None:
@@ -68,25 +75,30 @@ def refine(wanted: Assumptions, plain: Posterior) -> tuple[Assumptions, list[str
         reasons += [f"{DEFAULT_TRAITS} traits per agent: {found}."] if found else []
     if wanted.shifts is None:
         z = alike_within(residuals, indicators(history.n_batches, history.batch))
-        chosen["shifts"] = bool(z > 2 * _CLEAR and _agents_return(history))
+        chosen["shifts"] = bool(z > 2 * _CLEAR and agents_return(history))
         if chosen["shifts"]:
             reasons.append(f"A shift per batch: whole batches ran high or low (z = {z:.1f}).")
     if wanted.half_life is None:
-        chosen["half_life"], z = _half_life(plain)
-        if np.isfinite(chosen["half_life"]):
+        chosen["half_life"] = half_life = learn_half_life(plain, refit)
+        if np.isfinite(half_life):
             reasons.append(
-                f"Drift, with a half-life of {chosen['half_life']:g} batches: "
-                f"it predicts the latest batches better (z = {z:.1f})."
+                f"Drift, with a half-life of {half_life:g} batches: that predicts the latest best."
             )
     return dataclasses.replace(wanted, **chosen), reasons
 
 
+def _fitted(plain: Posterior) -> np.ndarray:
+    """Draws × rows: theta of each row's cell."""
+    history, types = plain.history, np.asarray(plain.draws.types)
+    cells = plain.model.cell_of[types[:, history.first], types[:, history.second]]
+    return plain.units.restore(
+        np.take_along_axis(np.asarray(plain.draws.values["theta"]), cells, axis=1)
+    )
+
+
 def _residuals(plain: Posterior) -> np.ndarray:
     """Draws × rows: errors in standard deviations."""
-    history, few = plain.history, plain.thinned(_DRAWS).draws
-    types = np.asarray(few.types)
-    cells = plain.model.cell_of[types[:, history.first], types[:, history.second]]
-    mean = plain.units.restore(np.take_along_axis(np.asarray(few.values["theta"]), cells, axis=1))
+    history, mean = plain.history, _fitted(plain.thinned(_DRAWS))
     errors = history.outcome - mean * history.trials
     variance = {
         "bernoulli": mean * (1 - mean),
@@ -117,6 +129,14 @@ def _typical_load(history: History) -> float:
     return float(np.median(loads[loads > 0]))
 
 
+def _is_ladder(plain: Posterior) -> bool:
+    """Many types whose outcomes just add up are levels cut into steps; the residuals miss that."""
+    if plain.types < _LADDER:
+        return False
+    fitted = _fitted(plain.thinned(32)).mean(0)
+    return bool(without_agent_levels(plain.history, fitted).var() < 0.1 * fitted.var())
+
+
 def _four_cycles(residuals: np.ndarray, history: History) -> float:
     """z score of the products of residuals round cycles of four: positive for any low rank."""
     work = np.sum(history.loads().astype(float) ** 2)
@@ -137,47 +157,3 @@ def _four_cycles(residuals: np.ndarray, history: History) -> float:
         matrix = (half + half.T).toarray() if history.n_agents <= 500 else half + half.T
         scores.append(cycles(matrix) / np.sqrt(8 * max(cycles(matrix * matrix), 1.0)))
     return float(np.mean(scores))
-
-
-def _agents_return(history: History) -> bool:
-    """If nobody is in two batches, a batch's level is just that of its agents."""
-    visits = np.unique(
-        np.r_[history.first, history.second] * np.int64(history.n_batches)
-        + np.tile(history.batch, 2)
-    )
-    return len(visits) > np.count_nonzero(history.loads())
-
-
-def _half_life(plain: Posterior) -> tuple[float, float]:
-    """Predict the latest batches from those before, by a level per cell and per agent."""
-    history, model = plain.history, plain.model
-    batches = np.unique(history.batch)
-    if len(batches) < 4 or not _agents_return(history):
-        return np.inf, 0.0
-    types = np.asarray(plain.draws.types)[-1]
-    cells = history.n_agents + model.cell_of[types[history.first], types[history.second]]
-    design = indicators(history.n_agents + model.n_cells, history.first, history.second, cells)
-    rate = history.outcome / history.trials
-    values = np.log1p(rate) if model.family.name == "poisson" else rate
-    windows = np.array_split(
-        batches[-max(2, len(batches) // 3) :], min(3, max(2, len(batches) // 3))
-    )
-
-    def errors(half_life: float) -> np.ndarray:
-        found = []
-        for window in windows:
-            past, next_ = (
-                np.flatnonzero(history.batch < window[0]),
-                np.flatnonzero(np.isin(history.batch, window)),
-            )
-            weight = 0.5 ** ((history.batch[past].max() - history.batch[past]) / half_life)
-            centred = values[past] - np.average(values[past], weights=weight)
-            missed = values[next_] - design[next_] @ ridge(design[past], centred, weight, 15.0)
-            found.append((missed - missed.mean()) ** 2)
-        return np.concatenate(found)
-
-    still = errors(np.inf)
-    gains = {life: still - errors(life) for life in _HALF_LIVES if life < len(batches)}
-    z = max(gain.mean() / (gain.std() / np.sqrt(len(gain)) + 1e-300) for gain in gains.values())
-    best = max(gains, key=lambda life: gains[life].mean())
-    return (best, z) if z > _CLEAR else (np.inf, z)

@@ -22,7 +22,7 @@ class Task(NamedTuple):
         return (
             self.model(1).family.conjugate is not None
             and self.assumptions.terms() == Terms()
-            and not self.history.covariates.shape[1] + self.history.agent_covariates.shape[1]
+            and not self.history.has_covariates
         )
 
     @property

@@ -26,16 +26,18 @@ def draw_gamma(key: PRNGKeyArray, shape: Array) -> Array:
     """Gamma(shape, 1) by Marsaglia and Tsang's method, with all attempts made at once.
 
     `jax.random.gamma` loops over elements on a CPU, which would dominate a Gibbs sweep.
-    Four attempts all fail less than once in 100,000 draws; the mode then stands in.
+    Three attempts all fail about once in 10,000 draws at worst; a central value then stands in.
     """
-    uniform = jax.random.uniform(key, (9, *shape.shape), minval=1e-7)
-    normal = 2**0.5 * jax.lax.erf_inv(2 * uniform[:4] - 1)
+    uniform = jax.random.uniform(key, (7, *shape.shape), minval=1e-7)
+    normal = 2**0.5 * jax.lax.erf_inv(2 * uniform[:3] - 1)
     small = shape < 1
     offset = shape + small - 1 / 3
     cube = jnp.maximum(1 + normal / jnp.sqrt(9 * offset), 1e-6) ** 3
-    accepted = jnp.log(uniform[4:8]) < normal**2 / 2 + offset * (1 - cube + jnp.log(cube))
-    value = offset * jnp.select(list(accepted), list(cube), 1.0)
-    return jnp.maximum(jnp.where(small, value * uniform[8] ** (1 / shape), value), 1e-30)
+    accepted = jnp.log(uniform[3:6]) < normal**2 / 2 + offset * (1 - cube + jnp.log(cube))
+    value = offset
+    for attempt in range(3):
+        value = jnp.where(accepted[attempt], offset * cube[attempt], value)
+    return jnp.maximum(jnp.where(small, value * uniform[6] ** (1 / shape), value), 1e-30)
 
 
 class Conjugate(abc.ABC):

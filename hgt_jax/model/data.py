@@ -106,6 +106,10 @@ class History:
     def pairs(self) -> Int[np.ndarray, "rows 2"]:
         return np.column_stack([self.first, self.second])
 
+    @property
+    def has_covariates(self) -> bool:
+        return self.covariates.shape[1] + self.agent_covariates.shape[1] > 0
+
     def loads(self) -> Int[np.ndarray, " agents"]:
         """The number of rows of each agent."""
         return sum(np.bincount(ends, minlength=self.n_agents) for ends in (self.first, self.second))

@@ -69,7 +69,7 @@ class Policy(abc.ABC):
         return beliefs
 
     def likeliest_types(self, beliefs: Any) -> np.ndarray:
-        return beliefs.summary.probabilities.argmax(axis=1)
+        return beliefs.thinned(160).summary.probabilities.argmax(axis=1)
 
     def choose(self, rng: np.random.Generator, beliefs: Any, round: Round) -> Matching:
         """The best pairs by `weights`. While nothing is known, they are random."""

@@ -18,7 +18,7 @@ class Pooled(Policy):
     Optimism tries pairs for what they teach. It fades over the last batches, if those are known.
     """
 
-    optimism: float = 0.5
+    optimism: float = 0.25
 
     def weights(self, rng: np.random.Generator, beliefs: Posterior, round: Round) -> Weights:
         left = round.batches_left

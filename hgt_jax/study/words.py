@@ -19,7 +19,7 @@ def describe_types(posterior: Posterior) -> str:
         doubt = (
             " so far, though they are too few to rule types out" if evidence[types] < 0.6 else ""
         )
-        return f"The data show no types{doubt}: all agents alike has probability {evidence[types]:.0%}."
+        return f"The data show no types{doubt}: a single kind of agent has probability {evidence[types]:.0%}."
     sentence = f"Types: most likely {types} (probability {evidence[types]:.0%})."
     if evidence.get(fewest, 0) > 0.05:
         sentence += f" There may yet be no types at all ({evidence[fewest]:.0%})."

@@ -11,8 +11,11 @@ ROWS = 1500
 
 
 def chosen_for(history):
+    def refit(past, half_life):
+        return infer(past, dataclasses.replace(plain.assumptions, half_life=half_life))
+
     plain = infer(history, made_up.plain(first_family(history)[0]))
-    chosen, reasons = refine(Assumptions(), plain)
+    chosen, reasons = refine(Assumptions(), plain, refit)
     found = {
         "effects": chosen.effects,
         "traits": chosen.traits,

@@ -67,7 +67,7 @@ def test_variational_doubt_comes_with_a_warning():
 def test_draws_go_to_arviz():
     arviz = pytest.importorskip("arviz")
     draws = Study(RESULTS, types=2).fit().to_arviz()
-    assert draws.posterior["theta"].shape == (4, 200, 2, 2)
+    assert draws.posterior["theta"].shape == (16, 50, 2, 2)
     assert float(arviz.rhat(draws, var_names=["theta"])["theta"].max()) < 1.05
 
 
