@@ -1,4 +1,4 @@
-"""The usual models for pair data, each tuned on its training data alone unless it says otherwise."""
+"""The usual models for pair data, tuned on their training data alone."""
 
 import numpy as np
 import pandas as pd

@@ -78,11 +78,12 @@ def school(options: argparse.Namespace) -> pd.DataFrame:
         Study(contacts, types=9, seed=seed).fit().agents.set_index("agent")["type"]
         for seed in range(3)
     ]
+    spectral = baselines.spectral_classes(contacts, 9)
     scores = {
         "hgt_jax, 3 seeds": with_error(
             [adjusted_rand_score(classes, types[classes.index]) for types in found], 3
         ),
-        "spectral on log counts": f"{adjusted_rand_score(classes, baselines.spectral_classes(contacts, 9)):.3f}",
+        "spectral on log counts": f"{adjusted_rand_score(classes, spectral):.3f}",
     }
     return pd.DataFrame(scores.items(), columns=["method", "adjusted Rand index"])
 
@@ -120,7 +121,7 @@ def tennis(options: argparse.Namespace) -> pd.DataFrame:
             baselines.win_rates(train, test, strength)
             for strength in (1, 2, 5, 10, 20, 50, 100, 200)
         ]
-        best = min(rates, key=lambda predicted: log_losses(test["outcome"], predicted).mean())  # noqa: B023
+        best = min(rates, key=lambda predicted: log_losses(test["outcome"], predicted).mean())
         rows.append(compare(season, test["outcome"], ours(train, test), best))
     return pd.DataFrame(rows)
 

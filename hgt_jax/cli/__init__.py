@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from hgt_jax.cli.arguments import parse
+from hgt_jax.cli.parsing import parse
 from hgt_jax.errors import InputError
 
 

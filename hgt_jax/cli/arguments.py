@@ -2,23 +2,18 @@
 
 import argparse
 import math
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
-
-from hgt_jax import __version__
-from hgt_jax.errors import InputError
-from hgt_jax.settings import read_toml
 
 Option = tuple[str, dict[str, Any]]
 
 _POLICIES = "pooled, hgt (the paper's), greedy, thompson, ucb, offline or random"
-_FAMILIES = "bernoulli, binomial, gaussian, gaussian-per-cell, student-t, student-t-8, poisson or negative-binomial"
-_PATHS = ("results", "roster", "forbid", "require", "allow", "for", "output", "checkpoint")
-_ONLY_IN_FILES = ("theta_prior", "type_prior")
+_FAMILIES = (
+    "bernoulli, binomial, gaussian, gaussian-per-cell, student-t, student-t-8, poisson or "
+    "negative-binomial"
+)
 
 
-def _range(text: str) -> int | tuple[int, int]:
+def whole_or_range(text: str) -> int | tuple[int, int]:
     try:
         least, *most = map(int, text.split(":", 1))
     except ValueError:
@@ -28,8 +23,8 @@ def _range(text: str) -> int | tuple[int, int]:
     return (least, most[0]) if most else least
 
 
-def _types(text: str) -> int | tuple[int, int] | None:
-    return None if text.lower() == "auto" else _range(text)
+def types_or_auto(text: str) -> int | tuple[int, int] | None:
+    return None if text.lower() == "auto" else whole_or_range(text)
 
 
 def _half_life(text: str) -> float:
@@ -73,7 +68,9 @@ _COMMON = [
     _value("--config", "FILE", "a TOML file of these options; flags win over it"),
 ]
 _RULES = [
-    _value("--load", "N|LO:HI", "pairs per agent (default: 1, and an odd one sits out)", _range),
+    _value(
+        "--load", "N|LO:HI", "pairs per agent (default: 1, and an odd one sits out)", whole_or_range
+    ),
     _value("--pairs", "M", "pairs per batch (default: the most that the load allows)", int),
     _many("--absent", "NAME", "leave this agent out"),
     _value("--forbid", "FILE", "pairs that must not be made"),
@@ -90,7 +87,7 @@ _NEXT_BATCH = [
     _value("--time-limit", "SECONDS", "for the matching (default: 120)", float),
 ]
 _MODEL = [
-    _value("--types", "K|LO:HI|auto", "the number of types (default: auto)", _types),
+    _value("--types", "K|LO:HI|auto", "the number of types (default: auto)", types_or_auto),
     _value("--family", "F", _FAMILIES),
     _switch("--effects", "an effect per agent", argparse.BooleanOptionalAction),
     _value("--traits", "N", "continuous traits per agent; 0 for none", int),
@@ -209,95 +206,3 @@ COMMANDS: dict[str, tuple[str, dict[str, list[Option]]]] = {
         },
     ),
 }
-
-
-def _command_parser(command: str) -> argparse.ArgumentParser:
-    summary, groups = COMMANDS[command]
-    files = "[SCENARIO]" if command == "simulate" else "RESULTS..."
-    parser = argparse.ArgumentParser(
-        f"hgt {command}",
-        f"hgt {command} {files} [options]",
-        f"{summary[0].upper()}{summary[1:]}.",
-        argument_default=argparse.SUPPRESS,
-        allow_abbrev=False,
-    )
-    for title, options in groups.items():
-        group = parser.add_argument_group(title)
-        for flags, settings in options:
-            group.add_argument(
-                *flags.split(), **settings, **({} if flags[0] == "-" else {"default": None})
-            )
-    return parser
-
-
-def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
-    """The command, and those options that were given, by flag or in a file."""
-    if not arguments or arguments[0] not in COMMANDS:
-        parser = argparse.ArgumentParser(
-            "hgt",
-            description="Who should be paired with whom next?",
-            epilog="Start with: hgt suggest --roster class.xlsx -o week1.xlsx",
-        )
-        parser.add_argument("--version", action="version", version=f"hgt {__version__}")
-        commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-        for name, (summary, _) in COMMANDS.items():
-            commands.add_parser(name, help=summary)
-        parser.parse_args(arguments or ["--help"])
-        parser.error("put the command first")
-    command = arguments[0]
-    options = _given(_command_parser(command), arguments[1:])
-    return command, (
-        _from_file(command, options.pop("config")) if "config" in options else {}
-    ) | options
-
-
-def _given(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> dict[str, Any]:
-    found = vars(parser.parse_intermixed_args(arguments))
-    return {
-        name: value for name, value in found.items() if name not in ("results", "scenario") or value
-    }
-
-
-def _from_file(command: str, path: str) -> dict[str, Any]:
-    """One file serves all commands: each takes the options that it has."""
-
-    def flags(command: str) -> dict[str, Option]:
-        listed = (option for group in COMMANDS[command][1].values() for option in group)
-        named = {option[0].split()[-1].lstrip("-").replace("-", "_"): option for option in listed}
-        return named | {o[1]["dest"]: o for o in named.values() if "dest" in o[1]}
-
-    own, anyone = flags(command), {name for each in COMMANDS for name in flags(each)}
-    options: dict[str, Any] = {}
-    for key, value in read_toml(path).items():
-        name = key.replace("-", "_")
-        if name in _ONLY_IN_FILES:
-            options |= {} if command == "simulate" else {name: value}
-        elif name not in anyone or name == "config":
-            raise InputError(f'{path}: "{key}" is no option. `hgt {command} --help` lists them.')
-        elif name in own:
-            settings = own[name][1]
-            options[settings.get("dest", name)] = _convert(path, key, value, settings)
-    for name in options.keys() & _PATHS:  # relative to the file, wherever the command is run
-        value, folder = options[name], Path(path).parent
-        options[name] = (
-            [str(folder / v) for v in value] if name == "results" else str(folder / value)
-        )
-    return options
-
-
-def _convert(path: str, key: str, value: Any, settings: dict[str, Any]) -> Any:
-    if "type" not in settings:
-        if not isinstance(value, bool):
-            raise InputError(f"{path}: {key} must be true or false, not {value!r}.")
-        return value
-    values = value if isinstance(value, list) else [value]
-    if settings.get("action") == "append" or settings.get("nargs") == "*":
-        return list(map(str, values))
-    try:
-        if len(values) != 1 and settings["type"] not in (_range, _types):
-            raise ValueError(value)
-        return settings["type"](":".join(map(str, values)))
-    except (ValueError, argparse.ArgumentTypeError):
-        raise InputError(
-            f"{path}: {key} = {value!r} is not of the form {settings['metavar']}."
-        ) from None

@@ -1,18 +1,17 @@
 """Each command: options in, the text for standard output out."""
 
 import dataclasses
-import json
 import logging
 import math
 import os
 from typing import Any
 
 import jax
-import numpy as np
 import pandas as pd
 import platformdirs
 
 from hgt_jax import tables
+from hgt_jax.cli import printing
 from hgt_jax.errors import InputError
 from hgt_jax.experiments.scenarios import load_scenario
 from hgt_jax.experiments.simulation import simulate
@@ -23,9 +22,6 @@ from hgt_jax.study.rules import Request
 
 Options = dict[str, Any]
 logger = logging.getLogger("hgt_jax")
-
-_SHOWN_PAIRS = 40
-_SHOWN_BATCHES = 12
 
 
 def run(command: str, options: Options) -> str:
@@ -53,7 +49,7 @@ def run(command: str, options: Options) -> str:
 
 def _keep_compiled_code() -> None:
     """Compiling takes longer than a small study does, so keep the result for next time."""
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         folder = platformdirs.user_cache_path("hgt_jax")
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -91,8 +87,6 @@ def _study(options: Options) -> Study:
                 "theta_prior needs a mean and an sd: { mean = [[...], [...]], sd = 0.1 }."
             )
         options["theta_prior"] = ThetaPrior(**prior)
-    if options.get("family") == "auto":
-        del options["family"]
     return Study(**options)
 
 
@@ -104,34 +98,14 @@ def _deliver(table: pd.DataFrame, output: str | None = None, force: bool = False
     return ""
 
 
-def _rounded(table: pd.DataFrame) -> pd.DataFrame:
-    """To four digits of the intervals' width: more would be noise."""
-    width = (table["upper"] - table["lower"]).median()
-    digits = 3 - math.floor(math.log10(width)) if width > 0 else 6
-    return table.round(dict.fromkeys(("expected", "lower", "upper"), digits))
-
-
 def _suggest(options: Options) -> str:
     rules, delivery, intervals = (
         _take_rules(options),
         _take(options, "output", "force"),
         options.pop("intervals", False),
     )
-    pairs = _rounded(_study(options).ask(**rules))
-    if pairs["expected"].notna().any():
-        shown = pairs[["agent_a", "agent_b", "expected", "lower", "upper"]].head(_SHOWN_PAIRS)
-        more = f"\nAnd {len(pairs) - len(shown):,} more." if len(pairs) > len(shown) else ""
-        logger.info(
-            "Expected outcomes, with 90%% intervals:\n%s%s", shown.to_string(index=False), more
-        )
-        logger.info(
-            "By the policy's weights these pairs are worth %.6g; none are worth over %.6g (gap %.2g%%).",
-            pairs.attrs["value"],
-            pairs.attrs["bound"],
-            100 * pairs.attrs["gap"],
-        )
-    else:
-        logger.info("No outcome is known yet, so the pairs are random.")
+    pairs = printing.rounded(_study(options).ask(**rules))
+    logger.info(printing.suggestion_text(pairs))
     # Scripts rely on the columns of the CSV.
     if not intervals and not delivery.get("output", "").lower().endswith((".xlsx", ".parquet")):
         pairs = pairs.drop(columns=["lower", "upper"])
@@ -141,12 +115,12 @@ def _suggest(options: Options) -> str:
 def _fit(options: Options) -> str:
     as_json = options.pop("json", False)
     fit = _study(options).fit()
-    return _json(fit.to_dict()) if as_json else f"{fit}\n"
+    return printing.to_json(fit.to_dict()) if as_json else f"{fit}\n"
 
 
 def _predict(options: Options) -> str:
     pairs, delivery = _need(options, "for", "--for PAIRS"), _take(options, "output", "force")
-    return _deliver(_rounded(_study(options).predict(pairs)), **delivery)
+    return _deliver(printing.rounded(_study(options).predict(pairs)), **delivery)
 
 
 def _report(options: Options) -> str:
@@ -168,81 +142,11 @@ def _simulate(options: Options) -> str:
     table = simulate(scenario, progress=True, **options)
     if "output" in delivery:
         _deliver(table, **delivery)
-    means = table.drop(columns=["scenario", "rep"]).groupby(["policy", "batch"], sort=False).mean()
-    labels = table["policy"].unique()
-    if as_json:
-        policies = {
-            label: means.loc[label].drop(columns="oracle_output").to_dict("list")
-            for label in labels
-        }
-        return _json(
-            {"oracle_output": means.loc[labels[0], "oracle_output"].tolist(), "policies": policies}
-        )
-
-    shown = np.unique(np.linspace(1, scenario.batches, _SHOWN_BATCHES).round().astype(int))
-    regret = means["regret"].unstack().loc[labels, shown].rename_axis(index=None)
-    later = (
-        table.assign(regret=table["regret"] * (table["batch"] > 1))
-        .groupby(["policy", "rep"])["regret"]
-        .sum()
-        .groupby("policy")
-    )
-    last = table[table["batch"] == scenario.batches].groupby("policy")["false_label_rate"]
-    totals = pd.DataFrame(
-        {
-            "regret after batch 1": _plus_minus(later, "{:.2f}"),
-            "final false labels": _plus_minus(last, "{:.1%}"),
-        }
-    )
-    return (
-        f"{scenario.name}: {scenario.agents} agents, {scenario.pairs} pairs per batch, "
-        f"{table['rep'].nunique()} repetitions.\n\n"
-        f"Mean regret by batch (the oracle's output is {table['oracle_output'].mean():.1f})\n"
-        f"{regret.to_string(float_format='{:.2f}'.format)}\n\n"
-        f"With standard errors\n{totals.loc[labels].rename_axis(index=None).to_string()}\n"
-    )
+    return printing.simulation_json(table) if as_json else printing.simulation_text(table, scenario)
 
 
 def _replay(options: Options) -> str:
     batches, as_json = _need(options, "batches", "--batches T"), options.pop("json", False)
     settings = _take_rules(options) | _take(options, "policies", "reps")
-    table = (
-        _study(options)
-        .replay(batches=batches, progress=True, **settings)
-        .groupby("policy", sort=False)
-    )
-    if as_json:
-        return _json(
-            {
-                "policies": table[["mean_outcome", "share"]]
-                .mean()
-                .assign(share_se=table["share"].sem())
-                .to_dict("index")
-            }
-        )
-    shown = pd.DataFrame(
-        {
-            "mean outcome": _plus_minus(table["mean_outcome"], "{:.4g}"),
-            "share": _plus_minus(table["share"], "{:.3f}"),
-        }
-    )
-    return (
-        f"{shown.rename_axis(index=None).to_string()}\n\nWith standard errors. A share of 0 is the "
-        "mean of all pairs; 1 is what seeing every outcome earns.\n"
-    )
-
-
-def _plus_minus(groups: Any, style: str) -> pd.Series:
-    errors = groups.sem().map(lambda error: "" if np.isnan(error) else " ± " + style.format(error))
-    return groups.mean().map(style.format) + errors
-
-
-def _json(value: Any) -> str:
-    def strict(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: strict(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [strict(item) for item in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    return json.dumps(strict(value), allow_nan=False) + "\n"
+    table = _study(options).replay(batches=batches, progress=True, **settings)
+    return printing.replay_json(table) if as_json else printing.replay_text(table)

@@ -38,7 +38,7 @@ def load(folder: str | os.PathLike[str]) -> dict[str, np.ndarray]:
                 continue  # cut short by the interruption: that run is done again
             if not isinstance(record, dict) or record.get("format") != FORMAT:
                 raise InputError(
-                    f"{path} is in a format that this version cannot read. Upgrade, or use another folder."
+                    f"This version cannot read {path}. Upgrade, or use another folder."
                 )
             finished[record["run"]] = np.array(record["metrics"], float)
     return finished

@@ -63,7 +63,7 @@ class Scenario:
             shares, theta = np.asarray(self.shares, float), np.asarray(self.theta, float)
         except (TypeError, ValueError):
             raise self._refusal(
-                "load needs one or two numbers, shares a list of numbers, and theta a square of them"
+                "load needs one or two numbers, shares a list of them, and theta a square"
             ) from None
         if np.any(load % 1) or not 0 <= load[0] <= load[1]:
             raise self._refusal(f"load must be whole numbers, the least first, not {self.load}")
@@ -136,7 +136,8 @@ class Scenario:
         low, high = ranges[family]
         if not np.all(np.isfinite(theta) & (low <= theta) & (theta <= high)):
             raise self._refusal(
-                f"in the {family} family, theta must be finite and from {low} to {high}; mend it or set `family`"
+                f"in the {family} family, theta must be finite and from {low} to {high}; "
+                "mend it or set `family`"
             )
         if not isinstance(self.noise, int | float) or not 0 < self.noise < np.inf:
             raise self._refusal(f"noise must be above 0, not {self.noise!r}")
@@ -183,4 +184,5 @@ def load_scenario(source: str | os.PathLike[str] | Scenario) -> Scenario:
         k for k, default in fields.items() if default is dataclasses.MISSING and k not in settings
     ]:
         raise InputError(f"{source}: add {', '.join(missing)}.")
-    return Scenario(**{"name": Path(source).stem} | settings)
+    settings.setdefault("name", Path(source).stem)
+    return Scenario(**settings)

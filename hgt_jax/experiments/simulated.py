@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 from hgt_jax.experiments.scenarios import Scenario, load_scenario
 from hgt_jax.inference.devices import alone, key_from
 from hgt_jax.loop import Run
-from hgt_jax.matching import Rules, TypeWeights, best_value, random_pairs
+from hgt_jax.matching import TypeWeights, best_value, random_pairs
 from hgt_jax.model import BlockModel, Data, History, make_prior
 from hgt_jax.policies import Round
 
@@ -109,7 +109,7 @@ def false_label_rate(truth: np.ndarray, labels: np.ndarray) -> float:
 @functools.lru_cache(maxsize=4096)
 def _oracle(scenario: Scenario, counts: tuple[int, ...]) -> float:
     weights = TypeWeights(np.repeat(np.arange(len(counts)), counts), np.array(scenario.theta))
-    rules = Rules(scenario.agents, *scenario.load, scenario.pairs)
+    rules = scenario.rules(np.ones(scenario.agents, bool))
     return best_value(weights, rules, ordered=scenario.model.ordered)
 
 

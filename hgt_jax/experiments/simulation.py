@@ -70,7 +70,7 @@ def simulate(
     (12, 8)
     """
     one = isinstance(scenarios, str | os.PathLike | Scenario)
-    loaded = [load_scenario(each) for each in ([scenarios] if one else scenarios)]  # type: ignore[union-attr, list-item, arg-type]
+    loaded = [load_scenario(each) for each in ([scenarios] if one else scenarios)]  # type: ignore[union-attr, arg-type]
     check_repetitions(reps, seed)
     if unknown := set(choose) - {"types", "terms"}:
         raise InputError(f'Policies can choose "types" and "terms", not "{unknown.pop()}".')

@@ -47,6 +47,9 @@ class Assumptions:
     sides: np.ndarray | None = None
 
     def __post_init__(self) -> None:
+        for name in ("types", "family"):
+            if isinstance(value := getattr(self, name), str) and value == "auto":
+                object.__setattr__(self, name, None)
         if self.family is not None:
             as_family(self.family)
         if self.traits is not None and self.traits not in range(MAX_TRAITS + 1):
@@ -92,7 +95,9 @@ class Assumptions:
             return (len(np.atleast_1d(self.theta_prior.mean)),) * 2
         if self.types is None:
             return per_side * named, max(most_by_default, per_side * check_types(named))
-        least, most = (self.types,) * 2 if np.ndim(self.types) == 0 else self.types  # type: ignore[misc]
+        if np.shape(self.types) not in ((), (2,)):
+            raise InputError(f"types must be a number, or the least and the most: {self.types}.")
+        least, most = np.broadcast_to(self.types, 2).tolist()
         if check_types(least) > check_types(most):
             raise InputError(f"The range of types {least}:{most} is empty. Put the least first.")
         if most < named:

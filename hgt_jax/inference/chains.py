@@ -1,4 +1,4 @@
-"""What the two samplers share: the move on the number of types and their shares, and the running of chains."""
+"""What the two samplers share: the move on shares and the number of types, and the runner."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

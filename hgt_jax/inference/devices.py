@@ -1,8 +1,9 @@
-"""Compile and run `function(static, *arrays)`: one problem alone, or many over all local devices."""
+"""Compile and run `function(static, *arrays)`: one problem alone, or many over all devices."""
 
 import functools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -50,7 +51,7 @@ def in_turn(function: Callable[..., Any], calls: Calls) -> list[Any]:
 
 def together(function: Callable[..., Any], calls: Calls) -> list[Any]:
     """Calls of the same shapes vectorised, and sharded over the devices."""
-    groups = defaultdict(list)
+    groups: dict[Any, list[tuple[int, Any]]] = defaultdict(list)
     for index, (static, arrays) in enumerate(calls):
         leaves, tree = jax.tree.flatten(arrays)
         groups[static, tree, tuple(map(np.shape, leaves))].append((index, leaves))
@@ -60,16 +61,16 @@ def together(function: Callable[..., Any], calls: Calls) -> list[Any]:
     pending = []
     for (static, tree, _), members in groups.items():
         for start in range(0, len(members), size):
-            indices, leaves = zip(*members[start : start + size], strict=True)
-            filled = leaves + leaves[:1] * (size - len(leaves))
-            stacked = tree.unflatten(np.stack(column) for column in zip(*filled, strict=True))
+            indices, problems = zip(*members[start : start + size], strict=True)
+            filled = problems + problems[:1] * (size - len(problems))
+            stacked = jax.tree.unflatten(tree, map(np.stack, zip(*filled, strict=True)))
             pending.append((indices, compiled(_sharded)((function, static, devices), stacked)))
 
     results: list[Any] = [None] * len(calls)
     for indices, output in pending:  # all are dispatched before the first is awaited
-        arrays, tree = jax.tree.flatten(jax.device_get(output))
+        found = jax.device_get(output)
         for lane, index in enumerate(indices):
-            results[index] = tree.unflatten(array[lane] for array in arrays)
+            results[index] = jax.tree.map(itemgetter(lane), found)
     return results
 
 

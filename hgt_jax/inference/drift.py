@@ -66,4 +66,4 @@ def agents_return(history: History) -> bool:
     """Whether anybody is in two batches. If not, a batch's level is just that of its agents."""
     agents = np.r_[history.first, history.second].astype(np.int64)
     visits = np.unique(agents * history.n_batches + np.tile(history.batch, 2))
-    return len(visits) > np.count_nonzero(history.loads())
+    return bool(len(visits) > np.count_nonzero(history.loads()))

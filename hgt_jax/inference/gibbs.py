@@ -22,7 +22,7 @@ Members = Float[Array, "agents types chains"]
 class Partners(NamedTuple):
     """Each agent's partners, with the sufficient statistics of their pairs."""
 
-    index: Int[Array, "agents width"] | None  # None lists every agent as a partner
+    agents: Int[Array, "agents width"] | None  # None lists every agent as a partner
     statistics: Float[Array, "agents sums width"]
     informed: Bool[Array, " agents"]
 
@@ -45,7 +45,7 @@ class Partners(NamedTuple):
         return cls(index, statistics, data.informed)
 
     def sums(self, columns: Float[Array, "agents columns"]) -> Float[Array, "... sums columns"]:
-        theirs = columns if self.index is None else columns[self.index]
+        theirs = columns if self.agents is None else columns[self.agents]
         return jnp.matmul(self.statistics, theirs, precision="highest")
 
     def own_sums(self, members: Members, ordered: bool) -> list[Members]:

@@ -71,7 +71,7 @@ def gradient_em(
     def round_(carry: Any, index: Array) -> tuple[Any, Array]:
         normals, memory, logits = carry
 
-        def descend(carry: Any, key: PRNGKeyArray) -> tuple[Any, tuple[Array, Draw]]:
+        def descend(carry: Any, key: PRNGKeyArray) -> tuple[Any, Any]:
             normals, memory = carry
             seen, gradient = jax.value_and_grad(loss, has_aux=True)(normals, key, logits, index)
             updates, memory = optimizer.update(jax.tree.map(jnp.nan_to_num, gradient), memory)

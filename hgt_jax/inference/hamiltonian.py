@@ -170,7 +170,7 @@ def _sweep_types(
 def _redraw_shares(
     key: PRNGKeyArray, state: _State, data: Data, count_prior: Array
 ) -> tuple[_State, Array]:
-    """The conjugate draw, as a Metropolis proposal: it is exact unless covariates tilt the types."""
+    """The conjugate draw as a Metropolis proposal, exact unless covariates tilt the types."""
     draw_key, coin_key = jax.random.split(key)
     counts = data.informed.astype(float) @ jax.nn.one_hot(state.types, len(state.shares))
     shares, active, sizes = draw_shares(draw_key, counts, count_prior)

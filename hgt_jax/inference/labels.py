@@ -27,6 +27,11 @@ class TypeSummary(NamedTuple):
     others: dict[str, np.ndarray]  # the family's other parameters: per draw, and per cell
     sides: Int[np.ndarray, " types"] | None
 
+    def cells(self, ordered: bool) -> tuple[np.ndarray, ...]:
+        """The two types of each cell that can occur."""
+        possible = np.isfinite(self.theta[0])
+        return np.nonzero(possible if ordered else np.triu(possible))
+
 
 def summarize(posterior: Posterior) -> TypeSummary:
     model, draws, assumptions = posterior.model, posterior.draws, posterior.assumptions

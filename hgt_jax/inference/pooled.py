@@ -19,6 +19,7 @@ from hgt_jax.model.checks import check_outcomes
 _SMALL = 300  # agents
 _THIN_AGENTS, _THIN_LOAD = 3000, 20  # mean field is overconfident at fewer outcomes per agent
 _HAMILTONIAN_ROWS = 10_000
+_SWEEP_SIZE = 500_000
 
 
 def infer(history: History, assumptions: Assumptions | None = None, *, seed: int = 0) -> Posterior:
@@ -48,7 +49,11 @@ def method_for(task: Task) -> Method:
     """The sampler wherever it is affordable."""
     if task.assumptions.inference is not None:
         return task.assumptions.inference
-    agents, rows = np.count_nonzero(task.history.loads()), len(task.history)
+    loads, rows = task.history.loads(), len(task.history)
+    agents = np.count_nonzero(loads)
+    # A sweep gives every agent as much room as the busiest one needs.
+    if agents * loads.max(initial=0) > _SWEEP_SIZE and (agents > _SMALL or not task.closed_form):
+        return "variational"
     if not task.closed_form:
         return "sampler" if rows <= _HAMILTONIAN_ROWS else "variational"
     thin = agents <= _THIN_AGENTS and 2 * rows <= _THIN_LOAD * agents

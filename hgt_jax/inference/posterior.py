@@ -56,7 +56,7 @@ class Posterior:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the model is plain blocks in closed form, where theta is all there is to expect."""
+        """Whether the model is plain blocks in closed form: theta is then the expected outcome."""
         return self.model.family.conjugate is not None and set(self.draws.values) == {
             "shares",
             *self.prior.cells,
@@ -143,7 +143,7 @@ class Posterior:
     @functools.cached_property
     def _on_device(self) -> tuple[Data, Draw, Prior]:
         unused: Any = dict.fromkeys(("first", "second", "outcome", "weight", "batch", "covariates"))
-        blank = Data.of(self.history, padded=True)._replace(**unused, trials=np.ones(()))
+        blank = Data.of(self.history, padded=True)._replace(**unused | {"trials": np.ones(())})
         return jax.device_put((blank, self.draws, self.prior))
 
 

@@ -100,7 +100,7 @@ def _residuals(plain: Posterior) -> np.ndarray:
     """Draws × rows: errors in standard deviations."""
     history, mean = plain.history, _fitted(plain.thinned(_DRAWS))
     errors = history.outcome - mean * history.trials
-    variance = {
+    variance: Any = {
         "bernoulli": mean * (1 - mean),
         "binomial": mean * (1 - mean) * history.trials,
         "poisson": mean,

@@ -43,13 +43,13 @@ def make_starts(
     if problem.hints is not None:
         starts *= np.exp(np.maximum(np.asarray(problem.hints), -30))[:, :, None]
         starts /= starts.sum(1, keepdims=True)
-    return starts  # type: ignore[return-value]
+    return starts
 
 
 def _smoothed_noise(
     rng: np.random.Generator, model: BlockModel, problem: Problem, count: int
 ) -> np.ndarray:
-    """Agents × types × starts: noise, times the first, second, ... power of the centred outcomes."""
+    """Agents × types × starts: noise times the 1st, 2nd, ... power of the centred outcomes."""
     assert isinstance(problem.sums, DenseSums)
     matrices: Any = np.asarray(problem.sums.matrices, float)
     outcomes, counts = matrices[0], closed_form(model).exposure(matrices)

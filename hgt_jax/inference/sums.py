@@ -113,7 +113,12 @@ def partner_sums(matrices: Sequence[sparse.coo_array]) -> PartnerSums:
         ):
             target[statistic, : len(owners)] = source
     shape = (len(rows), -1, _SLAB, agents)
-    arrays: list[Any] = [partners.reshape(shape), values.reshape(shape), np.int32(slabs), *spilled]
+    arrays: list[Any] = [
+        partners.reshape(shape),
+        values.reshape(shape),
+        np.array(slabs, np.int32),
+        *spilled,
+    ]
     return SparseSums(*arrays)
 
 

@@ -141,7 +141,8 @@ def _gradient_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
     def fit(size: int) -> _Fit:
         # Room for a few more types than needed lets several sizes share one compilation.
         model = task.model(min(most, 4 * -(-size // 4)))
-        prior = task.prior(model, data)._replace(active=np.arange(model.types) < size)
+        active: Any = np.arange(model.types) < size
+        prior = task.prior(model, data)._replace(active=active)
         logits = np.full(np.shape(prior.hints), -1e4)
         logits[:, :size] = np.log(start_with(size).probabilities + 1e-3)
         found = alone(gradient_em, model, key, data, prior, logits + prior.hints)

@@ -22,7 +22,7 @@ Values = Mapping[str, Array]
 
 @dataclasses.dataclass(frozen=True)
 class BlockModel:
-    """The model: call it with `*model.arguments(history)`. It is hashable, so `jit` takes it as static.
+    """The model: call it with `*model.arguments(history)`. `jit` takes it as static.
 
         shares ~ Dirichlet,   type of i ~ Categorical(shares),
         outcome of (i, j) ~ family(link⁻¹(link(theta[type of i, type of j]) + terms)).

@@ -112,7 +112,7 @@ class History:
 
     def loads(self) -> Int[np.ndarray, " agents"]:
         """The number of rows of each agent."""
-        return sum(np.bincount(ends, minlength=self.n_agents) for ends in (self.first, self.second))
+        return np.bincount(np.r_[self.first, self.second], minlength=self.n_agents)
 
     def select(self, rows: Any) -> History:
         return dataclasses.replace(self, **{f: getattr(self, f)[rows] for f in _ROW_FIELDS})
@@ -123,12 +123,14 @@ class History:
         return self.select(~pending) if pending.any() else self
 
     def without_covariates(self) -> History:
-        bare = {name: getattr(self, name)[:, :0] for name in ("covariates", "agent_covariates")}
-        return dataclasses.replace(self, **bare)
+        rows, agents = self.covariates[:, :0], self.agent_covariates[:, :0]
+        return dataclasses.replace(self, covariates=rows, agent_covariates=agents)
 
     def extend(self, later: History) -> History:
         """These rows, then those of `later`, whose agents may include newcomers."""
-        joined = {f: np.concatenate([getattr(self, f), getattr(later, f)]) for f in _ROW_FIELDS}
+        joined: dict[str, Any] = {
+            f: np.concatenate([getattr(self, f), getattr(later, f)]) for f in _ROW_FIELDS
+        }
         return dataclasses.replace(later, **joined)
 
 

@@ -32,7 +32,7 @@ def pair_weights(
     )
     draws = 1 << int(np.log2(max(_EVALUATIONS / max(len(pairs), 1), 32)))
     few = posterior.thinned(draws) if draws < len(posterior.draws.types) else posterior
-    mean, sd = few.moments(*pairs.T, covariates_of(pairs, round.candidates))
+    mean, sd = few.moments(pairs[:, 0], pairs[:, 1], covariates_of(pairs, round.candidates))
     values = sign * mean + optimism * sd
 
     place = np.zeros(round.rules.n_agents, int)

@@ -120,7 +120,8 @@ def _sides(
         sides, labels = facts[wanted].factorize()
         if len(labels) != 2:
             raise InputError(
-                f'The roster\'s column "{wanted}" must name two sides, not {len(labels)}: {", ".join(labels[:5])}.'
+                f'The roster\'s column "{wanted}" must name two sides, not {len(labels)}: '
+                f"{', '.join(labels[:5])}."
             )
         if len(first) and (sides[first[0]] == 1 or sides[second[0]] == 0):
             sides = np.where(sides < 0, sides, 1 - sides)  # as in the results, agent_a's side first
@@ -129,7 +130,7 @@ def _sides(
         row = int(clash[0])
         raise InputError(
             f"{results.where(row)}: {names[first[row]]} and {names[second[row]]} are on the same "
-            "side. Keep each side in its own column, or use --ordered if anyone may take either role."
+            "side. Keep each side in its own column, or use --ordered if all may take either role."
         )
     if (sides < 0).any():
         raise InputError(

@@ -128,7 +128,7 @@ def _last_rest(history: History) -> np.ndarray:
 def _loads(request: Request, record: Record) -> tuple[np.ndarray, np.ndarray]:
     """The roster's own loads win over the general one. Whoever is not there has none."""
     general = np.broadcast_to(1 if request.load is None else request.load, 2)
-    Rules(1, *general, names=["each agent"])  # refuses a bad load in general terms
+    Rules(1, general[0], general[1], names=["each agent"])  # refuses a bad load in general terms
     low, high = (np.full(len(record.names), bound) for bound in general)
     there = np.ones(len(record.names), bool)
     if (roster := record.roster) is not None:

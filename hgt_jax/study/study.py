@@ -20,7 +20,8 @@ from hgt_jax.inference.posterior import Posterior
 from hgt_jax.policies import Lesson, Policy, make_policy
 from hgt_jax.policies.base import by_side
 from hgt_jax.policies.expectations import covariates_of
-from hgt_jax.study.fit import Fit, intervals
+from hgt_jax.study.fit import Fit
+from hgt_jax.study.intervals import intervals
 from hgt_jax.study.record import Columns, Record, read_record
 from hgt_jax.study.rules import Request, make_round, take_turns
 from hgt_jax.study.words import cautions, describe_choices
@@ -247,7 +248,8 @@ class Study:
 
     def __repr__(self) -> str:
         history = self._record.history
-        return f"Study({history.n_agents} agents, {len(history.known())} outcomes, {history.n_batches} batches)"
+        outcomes, batches = len(history.known()), history.n_batches
+        return f"Study(agents={history.n_agents}, outcomes={outcomes}, batches={batches})"
 
     def _load(self, sources: list[Source], roster: Source | None) -> None:
         record = read_record(sources, roster, self._layout, self._columns, self._assumptions)

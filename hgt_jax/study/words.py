@@ -1,7 +1,6 @@
 """What was chosen and what to beware of, in sentences."""
 
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.model.checks import MAX_TYPES
 
 _METHODS = {
     "sampler": "sampling from the posterior",
@@ -19,7 +18,7 @@ def describe_types(posterior: Posterior) -> str:
         doubt = (
             " so far, though they are too few to rule types out" if evidence[types] < 0.6 else ""
         )
-        return f"The data show no types{doubt}: a single kind of agent has probability {evidence[types]:.0%}."
+        return f"The data show no types{doubt} (one type has probability {evidence[types]:.0%})."
     sentence = f"Types: most likely {types} (probability {evidence[types]:.0%})."
     if evidence.get(fewest, 0) > 0.05:
         sentence += f" There may yet be no types at all ({evidence[fewest]:.0%})."
@@ -43,11 +42,11 @@ def cautions(posterior: Posterior) -> list[str]:
         )
     elif not convergence.converged:
         found.append(
-            "The variational fit was still improving when it stopped. Try another --seed, or --inference sampler."
+            "The variational fit was still improving. Try another --seed, or --inference sampler."
         )
     if posterior.assumptions.types is None and len(evidence) > 1 and types == max(evidence):
         found.append(
-            f"{types} types are the most that were tried. --types 1:{min(2 * types, MAX_TYPES)} allows more."
+            f"No more than {types} types were tried. A range, as in --types 1:16, allows more."
         )
     if posterior.method == "variational":
         doubt = 1 - posterior.summary.probabilities[posterior.history.loads() > 0].max(axis=1)
@@ -61,6 +60,7 @@ def cautions(posterior: Posterior) -> list[str]:
         history.n_batches, 1
     ):
         found.append(
-            "The paper's method needs some 24 partners per agent in each batch. With so few, the default policy learns far more."
+            "The paper's method needs some 24 partners per agent in each batch. "
+            "With so few, the default policy learns far more."
         )
     return found

@@ -92,7 +92,8 @@ def test_predict(hgt, tmp_path):
 
 def test_simulate_from_a_file(hgt, tmp_path):
     (tmp_path / "mine.toml").write_text(
-        "agents = 32\npairs = 384\nload = [24, 24]\nbatches = 3\nshares = [0.5, 0.5]\ntheta = [[0.18, 0.13], [0.13, 0.50]]\n"
+        "agents = 32\npairs = 384\nload = [24, 24]\nbatches = 3\n"
+        "shares = [0.5, 0.5]\ntheta = [[0.18, 0.13], [0.13, 0.50]]\n"
     )
     found = strict(hgt("simulate mine.toml --policy hgt --policy greedy --reps 2 --json"))
     assert list(found["policies"]) == ["hgt", "greedy"]
@@ -112,7 +113,8 @@ def test_replay(hgt):
 def test_options_live_in_a_file_and_flags_win(hgt, tmp_path):
     (tmp_path / "study").mkdir()
     (tmp_path / "study" / "hgt.toml").write_text(
-        'results = ["../results.csv"]\nload = [2, 2]\ntypes = 2\nabsent = ["p00", "p01"]\nreps = 3\n'
+        'results = ["../results.csv"]\nload = [2, 2]\ntypes = 2\n'
+        'absent = ["p00", "p01"]\nreps = 3\n'
         "theta-prior = { mean = [[0.8, 0.3], [0.3, 0.2]], sd = 0.05 }\n"
     )
     assert len(table(hgt("suggest --config study/hgt.toml"))) == 30

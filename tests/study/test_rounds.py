@@ -135,7 +135,7 @@ def test_a_failed_tell_changes_nothing():
     study = Study(RESULTS, family="bernoulli")
     with pytest.raises(InputError, match="outcome 2 is impossible"):
         study.tell(RESULTS.head(3).assign(batch=2, outcome=2))
-    assert repr(study) == "Study(32 agents, 600 outcomes, 1 batches)"
+    assert repr(study) == "Study(agents=32, outcomes=600, batches=1)"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,98 @@
+"""Results as the command prints them: tables for people, and strict JSON for scripts."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hgt_jax.experiments.scenarios import Scenario
+
+_SHOWN_PAIRS = 40
+_SHOWN_BATCHES = 12
+
+
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """To four digits of the intervals' width: more would be noise."""
+    width = (table["upper"] - table["lower"]).median()
+    digits = 3 - math.floor(math.log10(width)) if width > 0 else 6
+    return table.round(dict.fromkeys(("expected", "lower", "upper"), digits))
+
+
+def suggestion_text(pairs: pd.DataFrame) -> str:
+    if pairs["expected"].isna().all():
+        return "No outcome is known yet, so the pairs are random."
+    shown = pairs[["agent_a", "agent_b", "expected", "lower", "upper"]].head(_SHOWN_PAIRS)
+    lines = ["Expected outcomes, with 90% intervals:", shown.to_string(index=False)]
+    if len(pairs) > len(shown):
+        lines.append(f"And {len(pairs) - len(shown):,} more.")
+    value = "By the policy's weights the pairs total {value:.6g}, against a bound of {bound:.6g}"
+    return "\n".join([*lines, (value + " (gap {gap:.2%}).").format(**pairs.attrs)])
+
+
+def simulation_json(table: pd.DataFrame) -> str:
+    policies = {
+        label: rows.groupby("batch")[["output", "regret", "false_label_rate"]]
+        .mean()
+        .to_dict("list")
+        for label, rows in table.groupby("policy", sort=False)
+    }
+    oracle = table.groupby("batch")["oracle_output"].mean().tolist()
+    return to_json({"oracle_output": oracle, "policies": policies})
+
+
+def simulation_text(table: pd.DataFrame, scenario: Scenario) -> str:
+    shown = np.unique(np.linspace(1, scenario.batches, _SHOWN_BATCHES).round().astype(int))
+    regret = table.pivot_table("regret", "policy", "batch", sort=False)[shown].rename_axis(
+        index=None
+    )
+    runs = table.assign(regret=table["regret"] * (table["batch"] > 1)).groupby(
+        ["policy", "rep"], sort=False
+    )
+    policies = runs.agg({"regret": "sum", "false_label_rate": "last"}).groupby("policy", sort=False)
+    totals = {
+        "regret after batch 1": _plus_minus(policies["regret"], "{:.2f}"),
+        "final false labels": _plus_minus(policies["false_label_rate"], "{:.1%}"),
+    }
+    return (
+        f"{scenario.name}: {scenario.agents} agents, {scenario.pairs} pairs per batch, "
+        f"{table['rep'].nunique()} repetitions.\n\n"
+        f"Mean regret by batch (the oracle's output is {table['oracle_output'].mean():.1f})\n"
+        f"{regret.to_string(float_format='{:.2f}'.format)}\n\n"
+        f"With standard errors\n{pd.DataFrame(totals).to_string()}\n"
+    )
+
+
+def replay_json(table: pd.DataFrame) -> str:
+    policies = table.groupby("policy", sort=False)
+    means = policies[["mean_outcome", "share"]].mean().assign(share_se=policies["share"].sem())
+    return to_json({"policies": means.to_dict("index")})
+
+
+def replay_text(table: pd.DataFrame) -> str:
+    policies = table.groupby("policy", sort=False)
+    columns = {
+        "mean outcome": _plus_minus(policies["mean_outcome"], "{:.4g}"),
+        "share": _plus_minus(policies["share"], "{:.3f}"),
+    }
+    return (
+        f"{pd.DataFrame(columns).to_string()}\n\nWith standard errors. A share of 0 is the mean "
+        "of all pairs; 1 is what seeing every outcome earns.\n"
+    )
+
+
+def _plus_minus(groups: Any, style: str) -> pd.Series:
+    errors = groups.sem().map(lambda error: "" if np.isnan(error) else " ± " + style.format(error))
+    return (groups.mean().map(style.format) + errors).rename_axis(None)
+
+
+def to_json(value: Any) -> str:
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [strict(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(strict(value), allow_nan=False) + "\n"
