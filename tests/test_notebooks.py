@@ -1,0 +1,39 @@
+"""Each notebook runs from the top, and is stored with its pictures and nothing of a machine."""
+
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).parents[1] / "notebooks"
+each_notebook = pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem
+)
+
+
+def outputs(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def pictures(notebook):
+    return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
+
+
+@each_notebook
+def test_it_runs_and_draws_its_pictures(path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "module://matplotlib_inline.backend_inline")
+    notebook = nbformat.read(path, as_version=4)
+    stored = pictures(notebook)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": FOLDER}}).execute()
+    assert pictures(notebook) == stored > 0
+
+
+@each_notebook
+def test_it_is_stored_clean(path):
+    for output in outputs(nbformat.read(path, as_version=4)):
+        assert output.output_type != "error" and output.get("name") != "stderr"
+        output.get("data", {}).pop("image/png", None)
+        assert not re.search(r"/(home|Users|tmp|work)/|site-packages", str(output))
+    assert path.stat().st_size < 300_000
