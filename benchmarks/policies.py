@@ -71,7 +71,7 @@ def by_scenario(regret: pd.DataFrame) -> pd.DataFrame:
 
 
 def targets(options: argparse.Namespace) -> pd.DataFrame:
-    table = run(options, SCENARIOS, {**THREE, "known": "known"})
+    table = pd.concat([run(options, SCENARIOS, THREE), run(options, SCENARIOS, "known", 0.2)])
     figure = Figure((10, 3.4), layout="constrained")
     titles = {
         "k3": "48 agents, 40 partners each per batch",
@@ -113,11 +113,11 @@ def cost(told: pd.DataFrame, choosing: pd.Series) -> pd.Series:
 
 
 def choosing(options: argparse.Namespace) -> pd.DataFrame:
-    told = later_regret(run(options, [SPARSE, WEEKLY], THREE, 0.25))
+    told = later_regret(run(options, [SPARSE, WEEKLY], THREE, 0.2))
     costs = {
         f"choosing {' and '.join(what)}, % of the gain": cost(
             told,
-            later_regret(run(options, [SPARSE, WEEKLY], "pooled", 0.25, choose=what))["pooled"],
+            later_regret(run(options, [SPARSE, WEEKLY], "pooled", 0.2, choose=what))["pooled"],
         )
         for what in (["terms"], ["types", "terms"])
     }
@@ -134,7 +134,7 @@ def random_scenario(number: int) -> Scenario:
         + 0.4 * {"like": np.eye(types), "unlike": 1 - np.eye(types), "mixed": 0}[pattern]
     )
     shares = rng.dirichlet(np.full(types, 4.0))
-    shares[0] *= 0.25 if number % 5 == 0 else 1
+    shares[0] *= 0.2 if number % 5 == 0 else 1
     agents, load = int(rng.choice([32, 48])), int(rng.choice([1, 2, 4, 8, 20]))
     return Scenario(
         name=f"{number}: {types} types, {pattern}, {agents} agents, load {load}",

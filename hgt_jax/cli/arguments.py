@@ -52,7 +52,12 @@ _RESULTS = _value(
 _ROSTER = _value("--roster", "FILE", "who is available (default: everybody in the results)")
 _POLICY = _value("--policy", "P", f"{_POLICIES} (default: pooled)")
 _COMPARED = [
-    _many("--policy", "P", f"{_POLICIES} (default: pooled, hgt and random)", dest="policies"),
+    _many(
+        "--policy",
+        "P",
+        f"{_POLICIES}; to simulate, also known (default: pooled, hgt, random)",
+        dest="policies",
+    ),
     _value("--reps", "N", "repetitions (default: 20 to simulate, 5 to replay)", int),
 ]
 _JSON = _switch("--json", "print JSON")

@@ -67,7 +67,7 @@ def _take(options: Options, *names: str) -> Options:
 def _take_rules(options: Options) -> Options:
     within = options.pop("no_repeat_within", None)
     rules = _take(options, *(field.name for field in dataclasses.fields(Request)))
-    return rules if within is None or rules.get("no_repeat") else rules | {"no_repeat": within}
+    return rules if within is None else rules | {"no_repeat": within}
 
 
 def _need(options: Options, name: str, example: str) -> Any:

@@ -49,6 +49,8 @@ def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
         parser.error("put the command first")
     command = arguments[0]
     options = _given(_command_parser(command), arguments[1:])
+    if options.get("no_repeat"):  # or a file's window would win over the flag
+        options["no_repeat_within"] = None
     return command, (
         _from_file(command, options.pop("config")) if "config" in options else {}
     ) | options

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, PRNGKeyArray
@@ -125,6 +126,8 @@ def _draw(
 def _from_model(
     model: BlockModel, key: PRNGKeyArray, data: Data, given: dict[str, Array]
 ) -> dict[str, Array]:
+    if model.family.name == "poisson":  # which JAX can draw with its default generator alone
+        key = jax.random.wrap_key_data(jax.random.key_data(key), impl="threefry2x32")
     # Every site with a prior is given, so any prior will do.
     prior = make_prior(model, Data.of(History.of(n_agents=len(data.informed))))
     sites = handlers.trace(handlers.seed(handlers.substitute(model, given), key)).get_trace(

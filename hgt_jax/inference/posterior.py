@@ -19,6 +19,7 @@ from hgt_jax.model.data import pad
 
 _PAIRS_AT_ONCE = 2048
 _MONITORED_PAIRS = 64
+_R_HAT_LIMIT = 1.3  # the worst of many, from short chains, is above the usual 1.05 by chance
 
 
 class Convergence(NamedTuple):
@@ -80,7 +81,7 @@ class Posterior:
         by_chain = ranks.reshape(*self.log_likelihood.shape, -1).astype(float)
         r_hat = float(np.max(diagnostics.split_gelman_rubin(by_chain)))
         effective = float(np.min(np.abs(diagnostics.effective_sample_size(by_chain))))
-        return Convergence(r_hat < 1.2, r_hat, effective)
+        return Convergence(r_hat < _R_HAT_LIMIT, r_hat, effective)
 
     def expected(
         self,

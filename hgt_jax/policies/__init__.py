@@ -32,7 +32,7 @@ def make_policy(
 ) -> Policy:
     """A policy by name, or the user's own, set to work under these assumptions."""
     if isinstance(policy, Policy):
-        return policy.assuming(assumptions)
+        return policy.assuming(assumptions, effort)
     if policy == "known":
         raise InputError("The policy known needs the truth, so only a simulation can use it.")
     if policy not in POLICIES:

@@ -44,11 +44,11 @@ class Policy(abc.ABC):
     >>> class Cautious(Policy):
     ...     def weights(self, rng, beliefs, round):
     ...         mean, sd = beliefs.matrices()
-    ...         return mean - sd
+    ...         return self.sign * mean - sd
     """
 
     assumptions: Assumptions = dataclasses.field(default_factory=Assumptions)
-    effort: float = 1.0  # scales the sampler's sweeps
+    effort: float | None = None  # scales the sampler's sweeps; None leaves it to the caller
 
     uses_beliefs: ClassVar[bool] = True
 
@@ -59,7 +59,7 @@ class Policy(abc.ABC):
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Any]:
         """The beliefs of each study. Many come at once, so that `run` can vectorise them."""
         tasks = [
-            Task(rng, history, self.assumptions, last, self.effort)
+            Task(rng, history, self.assumptions, last, self.effort or 1.0)
             for rng, history, last in lessons
         ]
         return infer_all(tasks, run)
@@ -89,14 +89,15 @@ class Policy(abc.ABC):
         """Whether there is anything to tell one pair from another by."""
         return not np.isnan(history.outcome).all() or self.assumptions.theta_prior is not None
 
-    def assuming(self, assumptions: Assumptions) -> "Policy":
-        """A copy that takes from `assumptions` whatever its own leave at the default."""
+    def assuming(self, assumptions: Assumptions, effort: float) -> "Policy":
+        """A copy that takes from these whatever it leaves at the default itself."""
         fields = dataclasses.fields(Assumptions)
         own = {
             f.name: v for f in fields if (v := getattr(self.assumptions, f.name)) is not f.default
         }
         changed = copy.copy(self)
         object.__setattr__(changed, "assumptions", dataclasses.replace(assumptions, **own))
+        object.__setattr__(changed, "effort", self.effort or effort)
         return changed
 
     @property

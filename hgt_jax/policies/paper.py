@@ -23,7 +23,8 @@ class HGT(Policy):
 
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Signals]:
         tasks = [
-            Task(rng, history, self.assumptions, effort=self.effort) for rng, history, _ in lessons
+            Task(rng, history, self.assumptions, effort=self.effort or 1.0)
+            for rng, history, _ in lessons
         ]
         return absorb(tasks, [lesson.beliefs for lesson in lessons], run)
 

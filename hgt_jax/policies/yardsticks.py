@@ -31,7 +31,7 @@ class Known(Pooled):
 
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Posterior]:
         tasks = [
-            Task(rng, history, self.assumptions, last, self.effort)
+            Task(rng, history, self.assumptions, last, self.effort or 1.0)
             for rng, history, last in lessons
         ]
         return sample_types(tasks, self.truth, run)

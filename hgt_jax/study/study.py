@@ -208,8 +208,8 @@ class Study:
     ) -> pd.DataFrame:
         """Start from nothing, and reveal only the recorded pairs that each policy chooses.
 
-        Takes the rules of `ask`. Returns `policy, rep, mean_outcome, share`, where a share of 0
-        is the mean of all pairs and 1 is the same loop when it sees every outcome.
+        Takes the rules of `ask`, but never repeats a pair. Returns `policy, rep, mean_outcome,
+        share`, where a share of 0 is the mean of all pairs and 1 is what seeing them all earns.
         """
         self._need_outcomes()
         check_repetitions(reps, self._seed)
@@ -235,9 +235,8 @@ class Study:
         """Write one self-contained HTML page. Its next pairs are those of `ask(**rules)`."""
         from hgt_jax.report import render  # matplotlib is slow to import
 
-        tables.check_output(
-            path, force=force, inputs=[*self._sources, *filter(_is_path, [self._roster])]
-        )
+        others = filter(_is_path, [self._roster, *rules.values()])
+        tables.check_output(path, force=force, inputs=[*self._sources, *others])
         self._need_outcomes()
         pairs, judge = self.ask(**rules), self
         if self._learned()[1].method == "hgt":  # its beliefs cannot judge their own gain

@@ -19,6 +19,11 @@ def describe_types(posterior: Posterior) -> str:
             " so far, though they are too few to rule types out" if evidence[types] < 0.6 else ""
         )
         return f"The data show no types{doubt} (one type has probability {evidence[types]:.0%})."
+    if evidence.get(fewest, 0) > 0.15:
+        return (
+            f"It is too early to tell types apart: {types} are likeliest ({evidence[types]:.0%}), "
+            f"but there may be no types at all ({evidence[fewest]:.0%})."
+        )
     sentence = f"Types: most likely {types} (probability {evidence[types]:.0%})."
     if evidence.get(fewest, 0) > 0.05:
         sentence += f" There may yet be no types at all ({evidence[fewest]:.0%})."

@@ -32,7 +32,7 @@ def test_the_share_runs_from_the_mean_of_all_pairs_to_seeing_everything():
         for a, b in itertools.combinations(range(32), 2)
     ]
     results = pd.DataFrame(rows, columns=["agent_a", "agent_b", "outcome"])
-    table = Study(results, types=2).replay(
+    table = Study(results, types=2, effects=False, traits=0, half_life=np.inf).replay(
         ["pooled", "random"], batches=4, pairs=24, load=(0, 4), reps=4
     )
     typical = results["outcome"].mean()

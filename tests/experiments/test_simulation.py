@@ -122,7 +122,7 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
 
 def test_a_checkpoint_of_format_1_is_read(tmp_path):
     (tmp_path / "runs-0.jsonl").write_text(
-        '{"format": 1, "run": "FINGERPRINT", "metrics": [[9, 7, 2, 0.5]]}'
+        '{"format": 1, "run": "1a84b8a07503ed3f376aa6a6fd55903b", "metrics": [[9, 7, 2, 0.5]]}'
     )
     table = simulate(dataclasses.replace(K2, batches=1), "hgt", reps=1, checkpoint=tmp_path)
     assert table.iloc[0, 4:].tolist() == [9, 7, 2, 0.5]
@@ -153,7 +153,7 @@ def test_false_labels_are_counted_under_the_best_relabelling():
         ({"load": [3, 1]}, "least first"),
         ({"agents": "32"}, "whole number"),
         ({"turnover": 40}, "exceeds"),
-        ({"pairs": 10}, "10 pairs"),
+        ({"pairs": 10}, "at least 384 pairs"),
     ],
 )
 def test_a_bad_scenario_is_refused(change, message):
