@@ -19,7 +19,7 @@ from hgt_jax.model import History
 
 DEFAULT_TRAITS = 12
 _DRAWS = 8
-_LADDER = 4  # types
+_LADDER, _MANY_TYPES = 4, 7  # types
 _CLEAR = 3.0  # a z score that noise seldom reaches
 _THIN, _DENSE = 8, 20  # outcomes per agent
 _CYCLE_WORK = 3e7  # paths of two pairs that the check for traits may walk
@@ -59,6 +59,8 @@ def refine(
             doubt = "there are too few outcomes per agent to rule that out"
         elif _heavy_tails(residuals):
             doubt = "types alone leave many outliers"
+        elif wanted.types is None and plain.types >= _MANY_TYPES:
+            doubt = f"plain blocks need as many as {plain.types} types"
     if wanted.effects is None:
         z = alike_within(residuals, indicators(history.n_agents, history.first, history.second))
         found = f"agents of one type still differ (z = {z:.1f})" if z > _CLEAR else doubt

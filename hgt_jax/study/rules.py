@@ -87,6 +87,8 @@ def make_round(request: Request, record: Record, roster: Source | None, layout: 
         across,
         names,
     )
+    if rules.pairs == 0 or not rules.high.any():
+        raise InputError("These rules leave no pair to make. Raise --load or --pairs above 0.")
     return Round(history, rules, None, candidates, request.time_limit)
 
 

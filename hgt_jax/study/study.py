@@ -17,6 +17,7 @@ from hgt_jax.experiments.replay import Recorded, replay_record
 from hgt_jax.experiments.simulation import EFFORT, Policies, check_repetitions, labelled
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.posterior import Posterior
+from hgt_jax.matching import random_pairs
 from hgt_jax.policies import Lesson, Policy, make_policy
 from hgt_jax.policies.base import by_side
 from hgt_jax.policies.expectations import covariates_of
@@ -115,6 +116,10 @@ class Study:
         available = round.rules.high > 0
         round = round._replace(rules=take_turns(rng, request, record, round.rules))
         informed = self._policy.informed(record.history)
+        if informed and self._beliefs is None:
+            random_pairs(
+                self._rng(_SHOWING), round.rules
+            )  # impossible rules fail before a long fit
         chosen = self._policy.choose(rng, self._learned()[0] if informed else None, round)
         pairs, names = chosen.pairs, np.array(record.names, object)
         if not record.assumptions.roles_differ:

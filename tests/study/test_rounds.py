@@ -149,6 +149,7 @@ def test_a_failed_tell_changes_nothing():
         ({"known_types": "style"}, {}, "--roster"),
         ({}, {"within": "room"}, "--roster"),
         ({}, {"absent": ["nobody"]}, "nobody"),
+        ({}, {"load": 0}, "no pair to make"),
         ({}, {"load": (2, 1)}, "least cannot be above"),
     ],
 )
