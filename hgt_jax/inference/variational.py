@@ -17,6 +17,7 @@ from hgt_jax.inference.gradient import draw_from_guide, gradient_em
 from hgt_jax.inference.linear import normal_scores, without_agent_levels
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.starts import make_starts
+from hgt_jax.inference.sums import DenseSums
 from hgt_jax.inference.task import Task
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.prior import SHARE_CONCENTRATION
@@ -91,7 +92,10 @@ def _closed_form_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
         elif (previous := task.previous) is not None and previous.types == size:
             carried = previous.summary.probabilities
             starts[: len(carried), :, -1] = carried
-        state, info = jax.device_get(variational_em(model, problem, starts))
+        if isinstance(problem.sums, DenseSums):  # small: compiling is most of the work
+            state, info = alone(variational_em, model, problem, starts)
+        else:
+            state, info = jax.device_get(variational_em(model, problem, starts))
         best = np.nanargmax(state.elbo)
         state, info = jax.tree.map(lambda array: array[..., best].copy(), (state, info))
         probabilities = np.asarray(state.proposal)

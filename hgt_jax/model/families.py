@@ -116,7 +116,7 @@ class _BuiltIn(Family):
 def _rate_priors(mean: float) -> Priors:
     """The flattest Beta that has this mean and no spike at 0 or 1."""
     odds = np.clip(mean, 1e-3, 1 - 1e-3) / np.clip(1 - mean, 1e-3, 1 - 1e-3)
-    return {"theta": dist.Beta(max(odds, 1.0), max(1 / odds, 1.0))}
+    return {"theta": dist.Beta(np.maximum(odds, 1.0), np.maximum(1 / odds, 1.0))}
 
 
 def _count_priors(mean: float) -> Priors:

@@ -196,7 +196,8 @@ class Study:
                 )
             )
         table = pd.DataFrame(names[asked], columns=["agent_a", "agent_b"], dtype=str)
-        covariates = record.pair_encoder.transform(listed.covariates)
+        given = listed.covariates.notna().any(axis=None)  # if not, predict at their means
+        covariates = record.pair_encoder.transform(listed.covariates) if given else None
         table[["expected", "lower", "upper"]] = intervals(
             study._learned()[1], by_side(asked, sides), covariates
         )

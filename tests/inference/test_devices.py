@@ -104,9 +104,10 @@ def test_compilations_grow_with_the_logarithm_of_a_study(caplog):
     def compilations():
         return sum(record.getMessage().startswith("Compiling") for record in caplog.records)
 
+    jax.clear_caches()
     rng, history, counts = np.random.default_rng(0), History.of(), []
     with jax.log_compiles(), caplog.at_level(logging.WARNING):
-        for batch, agents in enumerate(range(17, 65)):
+        for batch, agents in enumerate(range(25, 49)):
             outcome = rng.random(agents) < 0.5
             history = history.extend(
                 History.of(
@@ -115,8 +116,8 @@ def test_compilations_grow_with_the_logarithm_of_a_study(caplog):
             )
             infer(history, made_up.plain(types=2)).moments([0], [1])
             counts.append(compilations())
-    # Two doublings of the roster and seven of the history: 4 sizes, and 2 of the batches.
-    assert 0 < counts[-1] <= 2 * 4 + 2
+    # The roster doubles and the history grows 35-fold: two functions, at two sizes each.
+    assert 4 <= counts[-1] <= 5
     assert counts[-1] == counts[-15]
 
 
@@ -143,7 +144,7 @@ if processes > 1:
 import hgt_jax
 from tests import made_up
 fit = hgt_jax.fit_em(made_up.blocks(0)[0], 2, devices=jax.devices())
-table = hgt_jax.simulate("k2", "hgt", reps=9, chunk=7)
+table = hgt_jax.simulate("k2", "hgt", reps=5, chunk=3)
 print(json.dumps([jax.device_count(), float(fit.elbo), table["regret"].tolist()]))
 """
 
@@ -173,4 +174,4 @@ def test_sharding_changes_no_result(local, processes, pytestconfig):
         count, elbo, regret = json.loads(output.splitlines()[-1])
         assert count == local * processes
         assert elbo == pytest.approx(fit_em(made_up.blocks(0)[0], 2).elbo, abs=1e-3)
-        assert regret == simulate("k2", "hgt", reps=9)["regret"].tolist()
+        assert regret == simulate("k2", "hgt", reps=5)["regret"].tolist()

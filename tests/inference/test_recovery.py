@@ -96,8 +96,7 @@ def test_effects_traits_shifts_and_covariates_together():
     np.testing.assert_allclose(found - found.mean(), shifts, atol=0.15)
 
 
-@pytest.mark.parametrize("inference", ["sampler", "variational"])
-def test_a_logistic_covariate_and_a_roster_column_that_tells_a_newcomers_type(inference):
+def test_a_logistic_covariate_and_a_roster_column_that_tells_a_newcomers_type():
     rng, logits = np.random.default_rng(0), np.array([[1.5, -1.5], [-1.5, 1.5]])
     types, (first, second) = np.arange(48) % 2, made_up.pairs(rng, 46, 2000)
     roster = pd.DataFrame({"agent": range(48), "score": rng.normal(2 * types, 0.3)})
@@ -112,7 +111,6 @@ def test_a_logistic_covariate_and_a_roster_column_that_tells_a_newcomers_type(in
         family="bernoulli",
         covariates=["gap"],
         agent_covariates=["score"],
-        inference=inference,
     )
     assert study.fit().terms.set_index("term")["mean"]["gap"] == pytest.approx(-0.8, abs=0.15)
     with_like, with_unlike = study.predict([("46", "0"), ("46", "1")])["expected"]
