@@ -39,6 +39,14 @@ class Record:
     agent_encoder: Encoder
     type_names: tuple[str, ...]  # of the types that the roster names
 
+    def keeps(self, earlier: "Record") -> bool:
+        """Whether every outcome of `earlier` is still here."""
+        columns = ["agent_a", "agent_b", "outcome"]
+        old, new = (
+            record.results.rows[columns].dropna().value_counts() for record in (earlier, self)
+        )
+        return bool((new.reindex(old.index, fill_value=0) >= old).all())
+
     def with_newcomers(self, pairs: PairList) -> "Record":
         """Add the strangers among these pairs, of whom nothing is known but who they stand by."""
         names, history = self.names + pairs.strangers, self.history

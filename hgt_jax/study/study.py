@@ -5,7 +5,8 @@ import dataclasses
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from pathlib import Path
+from typing import Any, Self, TypeGuard
 
 import networkx as nx
 import numpy as np
@@ -20,11 +21,11 @@ from hgt_jax.inference.posterior import Posterior
 from hgt_jax.matching import random_pairs
 from hgt_jax.policies import Lesson, Policy, make_policy
 from hgt_jax.policies.base import by_side
-from hgt_jax.policies.expectations import covariates_of
 from hgt_jax.study.fit import Fit
 from hgt_jax.study.intervals import intervals
 from hgt_jax.study.record import Columns, Record, read_record
 from hgt_jax.study.rules import Request, make_round, take_turns
+from hgt_jax.study.suggestion import tabulate
 from hgt_jax.study.words import cautions, describe_choices
 from hgt_jax.tables import Layout, Source
 
@@ -81,16 +82,25 @@ class Study:
             _titles(covariates), _titles(agent_covariates), sides, known_types, type_prior
         )
         self._wanted_policy, self._seed, self._clip, self._effort = policy, seed, clip, effort
-        self._load(_as_sources(results), copy.deepcopy(roster))
+        self._sources, self._roster = _as_sources(results), copy.deepcopy(roster)
+        self._adopt(self._read(self._sources, self._roster))
 
     def tell(
         self, results: Source | Sequence[Source] = (), *, roster: Source | None = None
     ) -> Self:
         """Add results, or replace the roster. After an error, the study is as it was."""
-        self._load(
-            [*self._sources, *_as_sources(results)],
-            self._roster if roster is None else copy.deepcopy(roster),
-        )
+        added = _as_sources(results)
+        told = {Path(source).resolve() for source in self._sources if _is_path(source)}
+        again = [source for source in added if _is_path(source) and Path(source).resolve() in told]
+        roster = self._roster if roster is None else copy.deepcopy(roster)
+        record = self._read([*self._sources, *added], roster)
+        if again and not record.keeps(self._record):
+            raise InputError(
+                f"{again[0]} no longer holds the outcomes that it was told with. Keep each round "
+                "in a file of its own, or tell a DataFrame."
+            )
+        self._sources, self._roster = [*self._sources, *added], roster
+        self._adopt(record)
         return self
 
     def ask(self, **rules: Any) -> pd.DataFrame:
@@ -113,47 +123,15 @@ class Study:
         """
         [request], record, rng = _distribute(rules, Request), self._record, self._rng(_CHOOSING)
         round = make_round(request, record, self._roster, self._layout)
-        available = round.rules.high > 0
-        round = round._replace(rules=take_turns(rng, request, record, round.rules))
-        informed = self._policy.informed(record.history)
-        if informed and self._beliefs is None:
-            random_pairs(
-                self._rng(_SHOWING), round.rules
-            )  # impossible rules fail before a long fit
-        chosen = self._policy.choose(rng, self._learned()[0] if informed else None, round)
-        pairs, names = chosen.pairs, np.array(record.names, object)
-        if not record.assumptions.roles_differ:
-            pairs = np.sort(pairs, axis=1)
-        pairs = pairs[np.lexsort(pairs.T[::-1])]
-
-        table = pd.DataFrame(
-            {"agent_a": names[pairs[:, 0]], "agent_b": names[pairs[:, 1]]}, dtype=str
-        )
-        label = record.results.next_batch
-        table.insert(
-            0, "batch", int(label) if label.isdecimal() and label == str(int(label)) else label
-        )
-        table[["expected", "outcome", "lower", "upper"]] = np.nan
-        if informed:
-            found = intervals(self._learned()[1], pairs, covariates_of(pairs, round.candidates))
-            table[["expected", "lower", "upper"]] = found
+        in_turn = round._replace(rules=take_turns(rng, request, record, round.rules))
+        beliefs, posterior = None, None
+        if self._policy.informed(record.history):
+            # Impossible rules should fail before a long fit, not after it.
+            random_pairs(self._rng(_SHOWING), in_turn.rules)
+            beliefs, posterior = self._learned()
+        table = tabulate(self._policy.choose(rng, beliefs, in_turn), round, record, posterior)
         if self._layout.trials:
             table[self._layout.trials] = np.nan
-
-        resting = names[
-            available & (np.bincount(pairs.ravel(), minlength=len(names)) == 0)
-        ].tolist()
-        table.attrs = {
-            "sitting_out": resting,
-            "value": chosen.value,
-            "bound": chosen.bound,
-            "gap": chosen.gap,
-        }
-        if resting:
-            more = f" and {len(resting) - 20} more" if len(resting) > 20 else ""
-            logger.warning("Sitting out: %s%s.", ", ".join(resting[:20]), more)
-        for note in chosen.notes:
-            logger.warning(note)
         return table
 
     def ask_graph(self, **rules: Any) -> nx.Graph:
@@ -256,10 +234,8 @@ class Study:
         outcomes, batches = len(history.known()), history.n_batches
         return f"Study(agents={history.n_agents}, outcomes={outcomes}, batches={batches})"
 
-    def _load(self, sources: list[Source], roster: Source | None) -> None:
-        record = read_record(sources, roster, self._layout, self._columns, self._assumptions)
-        self._adopt(record)
-        self._sources, self._roster = sources, roster
+    def _read(self, sources: list[Source], roster: Source | None) -> Record:
+        return read_record(sources, roster, self._layout, self._columns, self._assumptions)
 
     def _adopt(self, record: Record) -> None:
         self._policy = make_policy(
@@ -289,7 +265,7 @@ class Study:
             )
 
 
-def _is_path(source: object) -> bool:
+def _is_path(source: object) -> TypeGuard[str | os.PathLike[str]]:
     return isinstance(source, str | os.PathLike)
 
 

@@ -131,6 +131,18 @@ def test_known_types_keep_their_names():
     assert agents["type"].tolist() == ["calm", "bold"] * 16
 
 
+def test_a_file_may_grow_between_tells_but_not_lose_outcomes(tmp_path):
+    path = tmp_path / "results.csv"
+    RESULTS.head(5).to_csv(path, index=False)
+    study = Study(path)
+    RESULTS.head(9).to_csv(path, index=False)
+    assert "outcomes=9" in repr(study.tell(path))
+    RESULTS.tail(9).to_csv(path, index=False)
+    with pytest.raises(InputError, match="no longer holds"):
+        study.tell(path)
+    assert "outcomes=9" in repr(study)
+
+
 def test_a_failed_tell_changes_nothing():
     study = Study(RESULTS, family="bernoulli")
     with pytest.raises(InputError, match="outcome 2 is impossible"):
