@@ -76,11 +76,11 @@ def school(options: argparse.Namespace) -> pd.DataFrame:
     )
     found = [
         Study(contacts, types=9, seed=seed).fit().agents.set_index("agent")["type"]
-        for seed in range(3)
+        for seed in range(2)
     ]
     spectral = baselines.spectral_classes(contacts, 9)
     scores = {
-        "hgt_jax, 3 seeds": with_error(
+        "hgt_jax, 2 seeds": with_error(
             [adjusted_rand_score(classes, types[classes.index]) for types in found], 3
         ),
         "spectral on log counts": f"{adjusted_rand_score(classes, spectral):.3f}",

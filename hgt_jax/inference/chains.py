@@ -70,6 +70,7 @@ def run_chains(
     merged two types, restarts from that chain.
     """
     count = len(jax.tree.leaves(states)[0])
+    step = jax.jit(step, inline=True)  # so that it is traced once, for its shapes and for the loop
 
     def sweep(index: Array, carry: tuple[Any, Array, Array, Chains]) -> Any:
         states, level, variance, kept = carry

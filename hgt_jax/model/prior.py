@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
 from hgt_jax.model.data import Data, Units, pad
+from hgt_jax.model.ordering import NamedDistributions
 
 if TYPE_CHECKING:
     from hgt_jax.model.blocks import BlockModel
@@ -43,7 +44,7 @@ class ThetaPrior(NamedTuple):
 class Prior(NamedTuple):
     """All that the model assumes before it sees outcomes."""
 
-    cells: dict[str, dist.Distribution]  # of each parameter of the family
+    cells: NamedDistributions  # of each parameter of the family
     hints: Float[Array, "agents types"]  # log weight of each type for each agent; 0 is flat
     active: Bool[Array, " types"]  # the types that exist, of those the model has room for
     term_unit: Float[Array, ""]  # a typical difference, on the scale of the predictor
@@ -70,7 +71,7 @@ def make_prior(
     outcome, weight = np.asarray(data.outcome), np.asarray(data.weight)
     mean = (weight @ outcome + 0.5) / (weight @ np.asarray(data.trials) + 1)
     family = model.family
-    cells = dict(family.priors_for(float(mean)))
+    cells = NamedDistributions(family.priors_for(float(mean)))
     if theta_prior is not None:
         known, sd = (m[model.cell_types] for m in theta_prior.matrices(model.types, model.ordered))
         cells[family.theta] = _with_moments(

@@ -8,6 +8,7 @@ from hgt_jax import Family, History, InputError
 from hgt_jax.model import FAMILIES, as_family, padded_size
 from hgt_jax.model.checks import check_outcomes
 from hgt_jax.model.conjugate import draw_gamma
+from hgt_jax.model.ordering import NamedDistributions
 
 
 @pytest.mark.parametrize("name", [name for name, family in FAMILIES.items() if family.conjugate])
@@ -66,6 +67,14 @@ def test_a_family_of_your_own_refuses_by_its_support():
 def test_a_bad_history_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         History.of(*arguments)
+
+
+def test_priors_reach_compiled_code_in_one_order_whatever_the_process():
+    priors = NamedDistributions(theta=dist.Beta(1.0, 2.0), other=dist.LogNormal(3.0, 4.0))
+    leaves, tree = jax.tree.flatten(priors)
+    assert leaves[:4] == [2, 1, 3, 4]  # concentration0, concentration1, loc, scale
+    again = jax.tree.unflatten(tree, leaves)
+    assert [belief.mean for belief in again.values()] == [belief.mean for belief in priors.values()]
 
 
 def test_padding_is_modest_and_has_few_sizes():
