@@ -70,9 +70,9 @@ def test_a_bad_history_is_refused(arguments, message):
 
 
 def test_priors_reach_compiled_code_in_one_order_whatever_the_process():
-    priors = NamedDistributions(theta=dist.Beta(1.0, 2.0), other=dist.LogNormal(3.0, 4.0))
+    priors = NamedDistributions(theta=dist.Gamma(1.0, 2.0), other=dist.LogNormal(3.0, 4.0))
     leaves, tree = jax.tree.flatten(priors)
-    assert leaves[:4] == [2, 1, 3, 4]  # concentration0, concentration1, loc, scale
+    assert leaves[:4] == [1, 2, 3, 4]  # concentration, rate, loc, scale
     again = jax.tree.unflatten(tree, leaves)
     assert [belief.mean for belief in again.values()] == [belief.mean for belief in priors.values()]
 
