@@ -173,9 +173,8 @@ def large_suggestion(agents: int) -> Timing:
     results, _ = hgt_jax.draw_results(scenario)
     return timed(
         lambda seed: hgt_jax.Study(results, seed=seed).ask(load=4).attrs["gap"],
-        2,
+        1,
         lambda gaps: f"gap {max(gaps):.2%}",
-        compiles=True,
     )
 
 

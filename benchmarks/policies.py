@@ -72,7 +72,7 @@ def by_scenario(regret: pd.DataFrame) -> pd.DataFrame:
 
 def targets(options: argparse.Namespace) -> pd.DataFrame:
     table = pd.concat([run(options, SCENARIOS, THREE), run(options, SCENARIOS, "known", 0.2)])
-    figure = Figure((10, 3.4), layout="constrained")
+    figure = Figure((10, 3.8), layout="constrained")
     titles = {
         "k3": "48 agents, 40 partners each per batch",
         "weekly": "32 agents, 1 partner each per batch",
@@ -80,7 +80,7 @@ def targets(options: argparse.Namespace) -> pd.DataFrame:
     for axes, (name, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
         plots.regret(
             table[(table["scenario"] == name) & (table["policy"] != "known")], axes
-        ).set_title(title)
+        ).set_title(title, pad=26, loc="left")
     figure.savefig(options.out / "regret.png", dpi=130)
     pooled = table[table["policy"] == "pooled"].groupby(["scenario", "rep"], sort=False).last()
     labels = (100 * pooled["false_label_rate"]).groupby("scenario", sort=False).agg(with_error)
@@ -114,14 +114,8 @@ def cost(told: pd.DataFrame, choosing: pd.Series) -> pd.Series:
 
 def choosing(options: argparse.Namespace) -> pd.DataFrame:
     told = later_regret(run(options, [SPARSE, WEEKLY], THREE, 0.2))
-    costs = {
-        f"choosing {' and '.join(what)}, % of the gain": cost(
-            told,
-            later_regret(run(options, [SPARSE, WEEKLY], "pooled", 0.2, choose=what))["pooled"],
-        )
-        for what in (["terms"], ["types", "terms"])
-    }
-    return by_scenario(pd.DataFrame(costs))
+    chosen = later_regret(run(options, [SPARSE, WEEKLY], "pooled", 0.2, choose=["terms"]))
+    return by_scenario(cost(told, chosen["pooled"]).to_frame("cost, % of the gain"))
 
 
 def random_scenario(number: int) -> Scenario:

@@ -44,7 +44,7 @@ def fit(options: argparse.Namespace) -> Iterator[Race]:
 def scale(options: argparse.Namespace) -> Iterator[Race]:
     yield race("Whole fit, 5,000 agents", "whole_fit", ["graph-tool"], 5000, 5)
     for agents in (100_000, 1_000_000):
-        yield race(f"Whole fit, {agents:,} agents", "whole_fit", [], agents, 2)
+        yield race(f"Whole fit, {agents:,} agents", "whole_fit", [], agents, 1 + 2 * (agents < 1e6))
     yield "Memory bandwidth", {"hgt_jax": ("bandwidth", [])}
 
 
@@ -73,7 +73,10 @@ def matching(options: argparse.Namespace) -> Iterator[Race]:
 
 
 def studies(options: argparse.Namespace) -> Iterator[Race]:
-    yield "suggest, 20,000 agents, load 4", {"hgt_jax": ("large_suggestion", [20_000])}
+    yield (
+        "suggest, 20,000 agents, load 4, compiling included",
+        {"hgt_jax": ("large_suggestion", [20_000])},
+    )
     for family in ("bernoulli", "gaussian"):
         yield race(f"hgt suggest, class of 30, {family}", "start_up", ["imports alone"], family)
     yield "Refit, 32 agents, 200 times", {"hgt_jax": ("refits", [])}
@@ -160,5 +163,5 @@ if __name__ == "__main__":
     }
     parser = parser_for(__doc__, PARTS)
     parser.add_argument("--file", help="for the part `fit`: your own results, split at their mean")
-    parser.add_argument("--time-limit", type=float, default=15, help="seconds, for each HiGHS run")
+    parser.add_argument("--time-limit", type=float, default=5, help="seconds, for each HiGHS run")
     run_parts(parser, PARTS, cache=False)

@@ -64,7 +64,7 @@ def _factors(
     """Thin matrices whose product is the expected outcomes."""
     agents = posterior.history.n_agents
     if posterior.type_probabilities is not None and posterior.is_plain:
-        probabilities = posterior.type_probabilities[:agents]
+        probabilities = posterior.type_probabilities[:agents].astype(float)
         theta = np.mean(posterior.draws.values["theta"], axis=0)[posterior.model.cell_of]
         return probabilities @ posterior.units.restore(theta), probabilities
 
