@@ -116,8 +116,8 @@ def test_compilations_grow_with_the_logarithm_of_a_study(caplog):
             )
             infer(history, made_up.plain(types=2)).moments([0], [1])
             counts.append(compilations())
-    # The roster doubles and the history grows 35-fold: two functions, at two sizes each.
-    assert 4 <= counts[-1] <= 5
+    # The roster doubles and the history grows 35-fold: two functions meet one new size.
+    assert counts[-1] - counts[0] == 2
     assert counts[-1] == counts[-15]
 
 
