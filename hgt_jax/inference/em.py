@@ -1,7 +1,6 @@
 """Variational EM in closed form, for plain blocks of an exponential family."""
 
 import functools
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -12,12 +11,11 @@ from jax.scipy.special import digamma
 from jaxtyping import Array, Bool, Float, Int
 
 from hgt_jax.errors import InputError
-from hgt_jax.inference.sums import PartnerSums, partner_sums, statistic_matrices
+from hgt_jax.inference.sums import ByType, PartnerSums, partner_sums, statistic_matrices
 from hgt_jax.model import BlockModel, Data
 from hgt_jax.model.conjugate import Conjugate, Distributions
 from hgt_jax.model.prior import SHARE_CONCENTRATION
 
-# Starts come last, so that one gather of a partner serves them all.
 Beliefs = Float[Array, "agents types starts"]
 
 
@@ -40,12 +38,11 @@ class Problem(NamedTuple):
 
 
 class EMState(NamedTuple):
-    """One point of each start's ascent."""
+    """What the M-step makes of each start's probabilities."""
 
-    probabilities: Beliefs  # the paper's q
-    proposal: Beliefs  # what an undamped E-step would make of it
     totals: Float[Array, "statistics cells starts"]
     counts: Float[Array, "types starts"]
+    log_shares: Float[Array, "types starts"]
     elbo: Float[Array, " starts"]
 
 
@@ -53,6 +50,15 @@ class EMInfo(NamedTuple):
     converged: Bool[Array, " starts"]
     steps: Int[Array, " starts"]
     trace: Float[Array, "max_steps starts"]  # the ELBO after each step; NaN once all have stopped
+
+
+class _Ascent(NamedTuple):
+    steps: Int[Array, ""]
+    kept: ByType  # the best probabilities so far
+    trying: ByType
+    length: Float[Array, " starts"]  # of the step between the two, as a share of a full one
+    state: EMState  # at `kept`
+    info: EMInfo
 
 
 def closed_form(model: BlockModel) -> Conjugate:
@@ -71,98 +77,79 @@ def variational_em(
     starts: Beliefs,
     max_steps: int = 200,
     tolerance: float | Array = 1e-3,
-) -> tuple[EMState, EMInfo]:
-    """Climb the ELBO from every start at once.
+) -> tuple[Beliefs, EMState, EMInfo]:
+    """Climb the ELBO from every start at once, to each agent's type probabilities (the paper's q).
 
     All agents move together, which can overshoot. So each start has a step length, and a step
     that lowers its ELBO is undone and tried again at half the length. A start has converged when
     a full step would move less than `tolerance` of an average agent's probability.
     """
-    informed = problem.informed[:, None, None]
     agents = jnp.maximum(problem.informed.sum(), 1)
     rounding = 8 * jnp.finfo(starts.dtype).eps
 
-    def step(carry: tuple[Array, EMState, Array, EMInfo]) -> tuple[Array, EMState, Array, EMInfo]:
-        index, state, length, info = carry
-        moved = state.probabilities + length * (state.proposal - state.probabilities)
-        tried = _evaluate(model, problem, moved)
+    def step(ascent: _Ascent) -> _Ascent:
+        steps, kept, trying, length, state, info = ascent
+        tried, proposal = _evaluate(model, problem, trying)
         rose = tried.elbo >= state.elbo - rounding * jnp.abs(state.elbo)
         keep = rose & ~info.converged
-        state = jax.tree.map(lambda new, old: jnp.where(keep, new, old), tried, state)
+        state = jax.tree.map(functools.partial(jnp.where, keep), tried, state)
+        kept = jnp.where(keep[:, None], trying, kept)
         length = jnp.where(rose, jnp.minimum(1.25 * length, 1), length / 2)
-        change = jnp.abs(tried.proposal - moved)
-        settled = (keep & (_sum_agents(change, problem).sum(0) < 2 * tolerance * agents)) | (
-            length < 1e-3
-        )
+        onward = trying + length[:, None] * (proposal - trying)
+        trying = jnp.where(keep[:, None], onward, (kept + trying) / 2)
+        change = jnp.abs(trying - kept).sum((0, 2)) / length
+        settled = (keep & (change < 2 * tolerance * agents)) | (length < 1e-3)
         info = EMInfo(
             info.converged | settled,
             info.steps + ~info.converged,
-            info.trace.at[index].set(state.elbo),
+            info.trace.at[steps].set(state.elbo),
         )
-        return index + 1, state, length, info
+        return _Ascent(steps + 1, kept, trying, length, state, info)
 
     # The first pass of the loop only evaluates the starts: one copy of the step to compile.
-    shapes = jax.eval_shape(functools.partial(_evaluate, model), problem, starts)
-    blank = jax.tree.map(lambda array: jnp.zeros(array.shape, array.dtype), shapes)
-    state = blank._replace(probabilities=starts, proposal=starts, elbo=blank.elbo - jnp.inf)
-    info = EMInfo(
-        jnp.zeros(blank.elbo.shape, bool),
-        jnp.zeros(blank.elbo.shape, jnp.int32),
-        jnp.full((max_steps, *blank.elbo.shape), jnp.nan, starts.dtype),
-    )
-    _, state, _, info = jax.lax.while_loop(
-        lambda carry: (carry[0] < max_steps) & ~carry[3].converged.all(),
+    _, types, count = starts.shape
+    full = functools.partial(jnp.full, dtype=starts.dtype)
+    statistics = len(closed_form(model).statistics(np.zeros(0), np.zeros(0)))
+    totals, by_type = full((statistics, model.n_cells, count), 0), full((types, count), 0)
+    state = EMState(totals, by_type, by_type, full(count, -jnp.inf))
+    info = EMInfo(jnp.zeros(count, bool), jnp.zeros(count, int), full((max_steps, count), jnp.nan))
+    begin = jnp.moveaxis(starts, 0, -1) * problem.informed
+    end = jax.lax.while_loop(
+        lambda ascent: (ascent.steps < max_steps) & ~ascent.info.converged.all(),
         step,
-        (jnp.zeros((), jnp.int32), state, blank.elbo + 0.5, info),
+        _Ascent(jnp.zeros((), int), begin, begin, full(count, 0.5), state, info),
     )
-    # Agents with no pairs take no part; the shares and their hints are all that is known of them.
-    return state._replace(
-        probabilities=jnp.where(informed, state.probabilities, state.proposal)
-    ), info
+    # Agents with no pairs took no part; the shares and their hints are all that is known of them.
+    unseen = _softmax(end.state.log_shares[..., None] + _hints(problem))
+    return jnp.moveaxis(jnp.where(problem.informed, end.kept, unseen), -1, 0), end.state, end.info
 
 
-def _sum_agents(values: Beliefs, problem: Problem) -> Float[Array, "types starts"]:
-    flat = values.reshape(len(values), -1)
-    weight = problem.informed.astype(values.dtype)
-    return jnp.matmul(weight, flat, precision="highest").reshape(values.shape[1:])
-
-
-def _evaluate(model: BlockModel, problem: Problem, q: Beliefs) -> EMState:
+def _evaluate(model: BlockModel, problem: Problem, q: ByType) -> tuple[EMState, ByType]:
     """The M-step at `q`, the ELBO there, and the E-step that would follow."""
-    agents, types, _ = q.shape
-    sums = [total.reshape(q.shape) for total in problem.sums(q.reshape(agents, -1))]
+    sums = problem.sums.by_type(q)
     own = sums[: len(sums) // 2] if model.ordered else sums
-    totals = cell_totals(model, block_totals(q, own))
-    counts = _sum_agents(q, problem)
+    totals = cell_totals(model, jnp.sum(q[:, None] * own[:, None], axis=-1))
+    counts = q.sum(-1)
     maximize = functools.partial(_maximize, model, problem.priors)
     natural, log_shares, bound = jax.vmap(maximize, -1, -1)(totals, counts)
+    entropy = jnp.sum(q * (_hints(problem) - jnp.log(jnp.maximum(q, 1e-30))), axis=(0, 2))
 
-    coefficients = partner_coefficients(model, natural)
-    hints = 0 if problem.hints is None else problem.hints[:, :, None]
-    logits = log_shares + hints
-    for coefficient, total in zip(coefficients, sums, strict=True):
-        logits += sum(coefficient[:, b] * total[:, b, None] for b in range(types))
-    entropy = _sum_agents(q * (hints - jnp.log(jnp.maximum(q, 1e-30))), problem).sum(0)
-    return EMState(q, _softmax(logits), totals, counts, bound + entropy + problem.log_base)
-
-
-def _softmax(logits: Beliefs) -> Beliefs:
-    # Slice by slice: XLA fuses these, where it would not a reduction over a short middle axis.
-    types = range(logits.shape[1])
-    largest = functools.reduce(jnp.maximum, (logits[:, a, None] for a in types))
-    weights = jnp.exp(logits - largest)
-    return weights / sum(weights[:, a, None] for a in types)
+    coefficients = partner_coefficients(model, natural)[..., None]
+    logits = log_shares[..., None] + _hints(problem)
+    for statistic, partner in np.ndindex(sums.shape[:2]):
+        logits += coefficients[statistic, :, partner] * sums[statistic, partner]
+    state = EMState(totals, counts, log_shares, bound + entropy + problem.log_base)
+    return state, _softmax(logits) * problem.informed
 
 
-def block_totals(q: Beliefs, sums: Sequence[Beliefs]) -> Float[Array, "statistics a b starts"]:
-    # One matrix product over all starts beats many thin ones, though it wastes the cross terms.
-    agents, types, starts = q.shape
-    products = [
-        jnp.matmul(q.reshape(agents, -1).T, total.reshape(agents, -1), precision="highest")
-        for total in sums
-    ]
-    blocks = jnp.stack(products).reshape(-1, types, starts, types, starts)
-    return jnp.diagonal(blocks, axis1=2, axis2=4)
+def _hints(problem: Problem) -> Float[Array, "types 1 agents"] | float:
+    return 0.0 if problem.hints is None else problem.hints.T[:, None]
+
+
+def _softmax(logits: ByType) -> ByType:
+    # Slice by slice: XLA fuses these, where it would not a reduction over a short first axis.
+    weights = jnp.exp(logits - functools.reduce(jnp.maximum, logits))
+    return weights / sum(weights)
 
 
 def cell_totals(model: BlockModel, blocks: Float[Array, "statistics a b ..."]) -> Array:

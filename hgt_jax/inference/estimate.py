@@ -40,15 +40,15 @@ def default_starts(agents: int) -> int:
     return 16 if agents <= 1000 else 8 if agents <= 200_000 else 4
 
 
-def best_start(model: BlockModel, state: EMState, info: EMInfo) -> Estimate:
+def best_start(model: BlockModel, q: Beliefs, state: EMState, info: EMInfo) -> Estimate:
     best = jnp.argmax(state.elbo)
-    state, info = jax.tree.map(lambda array: array[..., best], (state, info))
+    q, state, info = jax.tree.map(lambda array: array[..., best], (q, state, info))
     conjugate = closed_form(model)
     return Estimate(
         conjugate.estimate(state.totals)["theta"][model.cell_of],
         conjugate.precision(state.totals)[model.cell_of],
         (state.counts + 1e-9) / jnp.sum(state.counts + 1e-9),
-        state.probabilities,
+        q,
         state.elbo,
         info.converged,
         info.steps,
@@ -67,7 +67,7 @@ def estimate(
 ) -> Estimate:
     """EM from every start, and the best of them. With a mesh, its devices share the starts."""
 
-    def climb(problem: Problem, starts: Beliefs) -> tuple[EMState, EMInfo]:
+    def climb(problem: Problem, starts: Beliefs) -> tuple[Beliefs, EMState, EMInfo]:
         return variational_em(model, problem, starts, max_steps, tolerance)
 
     if mesh is None:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hgt_jax.inference.chains import Chains, Draw, draw_shares, run_chains
-from hgt_jax.inference.em import block_totals, cell_totals, closed_form, partner_coefficients
+from hgt_jax.inference.em import cell_totals, closed_form, partner_coefficients
 from hgt_jax.inference.sums import statistic_matrices
 from hgt_jax.model import BlockModel, Data, Prior, padded_size
 from hgt_jax.model.prior import IMPOSSIBLE
@@ -31,17 +31,20 @@ class Partners(NamedTuple):
         matrices = statistic_matrices(data, closed_form(model), model.ordered)
         agents = len(data.informed)
         if agents <= _LIST_EVERYONE_UP_TO:
-            dense: Any = np.stack([matrix.toarray() for matrix in matrices], axis=1)
+            dense: Any = np.stack([matrix.dense() for matrix in matrices], axis=1)
             return cls(None, dense, data.informed)
-        pairs = np.unique(np.concatenate([m.row.astype(int) * agents + m.col for m in matrices]))
+        pairs = np.unique(
+            np.concatenate([m.rows.astype(int) * agents + m.columns for m in matrices])
+        )
         owner, partner = np.divmod(pairs, agents)
         place = np.arange(len(pairs)) - np.searchsorted(owner, owner)
         index: Any = np.zeros((agents, padded_size(place.max(initial=0) + 1)), np.int32)
         index[owner, place] = partner
-        statistics: Any = np.zeros((agents, len(matrices), index.shape[1]), matrices[0].dtype)
+        shape = agents, len(matrices), index.shape[1]
+        statistics: Any = np.zeros(shape, matrices[0].values.dtype)
         for statistic, matrix in enumerate(matrices):
-            found = np.searchsorted(pairs, matrix.row.astype(int) * agents + matrix.col)
-            np.add.at(statistics[:, statistic], (matrix.row, place[found]), matrix.data)
+            found = np.searchsorted(pairs, matrix.rows.astype(int) * agents + matrix.columns)
+            np.add.at(statistics[:, statistic], (matrix.rows, place[found]), matrix.values)
         return cls(index, statistics, data.informed)
 
     def sums(self, columns: Float[Array, "agents columns"]) -> Float[Array, "... sums columns"]:
@@ -87,7 +90,7 @@ def gibbs(
         keys = jax.random.split(key, len(draws.types) + 1)
         members = jax.nn.one_hot(draws.types.T, model.types, axis=1)
         totals = cell_totals(
-            model, block_totals(members, partners.own_sums(members, model.ordered))
+            model, _block_totals(members, partners.own_sums(members, model.ordered))
         )
         counts = jnp.tensordot(partners.informed.astype(float), members, 1)
         draws, sizes = jax.vmap(parameters, (0, 0, -1, -1))(keys[1:], draws, totals, counts)
@@ -101,6 +104,17 @@ def gibbs(
         return draws, Chains(draws, jnp.sum(natural * totals, axis=(0, 1)), sizes)
 
     return run_chains(key, step, starts, warmup, spec.draws, thinning)
+
+
+def _block_totals(members: Members, sums: list[Members]) -> Float[Array, "statistics a b chains"]:
+    # One matrix product over all chains beats many thin ones, though it wastes the cross terms.
+    agents, types, chains = members.shape
+    products = [
+        jnp.matmul(members.reshape(agents, -1).T, total.reshape(agents, -1), precision="highest")
+        for total in sums
+    ]
+    blocks = jnp.stack(products).reshape(-1, types, chains, types, chains)
+    return jnp.diagonal(blocks, axis1=2, axis2=4)
 
 
 def _sweep(

@@ -16,13 +16,17 @@ from scipy import sparse
 
 from hgt_jax.model import Data, padded_size
 from hgt_jax.model.conjugate import Conjugate
+from hgt_jax.model.data import pad
 
 _ALWAYS_DENSE = 256  # agents
 _DENSE_FILL = 1 / 8  # of the agents × agents matrix
 _SLAB = 8  # partners gathered in one fused pass
-_SCATTER_COST = 12  # of one entry, in gathers
+_SCATTER_COST = 16  # of one entry, in gathers
 
 Columns = Float[Array, "agents columns"]
+# Agents come last, which makes every loop over the probabilities a long one.
+ByType = Float[Array, "types starts agents"]
+SumsByType = Float[Array, "statistics types starts agents"]
 
 
 class DenseSums(NamedTuple):
@@ -31,95 +35,124 @@ class DenseSums(NamedTuple):
     def __call__(self, x: Columns) -> Sequence[Columns]:
         return list(jnp.matmul(self.matrices, x, precision="highest"))
 
+    def by_type(self, q: ByType) -> SumsByType:
+        return jnp.einsum("bsj,mij->mbsi", q, self.matrices, precision="highest")
 
-class SparseSums(NamedTuple):
-    partners: Int[Array, "statistics slabs slab agents"]
-    values: Float[Array, "statistics slabs slab agents"]
-    slabs: Int[Array, " statistics"]  # how many are in use
-    spill_agents: Int[Array, "statistics spill"]
-    spill_partners: Int[Array, "statistics spill"]
-    spill_values: Float[Array, "statistics spill"]
 
-    def __call__(self, x: Columns) -> Sequence[Columns]:
+class _Table(NamedTuple):
+    """One statistic's matrix."""
+
+    partners: Int[Array, "slabs slab agents"]
+    values: Float[Array, "slabs slab agents"]
+    slabs: Int[Array, ""]  # how many are in use
+    spill_agents: Int[Array, " spill"]
+    spill_partners: Int[Array, " spill"]
+    spill_values: Float[Array, " spill"]
+    row_sums: Float[Array, " agents"]
+    rounding: Float[Array, " agents"]  # how wrong a sum over a row may be
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> "_Table":
+        load, agents = np.diff(matrix.indptr), matrix.shape[0]
+        slabs = _cheapest_slabs(load)
+        partners, values = (
+            np.zeros((_SLAB * padded_size(slabs, 1), agents), t) for t in (np.int32, matrix.dtype)
+        )
+        for place in range(_SLAB * slabs):
+            entries = matrix.indptr[:-1] + place
+            matrix.indices.take(entries, out=partners[place], mode="clip")
+            matrix.data.take(entries, out=values[place], mode="clip")
+            partners[place] *= load > place
+            values[place] *= load > place
+
+        extra = np.maximum(load - _SLAB * slabs, 0)
+        owners = np.repeat(np.arange(agents, dtype=np.int32), extra)
+        entries = (matrix.indptr[1:] - np.cumsum(extra))[owners] + np.arange(len(owners))
+        room = 1 << max(len(owners), agents // 8).bit_length()
+        ones = np.ones(agents, matrix.dtype)
+        arrays: list[Any] = [
+            partners.reshape(-1, _SLAB, agents),
+            values.reshape(-1, _SLAB, agents),
+            np.int32(slabs),
+            *(pad(each, room) for each in (owners, matrix.indices[entries], matrix.data[entries])),
+            matrix @ ones,
+            8 * np.finfo(matrix.dtype).eps * (abs(matrix) @ ones),
+        ]
+        return cls(*arrays)
+
+    def times(self, x: Columns) -> Columns:
         def rows(index: Array) -> Array:
             return x.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-        def one(statistic: int) -> Columns:
-            def add_slab(slab: Array, total: Columns) -> Columns:
-                partners, values = self.partners[statistic, slab], self.values[statistic, slab]
-                return total + sum(values[k][:, None] * rows(partners[k]) for k in range(_SLAB))
+        def add_slab(slab: Array, total: Columns) -> Columns:
+            partners, values = self.partners[slab], self.values[slab]
+            return total + sum(values[k][:, None] * rows(partners[k]) for k in range(_SLAB))
 
-            total = jax.lax.fori_loop(0, self.slabs[statistic], add_slab, jnp.zeros_like(x))
-            spilled = self.spill_values[statistic][:, None] * rows(self.spill_partners[statistic])
-            return total.at[self.spill_agents[statistic]].add(spilled, mode="promise_in_bounds")
+        total = jax.lax.fori_loop(0, self.slabs, add_slab, jnp.zeros_like(x))
+        spilled = self.spill_values[:, None] * rows(self.spill_partners)
+        return total.at[self.spill_agents].add(spilled, mode="promise_in_bounds")
 
-        return [one(statistic) for statistic in range(len(self.slabs))]
+
+class SparseSums(NamedTuple):
+    tables: tuple[_Table, ...]
+
+    def __call__(self, x: Columns) -> Sequence[Columns]:
+        return [table.times(x) for table in self.tables]
+
+    def by_type(self, q: ByType) -> SumsByType:
+        """Probabilities sum to 1, so the last type needs no gather: it has what is left."""
+        columns, sums = q[:-1].reshape(-1, q.shape[-1]).T, []
+        for table in self.tables:
+            found = table.times(columns).T.reshape(q[:-1].shape)
+            rest = table.row_sums - sum(found, jnp.zeros_like(q[0]))
+            sums += [found, jnp.where(jnp.abs(rest) > table.rounding, rest, 0)[None]]
+        return jnp.concatenate(sums).reshape(-1, *q.shape)
 
 
 PartnerSums = DenseSums | SparseSums
 
 
-def statistic_matrices(data: Data, conjugate: Conjugate, ordered: bool) -> list[sparse.coo_array]:
-    """One agents × agents matrix per statistic; if `ordered`, their transposes follow."""
-    agents = len(data.informed)
-    dtype = jax.dtypes.canonicalize_dtype(float)
-    matrices = []
+class Entries(NamedTuple):
+    """An agents × agents matrix whose repeated entries add up. SciPy's are slow to make."""
+
+    agents: int
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+    def dense(self) -> np.ndarray:
+        places = self.rows.astype(np.int64) * self.agents + self.columns
+        sums = np.bincount(places, self.values, self.agents**2)
+        return sums.astype(self.values.dtype).reshape(self.agents, -1)
+
+    def compressed(self) -> sparse.csr_array:
+        return sparse.csr_array((self.values, (self.rows, self.columns)), (self.agents,) * 2)
+
+
+def statistic_matrices(data: Data, conjugate: Conjugate, ordered: bool) -> list[Entries]:
+    """One matrix per statistic; if `ordered`, their transposes follow."""
+    dtype, forward, backward = jax.dtypes.canonicalize_dtype(float), [], []
     for statistic in conjugate.statistics(np.asarray(data.outcome), np.asarray(data.trials)):
         values = (statistic * np.asarray(data.weight)).astype(dtype)
-        used = np.flatnonzero(values)
-        first, second, values = (
-            np.asarray(data.first)[used],
-            np.asarray(data.second)[used],
-            values[used],
-        )
-        if not ordered:
-            first, second, values = (
-                np.r_[first, second],
-                np.r_[second, first],
-                np.r_[values, values],
-            )
-        matrices.append(sparse.coo_array((values, (first, second)), (agents, agents)))
-    return matrices + [matrix.T for matrix in matrices] if ordered else matrices
-
-
-def partner_sums(matrices: Sequence[sparse.coo_array]) -> PartnerSums:
-    """Lay the matrices out as suits their size."""
-    agents = matrices[0].shape[0]
-    if agents <= _ALWAYS_DENSE or max(m.nnz for m in matrices) > _DENSE_FILL * agents**2:
-        dense: Any = np.stack([matrix.toarray() for matrix in matrices])
-        return DenseSums(dense)
-
-    rows = [matrix.tocsr() for matrix in matrices]
-    loads = [np.diff(matrix.indptr) for matrix in rows]
-    slabs = [_cheapest_slabs(load) for load in loads]
-    width = _SLAB * padded_size(max(slabs), 1)
-    spill = max(int(np.maximum(n - _SLAB * s, 0).sum()) for n, s in zip(loads, slabs, strict=True))
-    spill = 1 << max(spill, agents // 8).bit_length()
-
-    dtype = rows[0].dtype
-    partners, values = (np.zeros((len(rows), width, agents), t) for t in (np.int32, dtype))
-    spilled = [np.zeros((len(rows), spill), t) for t in (np.int32, np.int32, dtype)]
-    for statistic, (matrix, load, used) in enumerate(zip(rows, loads, slabs, strict=True)):
-        for place in range(_SLAB * used):
-            has = np.flatnonzero(load > place)
-            entries = matrix.indptr[has] + place
-            partners[statistic, place, has] = matrix.indices[entries]
-            values[statistic, place, has] = matrix.data[entries]
-        extra = np.maximum(load - _SLAB * used, 0)
-        owners = np.repeat(np.arange(agents), extra)
-        entries = (matrix.indptr[1:] - np.cumsum(extra))[owners] + np.arange(len(owners))
-        for target, source in zip(
-            spilled, (owners, matrix.indices[entries], matrix.data[entries]), strict=True
-        ):
-            target[statistic, : len(owners)] = source
-    shape = (len(rows), -1, _SLAB, agents)
-    arrays: list[Any] = [
-        partners.reshape(shape),
-        values.reshape(shape),
-        np.array(slabs, np.int32),
-        *spilled,
+        used = values.nonzero()
+        first, second, values = (np.asarray(a)[used] for a in (data.first, data.second, values))
+        forward.append((first, second, values))
+        backward.append((second, first, values))
+    if ordered:
+        return [Entries(len(data.informed), *matrix) for matrix in forward + backward]
+    return [
+        Entries(len(data.informed), *map(np.concatenate, zip(*halves, strict=True)))
+        for halves in zip(forward, backward, strict=True)
     ]
-    return SparseSums(*arrays)
+
+
+def partner_sums(matrices: Sequence[Entries]) -> PartnerSums:
+    """Lay the matrices out as suits their size."""
+    agents = matrices[0].agents
+    if agents <= _ALWAYS_DENSE or max(len(m.values) for m in matrices) > _DENSE_FILL * agents**2:
+        dense: Any = np.array([matrix.dense() for matrix in matrices])
+        return DenseSums(dense)
+    return SparseSums(tuple(_Table.of(matrix.compressed()) for matrix in matrices))
 
 
 def _cheapest_slabs(load: np.ndarray) -> int:

@@ -93,12 +93,11 @@ def _closed_form_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
             carried = previous.summary.probabilities
             starts[: len(carried), :, -1] = carried
         if isinstance(problem.sums, DenseSums):  # small: compiling is most of the work
-            state, info = alone(variational_em, model, problem, starts)
+            found = alone(variational_em, model, problem, starts)
         else:
-            state, info = jax.device_get(variational_em(model, problem, starts))
-        best = np.nanargmax(state.elbo)
-        state, info = jax.tree.map(lambda array: array[..., best].copy(), (state, info))
-        probabilities = np.asarray(state.proposal)
+            found = jax.device_get(variational_em(model, problem, starts))
+        best = np.nanargmax(found[1].elbo)
+        probabilities, state, info = jax.tree.map(lambda array: array[..., best].copy(), found)
 
         def draw(count: int) -> Draw:
             values = alone(_draw_cells, (model, count), key_from(task.rng), state.totals, prior)

@@ -18,12 +18,16 @@ def padded_size(size: int, least: int = 16) -> int:
     """Round up to one of a few sizes per doubling, so that growing data seldom compile again."""
     if size <= least:
         return least
-    step = max(1, 1 << (int(size) - 1).bit_length() >> (3 if size > 4096 else 2))
+    # The larger the data, the more padding costs and the less compiling matters.
+    halvings = 2 if size <= 4096 else 3 if size <= 65536 else 5
+    step = max(1, 1 << (int(size) - 1).bit_length() >> halvings)
     return -(-size // step) * step
 
 
 def pad(values: np.ndarray, size: int, fill: float = 0) -> np.ndarray:
     """Lengthen the first axis to `size`."""
+    if len(values) == size:
+        return values
     padded = np.full((size, *values.shape[1:]), fill, values.dtype)
     padded[: len(values)] = values
     return padded
@@ -112,7 +116,7 @@ class History:
 
     def loads(self) -> Int[np.ndarray, " agents"]:
         """The number of rows of each agent."""
-        return np.bincount(np.r_[self.first, self.second], minlength=self.n_agents)
+        return np.bincount(np.concatenate([self.first, self.second]), minlength=self.n_agents)
 
     def select(self, rows: Any) -> History:
         return dataclasses.replace(self, **{f: getattr(self, f)[rows] for f in _ROW_FIELDS})

@@ -3,12 +3,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse
 
 from benchmarks import em_baseline
 from hgt_jax import History, InputError, fit_em
 from hgt_jax.experiments.simulated import false_label_rate
-from hgt_jax.inference.sums import SparseSums, partner_sums
+from hgt_jax.inference.sums import Entries, SparseSums, partner_sums
 from tests import made_up
 
 
@@ -105,15 +104,27 @@ def test_sparse_sums_equal_the_matrix_product_even_with_hubs():
     rng = np.random.default_rng(0)
     rows = np.r_[rng.integers(600, size=6000), np.zeros(500, int)]
     matrices = [
-        sparse.coo_array(
-            (rng.random(size, "f"), (rows[-size:], rng.integers(600, size=size))), (600, 600)
-        )
+        Entries(600, rows[-size:], rng.integers(600, size=size), rng.normal(size=size).astype("f"))
         for size in (6500, 520)
     ]
     sums, x = partner_sums(matrices), rng.random((600, 5), "f")
     assert isinstance(sums, SparseSums)
-    for found, matrix in zip(jax.jit(lambda sums, x: sums(x))(sums, x), matrices, strict=True):
-        np.testing.assert_allclose(found, matrix @ x, rtol=1e-4)
+    dense = np.array([matrix.dense() for matrix in matrices])
+    np.testing.assert_allclose(jax.jit(SparseSums.__call__)(sums, x), dense @ x, atol=1e-4)
+    for types in (1, 3):
+        q = rng.dirichlet([1] * types, (5, 600)).transpose(2, 0, 1)
+        expected = np.einsum("mij,bsj->mbsi", dense, q)
+        np.testing.assert_allclose(jax.jit(SparseSums.by_type)(sums, q), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("family", ["bernoulli", "gaussian"])
+def test_a_large_fit_gives_an_empty_last_type_no_precision(family):
+    history, _ = made_up.blocks(0, agents=600, rows=2400)
+    start = np.random.default_rng(0).dirichlet([1, 1], 600) @ np.eye(2, 3)
+    start[0] = 0, 0, 1
+    fit = fit_em(history, 3, family=family, starts=start[..., None], max_steps=1)
+    assert fit.precision[2, 2] == 0
+    assert np.isfinite(fit.theta).all()
 
 
 def test_spectral_starts_find_types_that_differ_only_in_whom_they_suit():

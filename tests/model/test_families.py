@@ -81,4 +81,4 @@ def test_padding_is_modest_and_has_few_sizes():
     sizes = np.unique(np.geomspace(16, 2e7, 3000).astype(int))
     padded = np.array([padded_size(size) for size in sizes])
     assert np.all((sizes <= padded) & (padded <= 1.5 * sizes))
-    assert len(set(padded)) <= 4 * np.log2(sizes[-1])
+    assert len(set(padded)) <= 8 * np.log2(sizes[-1])
