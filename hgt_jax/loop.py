@@ -1,6 +1,6 @@
 """The one batch loop, for every policy and every source of outcomes.
 
-`step` advances many runs by a batch, so that their inference can be vectorised. Nothing is
+`step` advances many runs by a batch, so that they can choose and learn together. Nothing is
 changed in place, and a run's randomness comes from its seed and its batch alone.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from hgt_jax.inference.devices import together
 from hgt_jax.model import History
-from hgt_jax.policies import Lesson, Policy, Round
+from hgt_jax.policies import Lesson, Policy, Round, Turn
 
 _CHOOSING, _OBSERVING, _LEARNING = range(3)
 
@@ -54,20 +54,14 @@ def init(policy: Policy, world: World, seed: Sequence[int]) -> Run:
 
 def step(runs: Sequence[Run], *, always_learn: bool = True) -> list[Run]:
     """Choose, observe and learn. Unless `always_learn`, only beliefs that will be used are made."""
-    runs = [_act(run) for run in runs]
-    learners = defaultdict(list)
+    by_policy = defaultdict(list)
     for index, run in enumerate(runs):
-        if always_learn or (run.policy.uses_beliefs and run.batch < run.world.batches):
-            learners[id(run.policy)].append(index)
-    for indices in learners.values():
-        lessons = [
-            Lesson(runs[i].rng(_LEARNING), runs[i].history, runs[i].beliefs) for i in indices
-        ]
-        for index, beliefs in zip(
-            indices, runs[indices[0]].policy.learn(lessons, together), strict=True
-        ):
-            runs[index] = runs[index]._replace(beliefs=beliefs)
-    return runs
+        by_policy[id(run.policy)].append(index)
+    stepped: dict[int, Run] = {}
+    for indices in by_policy.values():
+        acted = _act([runs[index] for index in indices])
+        stepped.update(zip(indices, _learn(acted, always_learn), strict=True))
+    return [stepped[index] for index in range(len(runs))]
 
 
 def run_batches(runs: Sequence[Run], *, always_learn: bool = True) -> Iterator[tuple[int, Run]]:
@@ -78,10 +72,25 @@ def run_batches(runs: Sequence[Run], *, always_learn: bool = True) -> Iterator[t
         yield from going.items()
 
 
-def _act(run: Run) -> Run:
-    rng, beliefs = run.rng(_CHOOSING), run.beliefs
-    if beliefs is None and run.policy.assumptions.theta_prior is not None:
-        [beliefs] = run.policy.learn([Lesson(rng, run.history)])
-    pairs = run.policy.choose(rng, beliefs, run.world.round(run.history, run.batch)).pairs
-    seen = run.world.observe(run.rng(_OBSERVING), pairs, run.batch)
-    return run._replace(history=run.history.extend(seen), batch=run.batch + 1, pairs=pairs)
+def _act(runs: Sequence[Run]) -> list[Run]:
+    policy, turns, acted = runs[0].policy, [], []
+    for run in runs:
+        rng, beliefs = run.rng(_CHOOSING), run.beliefs
+        if beliefs is None and policy.assumptions.theta_prior is not None:
+            [beliefs] = policy.learn([Lesson(rng, run.history)])
+        turns.append(Turn(rng, beliefs, run.world.round(run.history, run.batch)))
+    for run, pairs in zip(runs, policy.choose_all(turns), strict=True):
+        history = run.history.extend(run.world.observe(run.rng(_OBSERVING), pairs, run.batch))
+        acted.append(run._replace(history=history, batch=run.batch + 1, pairs=pairs))
+    return acted
+
+
+def _learn(runs: Sequence[Run], always: bool) -> list[Run]:
+    policy = runs[0].policy
+    lessons = {
+        index: Lesson(run.rng(_LEARNING), run.history, run.beliefs)
+        for index, run in enumerate(runs)
+        if always or (policy.uses_beliefs and run.batch < run.world.batches)
+    }
+    learned = dict(zip(lessons, policy.learn(list(lessons.values()), together), strict=True))
+    return [run._replace(beliefs=learned.get(i, run.beliefs)) for i, run in enumerate(runs)]

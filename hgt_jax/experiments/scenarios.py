@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 import os
 from collections.abc import Sequence
@@ -87,7 +88,7 @@ class Scenario:
         """Everyone who is ever present."""
         return self.agents + self.turnover * (self.batches - 1)
 
-    @property
+    @functools.cached_property
     def model(self) -> BlockModel:
         theta = np.array(self.theta)
         return BlockModel(as_family(self.family), len(theta), not np.array_equal(theta, theta.T))

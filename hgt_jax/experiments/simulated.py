@@ -5,6 +5,7 @@ import functools
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, PRNGKeyArray
@@ -14,8 +15,8 @@ from scipy.optimize import linear_sum_assignment
 from hgt_jax.experiments.scenarios import Scenario, load_scenario
 from hgt_jax.inference.devices import alone, key_from
 from hgt_jax.loop import Run
-from hgt_jax.matching import TypeWeights, best_value, random_pairs
-from hgt_jax.model import BlockModel, Data, History, make_prior
+from hgt_jax.matching import Rules, TypeWeights, best_value, random_pairs
+from hgt_jax.model import BlockModel, History
 from hgt_jax.policies import Round
 
 METRICS = ("oracle_output", "output", "regret", "false_label_rate")
@@ -38,8 +39,8 @@ class Simulated:
                 )
                 roster[rng.choice(scenario.agents, scenario.turnover, replace=False)] = hired
             row[roster] = True
-        nobody = History.of(*np.tile([[0], [1]], scenario.pairs), n_agents=scenario.all_agents)
-        return cls(scenario, _draw(rng, scenario, nobody, None)["types"], present)
+        types = rng.choice(len(scenario.shares), scenario.all_agents, p=scenario.shares)
+        return cls(scenario, types, present)
 
     @property
     def batches(self) -> int:
@@ -52,17 +53,18 @@ class Simulated:
         return Round(history, self.scenario.rules(self.present[batch]), self.batches - batch - 1)
 
     def observe(self, rng: np.random.Generator, pairs: np.ndarray, batch: int) -> History:
-        tried = History.of(
-            *pairs.T, n_agents=len(self.types), batch=batch, trials=self.scenario.trials
+        scenario, (first, second) = self.scenario, pairs.T
+        given = scenario.truth() | {"types": self.types[pairs].ravel()}
+        outcome = alone(_outcomes, scenario.model, key_from(rng), given, scenario.trials)
+        return History.of(
+            first, second, outcome, n_agents=len(self.types), batch=batch, trials=scenario.trials
         )
-        outcome = _draw(rng, self.scenario, tried, self.types)["outcome"]
-        return dataclasses.replace(tried, outcome=outcome.astype(float))
 
     def measure(self, run: Run) -> tuple[float, float, float, float]:
         """The `METRICS` of the run's latest batch."""
         scenario, present = self.scenario, self.present[run.batch - 1]
         counts = np.bincount(self.types[present], minlength=len(scenario.shares))
-        oracle = scenario.trials * _oracle(scenario, tuple(counts))
+        oracle = scenario.trials * _oracle(scenario.theta, scenario.load, scenario.pairs, *counts)
         output = scenario.trials * np.array(scenario.theta)[*self.types[run.pairs].T].sum()
         labels = run.policy.likeliest_types(run.beliefs)[: len(present)]
         regret = max(oracle - output, 0.0)  # below 0 only by rounding
@@ -102,35 +104,37 @@ def draw_results(
 
 def false_label_rate(truth: np.ndarray, labels: np.ndarray) -> float:
     """The share of wrong labels, under the best relabelling."""
-    confusion = np.zeros((truth.max() + 1, labels.max() + 1))
-    np.add.at(confusion, (truth, labels), 1)
+    size = int(max(truth.max(), labels.max())) + 1
+    confusion = np.bincount(size * truth.astype(int) + labels, minlength=size**2).reshape(size, -1)
     return float(1 - confusion[linear_sum_assignment(confusion, maximize=True)].sum() / len(truth))
 
 
 @functools.lru_cache(maxsize=4096)
-def _oracle(scenario: Scenario, counts: tuple[int, ...]) -> float:
-    weights = TypeWeights(np.repeat(np.arange(len(counts)), counts), np.array(scenario.theta))
-    rules = scenario.rules(np.ones(scenario.agents, bool))
-    return best_value(weights, rules, ordered=scenario.model.ordered)
+def _oracle(theta: Any, load: tuple[int, int], pairs: int, *counts: int) -> float:
+    weights = TypeWeights(np.repeat(np.arange(len(counts)), counts), np.array(theta))
+    ordered = not np.array_equal(weights.theta, weights.theta.T)
+    return best_value(weights, Rules(sum(counts), *load, pairs), ordered)
 
 
-def _draw(
-    rng: np.random.Generator, scenario: Scenario, pairs: History, types: np.ndarray | None
-) -> dict[str, np.ndarray]:
-    unused: Any = {"outcome": None, "batch": None, "batch_weight": None}
-    data = Data.of(pairs)._replace(**unused)
-    given = scenario.truth() | ({} if types is None else {"types": types})
-    return alone(_from_model, scenario.model, key_from(rng), data, given)
-
-
-def _from_model(
-    model: BlockModel, key: PRNGKeyArray, data: Data, given: dict[str, Array]
-) -> dict[str, Array]:
+def _outcomes(
+    model: BlockModel, key: PRNGKeyArray, given: dict[str, Array], trials: Array
+) -> Array:
+    """The model, with each pair's ends as two agents: one compilation then serves any roster."""
     if model.family.name == "poisson":  # which JAX can draw with its default generator alone
         key = jax.random.wrap_key_data(jax.random.key_data(key), impl="threefry2x32")
+    ends = jnp.arange(len(given["types"]))
+    ones = jnp.ones(len(ends) // 2)
     # Every site with a prior is given, so any prior will do.
-    prior = make_prior(model, Data.of(History.of(n_agents=len(data.informed))))
-    sites = handlers.trace(handlers.seed(handlers.substitute(model, given), key)).get_trace(
-        data, prior
+    data, prior = model.arguments(History.of())
+    data = data._replace(
+        first=ends[::2],
+        second=ends[1::2],
+        outcome=None,
+        trials=trials * ones,
+        weight=ones,
+        covariates=jnp.zeros((len(ones), 0)),
+        agent_covariates=jnp.zeros((len(ends), 0)),
+        informed=ends >= 0,
     )
-    return {name: sites[name]["value"] for name in ("types", "outcome")}
+    prior = prior._replace(hints=jnp.zeros((len(ends), model.types)))
+    return handlers.seed(handlers.substitute(model, given), key)(data, prior)

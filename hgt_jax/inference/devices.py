@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from operator import itemgetter
 from typing import Any
 
@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-Calls = Sequence[tuple[Hashable, Any]]
+Calls = Iterable[tuple[Hashable, Any]]
 Runner = Callable[[Callable[..., Any], Calls], list[Any]]
 
 # Problems per vectorised pass on one device. It is fixed, so that rounding does not depend on
@@ -41,23 +41,27 @@ def key_from(rng: np.random.Generator) -> Any:
 
 def alone(function: Callable[..., Any], static: Hashable, *arrays: Any) -> Any:
     """One call, with its results on the host."""
-    return jax.device_get(compiled(function)(static, *arrays))
+    return in_turn(function, [(static, arrays)])[0]
 
 
 def in_turn(function: Callable[..., Any], calls: Calls) -> list[Any]:
-    """Each call alone, which suits a single study."""
-    return [alone(function, static, *arrays) for static, arrays in calls]
+    """Each call alone. One runs on the device while the host prepares the next."""
+    pending = [compiled(function)(static, *arrays) for static, arrays in calls]
+    return jax.tree.map(np.asarray, pending)
 
 
 def together(function: Callable[..., Any], calls: Calls) -> list[Any]:
     """Calls of the same shapes vectorised, and sharded over the devices."""
+    devices = tuple(jax.local_devices())
+    size = len(devices) * (_CPU_LANES if devices[0].platform == "cpu" else _ACCELERATOR_LANES)
+    if size == 1:
+        return in_turn(function, calls)
+
     groups: dict[Any, list[tuple[int, Any]]] = defaultdict(list)
     for index, (static, arrays) in enumerate(calls):
         leaves, tree = jax.tree.flatten(arrays)
         groups[static, tree, tuple(map(np.shape, leaves))].append((index, leaves))
 
-    devices = tuple(jax.local_devices())
-    size = len(devices) * (_CPU_LANES if devices[0].platform == "cpu" else _ACCELERATOR_LANES)
     pending = []
     for (static, tree, _), members in groups.items():
         for start in range(0, len(members), size):
@@ -66,7 +70,7 @@ def together(function: Callable[..., Any], calls: Calls) -> list[Any]:
             stacked = jax.tree.unflatten(tree, map(np.stack, zip(*filled, strict=True)))
             pending.append((indices, compiled(_sharded)((function, static, devices), stacked)))
 
-    results: list[Any] = [None] * len(calls)
+    results: list[Any] = [None] * sum(map(len, groups.values()))
     for indices, output in pending:  # all are dispatched before the first is awaited
         found = jax.device_get(output)
         for lane, index in enumerate(indices):
@@ -107,9 +111,16 @@ def _with_keys(function: Callable[..., Any], static: Hashable, *arrays: Any) -> 
 
 def _sharded(static: tuple[Callable[..., Any], Hashable, tuple[Any, ...]], arrays: Any) -> Any:
     function, own_static, devices = static
-    lanes = PartitionSpec("problems")
+    call, lanes = functools.partial(_with_keys, function, own_static), PartitionSpec("problems")
+
+    def on_one_device(*arrays: Any) -> Any:
+        if len(jax.tree.leaves(arrays)[0]) > 1:
+            return jax.vmap(call)(*arrays)
+        # The same program as `in_turn` runs, so that it rounds the same.
+        return jax.tree.map(itemgetter(None), call(*jax.tree.map(itemgetter(0), arrays)))
+
     return jax.shard_map(
-        jax.vmap(functools.partial(_with_keys, function, own_static)),
+        on_one_device,
         mesh=Mesh(np.array(devices), ("problems",)),
         in_specs=lanes,
         out_specs=lanes,

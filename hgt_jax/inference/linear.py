@@ -41,8 +41,13 @@ def without_agent_levels(history: History, values: np.ndarray) -> np.ndarray:
     return centred - design @ ridge(design, centred, np.ones(len(values)), 2.0)
 
 
-def alike_within(residuals: np.ndarray, groups: sparse.csr_array) -> float:
-    """z score of the products of residuals that share a group."""
-    first, second, fourth = ((residuals**power) @ groups for power in (1, 2, 4))
-    spread = np.sqrt(2 * np.maximum(np.sum(second**2 - fourth, axis=1), 1e-12))
-    return float(np.mean(np.sum(first**2 - second, axis=1) / spread))
+def alike_within(residuals: np.ndarray, *labels: np.ndarray) -> float:
+    """z score of the products of residuals (draws × rows) that share a label."""
+    groups, scores = np.concatenate(labels), []
+    for draw in residuals:
+        values = np.concatenate([draw] * len(labels))
+        squares = values * values
+        first, second = np.bincount(groups, values), np.bincount(groups, squares)
+        variance = 2 * max(second @ second - squares @ squares, 1e-12)
+        scores.append((first @ first - second.sum()) / variance**0.5)
+    return float(sum(scores) / len(scores))

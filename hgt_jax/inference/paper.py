@@ -1,5 +1,6 @@
 """The paper's learning: fit each batch alone, and fold the fit into the beliefs as a signal."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from hgt_jax.inference.chains import Draw
 from hgt_jax.inference.devices import Runner
 from hgt_jax.inference.em import Problem, closed_form
 from hgt_jax.inference.estimate import estimate
-from hgt_jax.inference.linear import alike_within, indicators
+from hgt_jax.inference.linear import alike_within
 from hgt_jax.inference.pooled import infer_all
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.selection import first_family
@@ -58,18 +59,52 @@ class Signals(NamedTuple):
         return np.exp(np.asarray(self.beliefs.log_types[:agents], float))
 
 
-def absorb(tasks: Sequence[Task], before: Sequence[Signals | None], run: Runner) -> list[Signals]:
-    """Fold in, in their order, the batches that each of `before` has not seen."""
-    states = [_resume(task, state) for task, state in zip(tasks, before, strict=True)]
+def absorb(tasks: Sequence[Task], run: Runner) -> list[Signals]:
+    """Fold in, in their order, the batches that each task's previous beliefs have not seen."""
+    states = [_resume(task, task.previous) for task in tasks]
     while behind := [
         i for i, state in enumerate(states) if state.batches < tasks[i].history.n_batches
     ]:
-        calls = [(states[i].model, _next_batch(tasks[i], states[i])) for i in behind]
-        for index, beliefs in zip(behind, run(_fit_and_update, calls), strict=True):
-            states[index] = states[index]._replace(
-                beliefs=beliefs, batches=states[index].batches + 1
-            )
+        batches = [_Batch.after(tasks[i].history, states[i].batches) for i in behind]
+        calls = (
+            (states[i].model, _arguments(tasks[i], states[i], batch))
+            for i, batch in zip(behind, batches, strict=True)
+        )
+        for i, batch, beliefs in zip(behind, batches, run(_fit_and_update, calls), strict=True):
+            log_types: Any = np.array(states[i].beliefs.log_types)
+            log_types[batch.agents] = beliefs.log_types[: len(batch.agents)]
+            beliefs = beliefs._replace(log_types=log_types)
+            states[i] = states[i]._replace(beliefs=beliefs, batches=states[i].batches + 1)
     return states
+
+
+class _Batch(NamedTuple):
+    """A batch among its own agents, so that those who have left cost no time."""
+
+    agents: np.ndarray
+    rows: History  # whose agents are places in `agents`, padded
+
+    @classmethod
+    def after(cls, history: History, batches: int) -> "_Batch":
+        rows = history.select(
+            np.flatnonzero((history.batch == batches) & ~np.isnan(history.outcome))
+        )
+        taking_part = rows.loads() > 0
+        place, agents = np.cumsum(taking_part, dtype=np.int32) - 1, np.flatnonzero(taking_part)
+        size = padded_size(len(agents))
+        return cls(
+            agents,
+            dataclasses.replace(
+                rows,
+                n_agents=size,
+                first=place[rows.first],
+                second=place[rows.second],
+                agent_covariates=np.zeros((size, 0)),
+            ),
+        )
+
+    def own(self, by_agent: Any) -> Any:
+        return pad(by_agent[self.agents], self.rows.n_agents)
 
 
 def _fit_and_update(
@@ -82,22 +117,19 @@ def _fit_and_update(
     return update(beliefs, signal, problem.informed)
 
 
-def _next_batch(task: Task, state: Signals) -> tuple[Beliefs, Problem, Array]:
-    batch = task.history.select(task.history.batch == state.batches).known()
-    check_outcomes(batch, state.model.family)
-    problem = Problem.of(state.model, Data.of(batch, state.units, padded=True))
+def _arguments(task: Task, state: Signals, batch: _Batch) -> tuple[Beliefs, Problem, Array]:
+    rows, model = batch.rows, state.model
+    check_outcomes(rows, model.family)
+    problem = Problem.of(model, Data.of(rows, state.units))
     if task.assumptions.sides is not None:
-        sides = Assumptions(sides=task.assumptions.sides).type_weights(
-            batch.n_agents, state.model.types
-        )
-        hints: Any = log_hints(sides, len(problem.informed), state.model.types)
-        problem = problem._replace(hints=hints)
+        agents = task.history.n_agents
+        sides = Assumptions(sides=task.assumptions.sides).type_weights(agents, model.types)
+        problem = problem._replace(hints=batch.own(log_hints(sides, agents, model.types)))
     # The paper starts at random. That works where agents' mean outcomes differ, and only there.
-    rates = batch.outcome / batch.trials
-    groups = indicators(batch.n_agents, batch.first, batch.second)
-    differ = len(batch) > 0 and alike_within((rates - rates.mean())[None], groups) > 2
-    starts = make_starts(task.rng, state.model, problem, _STARTS, plain_if_small=differ)
-    return state.beliefs, problem, starts
+    rates = rows.outcome / rows.trials
+    differ = len(rows) > 0 and alike_within(rates[None] - rates.mean(), rows.first, rows.second) > 2
+    starts = make_starts(task.rng, model, problem, _STARTS, plain_if_small=differ)
+    return state.beliefs._replace(log_types=batch.own(state.beliefs.log_types)), problem, starts
 
 
 def _resume(task: Task, state: Signals | None) -> Signals:

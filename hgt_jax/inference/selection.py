@@ -13,7 +13,7 @@ from scipy import sparse
 
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.drift import Refit, agents_return, learn_half_life
-from hgt_jax.inference.linear import alike_within, indicators, without_agent_levels
+from hgt_jax.inference.linear import alike_within, without_agent_levels
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.model import History
 
@@ -62,7 +62,7 @@ def refine(
         elif wanted.types is None and plain.types >= _MANY_TYPES:
             doubt = f"plain blocks need as many as {plain.types} types"
     if wanted.effects is None:
-        z = alike_within(residuals, indicators(history.n_agents, history.first, history.second))
+        z = alike_within(residuals, history.first, history.second)
         found = f"agents of one type still differ (z = {z:.1f})" if z > _CLEAR else doubt
         if found is None and _is_ladder(plain):
             found = f"plain blocks need {plain.types} types, which differ mainly in level"
@@ -76,7 +76,7 @@ def refine(
         chosen["traits"] = DEFAULT_TRAITS if found else 0
         reasons += [f"{DEFAULT_TRAITS} traits per agent: {found}."] if found else []
     if wanted.shifts is None:
-        z = alike_within(residuals, indicators(history.n_batches, history.batch))
+        z = alike_within(residuals, history.batch)
         chosen["shifts"] = bool(z > 2 * _CLEAR and agents_return(history))
         if chosen["shifts"]:
             reasons.append(f"A shift per batch: whole batches ran high or low (z = {z:.1f}).")

@@ -1,11 +1,10 @@
 """One inference to be done, with every choice about the model made."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.inference.posterior import Posterior
 from hgt_jax.model import BlockModel, Data, History, Prior, Terms, Units, as_family, make_prior
 
 
@@ -13,7 +12,7 @@ class Task(NamedTuple):
     rng: np.random.Generator
     history: History  # the rows with an outcome
     assumptions: Assumptions  # with a family
-    previous: Posterior | None = None  # of the last batch, to start from
+    previous: Any = None  # the beliefs after the last batch, to go on from
     effort: float = 1.0  # scales the sampler's sweeps
     start: np.ndarray | None = None  # a type per agent, to start from in place of `previous`
 

@@ -36,7 +36,9 @@ class Counts(NamedTuple):
     notes: tuple[str, ...]
 
 
-def classes_of_agents(types: np.ndarray, rules: Rules) -> Classes | None:
+def classes_of_agents(
+    types: np.ndarray, rules: Rules, most_cells: float | None = None
+) -> Classes | None:
     """Classes by type, load and labels, blind to listed pairs. None if that saves no work."""
     traits = np.stack([types, rules.low, rules.high, rules.sides])
     order = np.lexsort(traits)
@@ -45,7 +47,7 @@ def classes_of_agents(types: np.ndarray, rules: Rules) -> Classes | None:
     of_agent[order] = np.cumsum(starts) - 1
     example, sizes = order[starts], np.bincount(of_agent)
     n_cells = (np.bincount(rules.groups[example]) ** 2).sum() // 2
-    if n_cells > min(_MOST_CELLS, 200 + 2 * rules.n_agents):
+    if n_cells > (most_cells or min(_MOST_CELLS, 200 + 2 * rules.n_agents)):
         return None
 
     cells = pairs_within(rules.groups[example])
@@ -82,7 +84,7 @@ def best_counts(
     # The fault is in the ceiling, the rules or the clipping: see which.
     program = _load_program(classes, rules, rules.pairs or 0, total, 0, deadline)
     ones = 1 + TIE_NOISE * rng.random(len(classes.cells))
-    program.add_columns(ones, classes.least, classes.most, *_load_entries(classes))
+    program.add_columns(ones, classes.least, classes.most, *load_entries(classes))
     fullest = _in_integers(program) if len(classes.cells) else None
     if fullest is None and (len(classes.cells) or rules.low.any() or rules.pairs):
         raise UnexplainedError
@@ -113,7 +115,7 @@ def _solve(
     kinds = np.flatnonzero(ordered | (first <= second))
     program = _load_program(classes, rules, total, total, theta.size, deadline)
     tallies = len(classes.sizes) + 1
-    rows, entries = _load_entries(classes)
+    rows, entries = load_entries(classes)
     cell_types = weights.types[classes.example[classes.cells]]
     rows = np.column_stack([rows, tallies + encode(cell_types[:, 0], cell_types[:, 1], n_types)])
     entries = np.column_stack([entries, np.ones(n_cells)])
@@ -159,10 +161,14 @@ def _load_program(
     return Program(low, high, deadline)
 
 
-def _load_entries(classes: Classes) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's rows and entries. A pair inside one class counts twice to its load."""
+def load_entries(
+    classes: Classes, total_of_cell: int | np.ndarray = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's rows and entries: two loads and a total. Inside one class it counts twice."""
     inside = classes.cells[:, 0] == classes.cells[:, 1]
-    rows = np.column_stack([classes.cells, np.full(len(inside), len(classes.sizes))])
+    rows = np.column_stack(
+        [classes.cells, np.full(len(inside), len(classes.sizes) + total_of_cell)]
+    )
     entries = np.ones(rows.shape)
     rows[inside, 1], entries[inside, 0] = -1, 2
     return rows, entries
@@ -218,7 +224,7 @@ def policy_program(
     types, cells = np.arange(len(theta)), np.argwhere(np.ones(theta.shape))
     classes = Classes(types, types, sizes, cells, np.array(clip), np.array(1 - clip))
     gains = (theta.ravel() - theta.min()) / (np.ptp(theta) or 1.0)
-    program.add_columns(gains, classes.least, classes.most, *_load_entries(classes))
+    program.add_columns(gains, classes.least, classes.most, *load_entries(classes))
     shares = program.solve()
     if shares is None:
         raise InfeasibleError(

@@ -5,20 +5,37 @@ simple graph, and handing the remainders round in turn keeps each class's loads 
 """
 
 import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hgt_jax.matching.counts import Classes
-from hgt_jax.matching.keys import contains, encode
+from hgt_jax.matching.keys import contains, decode, encode, pairs_within
 from hgt_jax.matching.rules import Rules
 
 _MIXING_ROUNDS = 4
 _MENDING_ROUNDS = 40
 
 
-def realise(rng: np.random.Generator, classes: Classes, counts: np.ndarray) -> np.ndarray:
+class Streams(NamedTuple):
+    """A generator for each problem, so that problems side by side do not affect each other."""
+
+    rngs: Sequence[np.random.Generator]
+    problem: np.ndarray  # of each agent, in rising order
+
+    def of(self, agents: np.ndarray) -> Iterator[tuple[np.random.Generator, int, int]]:
+        """Given an agent of each row: every problem's generator, first row and number of rows."""
+        if len(self.rngs) == 1:
+            return iter([(self.rngs[0], 0, len(agents))])
+        sizes = np.bincount(self.problem[agents], minlength=len(self.rngs))
+        return zip(self.rngs, (np.cumsum(sizes) - sizes).tolist(), sizes.tolist(), strict=True)
+
+
+def realise(streams: Streams, classes: Classes, counts: np.ndarray) -> np.ndarray:
     """Pairs with these counts per cell. They are regular in structure until `mix` has run."""
-    agents = rng.permutation(len(classes.of_agent))
+    parts = streams.of(np.arange(len(classes.of_agent)))
+    agents = np.concatenate([start + rng.permutation(size) for rng, start, size in parts])
     agents = agents[_stable_order(classes.of_agent[agents])]
     sizes, starts = classes.sizes.tolist(), (np.cumsum(classes.sizes) - classes.sizes).tolist()
     turn = [0] * len(sizes)
@@ -30,7 +47,9 @@ def realise(rng: np.random.Generator, classes: Classes, counts: np.ndarray) -> n
 
     pairs = np.empty((counts.sum(), 2), np.int64)
     used, end = counts > 0, 0
-    for (first, second), count in zip(classes.cells[used].tolist(), counts[used], strict=True):
+    for (first, second), count in zip(
+        classes.cells[used].tolist(), counts[used].tolist(), strict=True
+    ):
         cell, end = pairs[end : end + count], end + count
         if first == second:
             cell[:] = in_turn(first, _circulant(sizes[first], count))
@@ -45,58 +64,60 @@ def realise(rng: np.random.Generator, classes: Classes, counts: np.ndarray) -> n
 def _circulant(size: int, count: int) -> np.ndarray:
     """`count` distinct pairs among `size` places, where the first places take the remainder."""
     rings, rest = divmod(count, size)
-    places, extra = np.arange(rings * size), np.arange(rest)
+    pairs, places = np.empty((count, 2), np.int64), np.arange(size)
+    whole, extra = pairs[: count - rest].reshape(rings, size, 2), places[:rest, None]
     if 2 * (rings + 1) >= size:  # only opposite places are still unpaired
-        step, first, second = 1, extra, extra + size // 2
+        steps, remainder = np.arange(1, rings + 1), extra + np.array([0, size // 2])
     else:  # keep neighbours for the remainder: every other pair of them, then those between
-        first = 2 * extra + (size % 2 == 0) * (2 * extra >= size)
-        step, second = 2, first + 1
-    ends = [np.append(places, first), np.append(places + places // size + step, second)]
-    pairs = np.column_stack(ends) % size
-    degrees = np.bincount(pairs.ravel(), minlength=size)
-    place = np.empty(size, np.int64)
-    place[_stable_order(degrees.max() - degrees)] = np.arange(size)
-    return place[pairs]
+        steps = np.arange(2, rings + 2)
+        remainder = 2 * extra + (size % 2 == 0) * (2 * extra >= size) + np.arange(2)
+    whole[..., 0], whole[..., 1] = places, places + steps[:, None]
+    pairs[count - rest :] = remainder
+    degrees = np.bincount(remainder.ravel() % size, minlength=size)
+    places[np.argsort(-degrees.astype(np.int8), kind="stable")] = np.arange(size)
+    return places.take(pairs, mode="wrap")
 
 
-def mix(
-    rng: np.random.Generator, pairs: np.ndarray, types: np.ndarray, rules: Rules
-) -> np.ndarray | None:
+def mix(streams: Streams, pairs: np.ndarray, types: np.ndarray, rules: Rules) -> np.ndarray | None:
     """Shuffle, keeping all loads and the count of each type pair, and swap forbidden pairs away.
 
     None if some pair that the rules forbid is left.
     """
-    n_agents = rules.n_agents
     labels = _narrow(rules.groups * (types.max(initial=0) + 1) + types)
     if rules.lists_pairs:
         for _ in range(_MENDING_ROUNDS):
             if rules.permits(*pairs.T).all():
                 break
-            pairs = _swap(rng, pairs, labels, rules)
+            pairs = _swap(streams, pairs, labels, rules)
         else:
             return None
 
-    # Few swaps succeed in a dense graph, so there the missing pairs are shuffled instead.
-    dense = 4 * len(pairs) > n_agents * (n_agents - 1)
-    pairs = _complement(pairs, rules) if dense else pairs
+    # Few swaps succeed in a dense group, so there the missing pairs are shuffled instead.
+    dense = _pairs_of_dense_groups(pairs, rules)
+    pairs = _toggle(pairs, dense, rules.n_agents)
     for _ in range(_MIXING_ROUNDS):
-        pairs = _swap(rng, pairs, labels, rules)
-    return _complement(pairs, rules) if dense else pairs
+        pairs = _swap(streams, pairs, labels, rules)
+    return _toggle(pairs, dense, rules.n_agents)
 
 
-def _swap(
-    rng: np.random.Generator, pairs: np.ndarray, labels: np.ndarray, rules: Rules
-) -> np.ndarray:
+def _swap(streams: Streams, pairs: np.ndarray, labels: np.ndarray, rules: Rules) -> np.ndarray:
     """Offer every pair one swap: (a, b) and (c, d) become (a, d) and (c, b), if b is like d."""
     n_agents, ends = rules.n_agents, pairs.ravel()
-    moving = 2 * rng.permutation(len(pairs)) + (rng.random(len(pairs)) < 0.5)
+    moving = np.concatenate(
+        [
+            2 * (start + rng.permutation(size)) + (rng.random(size) < 0.5)
+            for rng, start, size in streams.of(pairs[:, 0])
+        ]
+    )
     label = labels[ends][moving]
-    order = _stable_order(label)
-    moving, label = moving[order], label[order]
+    moving = moving[_stable_order(label)]
+    # Of a label's odd number of ends, the last one stays out.
+    counts = np.bincount(label)
+    offering = np.ones(len(pairs), bool)
+    offering[np.cumsum(counts)[counts % 2 == 1] - 1] = False
     stay, move = ends[moving ^ 1], ends[moving]
 
-    even = len(pairs) // 2 * 2
-    staying, leaving = stay[:even].reshape(-1, 2), move[:even].reshape(-1, 2)
+    staying, leaving = stay[offering].reshape(-1, 2), move[offering].reshape(-1, 2)
     arriving = leaving[:, ::-1]
     offered = encode(staying, arriving, n_agents)
     keys = np.sort(np.append(encode(stay, move, n_agents), offered))
@@ -104,16 +125,24 @@ def _swap(
     # Labels hold the groups, so only sides and lists can still object.
     plain = rules.across is None and not rules.lists_pairs
     valid &= staying != arriving if plain else rules.permits(staying, arriving)
-    accepted = valid[:, 0] & valid[:, 1] & (label[:even:2] == label[1:even:2])
-    leaving[:] = np.where(accepted[:, None], arriving, leaving)
+    move[offering] = np.where(valid[:, :1] & valid[:, 1:], arriving, leaving).ravel()
     return np.column_stack([stay, move])
 
 
-def _complement(pairs: np.ndarray, rules: Rules) -> np.ndarray:
-    agents = np.arange(rules.n_agents)
-    missing = (agents[:, None] < agents) & rules.permits(agents[:, None], agents)
-    missing[pairs[:, 0], pairs[:, 1]] = missing[pairs[:, 1], pairs[:, 0]] = False
-    return np.argwhere(missing)
+def _pairs_of_dense_groups(pairs: np.ndarray, rules: Rules) -> np.ndarray:
+    """The keys of all permitted pairs in the groups where most pairs are made."""
+    sizes = np.bincount(rules.groups, rules.high > 0)
+    dense = 4 * np.bincount(rules.groups[pairs[:, 0]], minlength=len(sizes)) > sizes * (sizes - 1)
+    agents = np.flatnonzero(dense[rules.groups] & (rules.high > 0))
+    agents = agents[_stable_order(rules.groups[agents])]
+    first, second = agents[pairs_within(rules.groups[agents]).T]
+    return encode(first, second, rules.n_agents)[rules.permits(first, second)]
+
+
+def _toggle(pairs: np.ndarray, keys: np.ndarray, n_agents: int) -> np.ndarray:
+    """Make those of the `keys` that are not made, and unmake those that are. Pairs come sorted."""
+    made = encode(pairs[:, 0], pairs[:, 1], n_agents)
+    return decode(np.setxor1d(made, keys, assume_unique=True), n_agents)
 
 
 def assign_roles(

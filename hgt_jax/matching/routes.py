@@ -14,7 +14,7 @@ from hgt_jax.matching.explain import check_arithmetic, explain
 from hgt_jax.matching.general import solve_general
 from hgt_jax.matching.keys import decode, loads
 from hgt_jax.matching.program import UnexplainedError
-from hgt_jax.matching.realise import assign_roles, mix, realise
+from hgt_jax.matching.realise import Streams, assign_roles, mix, realise
 from hgt_jax.matching.result import Matching
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import (
@@ -22,6 +22,7 @@ from hgt_jax.matching.weights import (
     Weights,
     as_blocks,
     checked_types,
+    first_of_like_types,
     is_symmetric,
     orient,
     pair_weights,
@@ -127,9 +128,7 @@ def _solve_by_type(
     rng: np.random.Generator, weights: TypeWeights, rules: Rules, ordered: bool, deadline: float
 ) -> Matching | None:
     """The exact answer from counts of pairs, or None where the general route is needed."""
-    # Types with the same weights are one type, so that their agents get mixed.
-    profiles = np.hstack([weights.theta, weights.theta.T])
-    types = (profiles[:, None] == profiles).all(axis=2).argmax(axis=1)[weights.types]
+    types = first_of_like_types(weights.theta)[weights.types]
     found = _by_classes(
         rng, weights._replace(types=types), rules.after_required(), ordered, deadline
     )
@@ -173,5 +172,6 @@ def _by_classes(
     if classes is None:
         return None
     counts = best_counts(rng, weights, classes, rules, ordered, deadline)
-    pairs = mix(rng, realise(rng, classes, counts.by_cell), weights.types, rules)
+    streams = Streams([rng], np.zeros(rules.n_agents, int))
+    pairs = mix(streams, realise(streams, classes, counts.by_cell), weights.types, rules)
     return None if pairs is None else (pairs, counts)

@@ -207,14 +207,16 @@ class Rules:
 
 def _whole(given: ArrayLike, what: str) -> np.ndarray:
     values = np.asarray(given)
-    if values.dtype.kind in "biuf":
-        valid = (values >= 0) & (values < np.float64(2**31))
-        if valid.all() and (values.astype(np.int64) == values).all():
-            return values.astype(np.int64)
+    if values.dtype.kind in "biuf" and ((values >= 0) & (values < np.float64(2**31))).all():
+        whole = values.astype(np.int64)
+        if values.dtype.kind != "f" or (whole == values).all():
+            return whole
     raise InputError(f"{what} must be whole, from 0 to {2**31 - 1:,}.")
 
 
 def _count(given: int, what: str) -> int:
+    if type(given) is int and 0 <= given < 2**31:
+        return given
     if np.ndim(given):
         raise InputError(f"{what} must be a single number.")
     return int(_whole(given, what))

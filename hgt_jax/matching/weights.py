@@ -57,6 +57,12 @@ def checked_theta(theta: np.ndarray, clip: float) -> np.ndarray:
     return theta
 
 
+def first_of_like_types(theta: np.ndarray) -> np.ndarray:
+    """For each type, the first with the same weights. As one type, their agents get mixed."""
+    profiles = np.concatenate([theta, theta.swapaxes(-1, -2)], axis=-1)
+    return (profiles[..., None, :] == profiles[..., None, :, :]).all(axis=-1).argmax(axis=-1)
+
+
 def as_blocks(weights: Weights, n_agents: int, ordered: bool) -> Blocks:
     """Any weights as a function of rows and columns."""
     if isinstance(weights, TypeWeights):

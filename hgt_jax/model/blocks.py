@@ -42,8 +42,8 @@ class BlockModel:
     @property
     def cell_types(self) -> tuple[np.ndarray, np.ndarray]:
         """The two types of each cell."""
-        square = np.ones((self.types, self.types))
-        first, second = np.nonzero(square if self.ordered else np.triu(square))
+        types = np.arange(self.types)
+        first, second = np.nonzero((types[:, None] <= types) | self.ordered)
         return first, second
 
     @property

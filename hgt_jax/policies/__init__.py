@@ -4,12 +4,12 @@ from typing import Any
 
 from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.policies.base import Lesson, Policy, Round
+from hgt_jax.policies.base import Lesson, Policy, Round, Turn
 from hgt_jax.policies.paper import HGT, UCB, Greedy, Offline, Thompson
 from hgt_jax.policies.pooled import Pooled
 from hgt_jax.policies.yardsticks import Known, Random
 
-__all__ = ["HGT", "POLICIES", "Known", "Lesson", "Policy", "Pooled", "Round", "make_policy"]
+__all__ = ["HGT", "POLICIES", "Known", "Lesson", "Policy", "Pooled", "Round", "Turn", "make_policy"]
 
 POLICIES: dict[str, type[Policy]] = {
     "pooled": Pooled,

@@ -16,7 +16,7 @@ from hgt_jax.inference.task import Task
 from hgt_jax.matching import Matching, Rules, Weights, random_pairs, solve
 from hgt_jax.model import History
 
-_LARGE = 2000  # agents, beyond which a matching within 1% of the best will do
+LARGE = 2000  # agents; beyond this, weights are of low rank and a matching within 1% will do
 
 
 class Round(NamedTuple):
@@ -27,6 +27,14 @@ class Round(NamedTuple):
     batches_left: int | None = None  # after this one, if that is known
     candidates: History | None = None  # pairs whose covariates are known beforehand
     time_limit: float = 120.0  # seconds, for the matching
+
+
+class Turn(NamedTuple):
+    """What one study has to choose from."""
+
+    rng: np.random.Generator
+    beliefs: Any
+    round: Round
 
 
 class Lesson(NamedTuple):
@@ -58,11 +66,7 @@ class Policy(abc.ABC):
 
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Any]:
         """The beliefs of each study. Many come at once, so that `run` can vectorise them."""
-        tasks = [
-            Task(rng, history, self.assumptions, last, self.effort or 1.0)
-            for rng, history, last in lessons
-        ]
-        return infer_all(tasks, run)
+        return infer_all(self._tasks(lessons), run)
 
     def posterior(self, rng: np.random.Generator, beliefs: Any, history: History) -> Posterior:
         """The beliefs as draws."""
@@ -73,12 +77,27 @@ class Policy(abc.ABC):
 
     def choose(self, rng: np.random.Generator, beliefs: Any, round: Round) -> Matching:
         """The best pairs by `weights`. While nothing is known, they are random."""
+        return self._match(rng, self._weights_if_informed(rng, beliefs, round), round)
+
+    def choose_all(self, turns: Sequence[Turn]) -> list[np.ndarray]:
+        """The pairs of many studies, which a policy may be able to find together."""
+        return [self.choose(*turn).pairs for turn in turns]
+
+    def _tasks(self, lessons: Sequence[Lesson]) -> list[Task]:
+        return [
+            Task(rng, history, self.assumptions, last, self.effort or 1.0)
+            for rng, history, last in lessons
+        ]
+
+    def _weights_if_informed(self, rng: np.random.Generator, beliefs: Any, round: Round) -> Any:
+        return self.weights(rng, beliefs, round) if self.informed(round.history) else None
+
+    def _match(self, rng: np.random.Generator, weights: Weights | None, round: Round) -> Matching:
         assumptions, rules = self.assumptions, round.rules
-        weights = self.weights(rng, beliefs, round) if self.informed(round.history) else None
         if weights is None:
             chosen = random_pairs(rng, rules, ordered=assumptions.ordered)
         else:
-            gap = 1e-2 if np.count_nonzero(rules.high) > _LARGE else 1e-3
+            gap = 1e-2 if np.count_nonzero(rules.high) > LARGE else 1e-3
             ordered = assumptions.ordered and assumptions.sides is None
             chosen = solve(
                 rng, weights, rules, ordered=ordered, gap=gap, time_limit=round.time_limit

@@ -5,9 +5,8 @@ import numpy as np
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.matching import Weights
 from hgt_jax.model import History
-from hgt_jax.policies.base import Round, by_side
+from hgt_jax.policies.base import LARGE, Round, by_side
 
-_DENSE_UP_TO = 2000  # agents
 _EVALUATIONS = 2e8  # draws × pairs
 _LANDMARKS, _RANK = 192, 24
 
@@ -17,7 +16,7 @@ def pair_weights(
 ) -> Weights:
     """sign × mean + optimism × sd for each pair; in a very large study, the mean alone."""
     present = np.flatnonzero(round.rules.high > 0)
-    if len(present) > _DENSE_UP_TO:
+    if len(present) > LARGE:
         left, right = _factors(rng, posterior, present)
         return _low_rank(sign * left, right, posterior.assumptions.sides)
 
@@ -40,7 +39,7 @@ def pair_weights(
     table = np.full((len(present),) * 2, values.min() if len(values) else 0.0)
     table[place[pairs[:, 1]], place[pairs[:, 0]]] = values
     table[place[pairs[:, 0]], place[pairs[:, 1]]] = values
-    if len(place) <= _DENSE_UP_TO:
+    if len(place) <= LARGE:
         return table[np.ix_(place, place)]
     return lambda rows, columns: table[np.ix_(place[rows], place[columns])]
 

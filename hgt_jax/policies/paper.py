@@ -8,11 +8,11 @@ import numpy as np
 from hgt_jax.inference.devices import Runner, in_turn
 from hgt_jax.inference.paper import Signals, absorb, as_posterior
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.task import Task
 from hgt_jax.inference.variational import draw_types
 from hgt_jax.matching import TypeWeights
+from hgt_jax.matching.stack import Stackable, solve_stacked
 from hgt_jax.model import History
-from hgt_jax.policies.base import Lesson, Policy, Round
+from hgt_jax.policies.base import Lesson, Policy, Round, Turn
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,11 +22,19 @@ class HGT(Policy):
     clip: float = 0.0  # the least share of the pairs for each pair of types (the paper's λ)
 
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Signals]:
-        tasks = [
-            Task(rng, history, self.assumptions, effort=self.effort or 1.0)
-            for rng, history, _ in lessons
+        return absorb(self._tasks(lessons), run)
+
+    def choose_all(self, turns: Sequence[Turn]) -> list[np.ndarray]:
+        if self.assumptions.roles_differ:
+            return super().choose_all(turns)
+        problems = [
+            Stackable(turn.rng, self._weights_if_informed(*turn), turn.round.rules)
+            for turn in turns
         ]
-        return absorb(tasks, [lesson.beliefs for lesson in lessons], run)
+        return [
+            self._match(turn.rng, problem.weights, turn.round).pairs if pairs is None else pairs
+            for turn, problem, pairs in zip(turns, problems, solve_stacked(problems), strict=True)
+        ]
 
     def posterior(self, rng: np.random.Generator, beliefs: Signals, history: History) -> Posterior:
         return as_posterior(rng, beliefs, history)

@@ -9,7 +9,6 @@ import numpy as np
 from hgt_jax.inference.devices import Runner, in_turn
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.sampling import sample_types
-from hgt_jax.inference.task import Task
 from hgt_jax.policies.base import Lesson, Policy, Round
 from hgt_jax.policies.pooled import Pooled
 
@@ -30,8 +29,4 @@ class Known(Pooled):
     truth: dict[str, np.ndarray]  # by the name of the model's site
 
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Posterior]:
-        tasks = [
-            Task(rng, history, self.assumptions, last, self.effort or 1.0)
-            for rng, history, last in lessons
-        ]
-        return sample_types(tasks, self.truth, run)
+        return sample_types(self._tasks(lessons), self.truth, run)

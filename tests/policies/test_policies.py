@@ -59,7 +59,7 @@ def test_newcomers_get_tried_even_when_others_look_better():
 def test_the_low_rank_weights_of_a_large_study_equal_the_dense_ones(inference, monkeypatch):
     history, _ = made_up.blocks(0, rows=2000)
     posterior = infer(history, made_up.plain(types=2, inference=inference))
-    monkeypatch.setattr(expectations, "_DENSE_UP_TO", 10)
+    monkeypatch.setattr(expectations, "LARGE", 10)
     monkeypatch.setattr(expectations, "_LANDMARKS", 12)
     block = expectations.pair_weights(
         np.random.default_rng(0), posterior, Round(history, Rules(32)), 1.0, 0.0
