@@ -1,12 +1,16 @@
 """The `hgt` command. Nothing heavy is imported until the arguments are known to be good."""
 
+import gc
 import logging
 import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from hgt_jax.cli.parsing import parse
 from hgt_jax.errors import InputError
+
+_ALLOCATIONS_PER_COLLECTION = 200_000
 
 
 class _Once(logging.Filter):
@@ -20,6 +24,16 @@ class _Once(logging.Filter):
         fresh = record.getMessage() not in self.seen
         self.seen.add(record.getMessage())
         return fresh
+
+
+def script() -> NoReturn:
+    """`main` as a process of its own."""
+    # Imports and tracing make millions of lasting objects. Searching those for garbage again and
+    # again, and once more at exit, would take much of a small study's time.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -33,6 +33,7 @@ def learn_half_life(plain: Posterior, refit: Refit) -> float:
 
     def stand_in(past: np.ndarray, later: np.ndarray, half_life: float) -> np.ndarray:
         weight = 0.5 ** ((history.batch[past].max() - history.batch[past]) / half_life)
+        weight /= weight.mean()  # or forgetting would also shrink more, and pass for drift
         centred = values[past] - np.average(values[past], weights=weight)
         return design[later] @ ridge(design[past], centred, weight, _SHRINKAGE)
 
@@ -64,6 +65,7 @@ def learn_half_life(plain: Posterior, refit: Refit) -> float:
 
 def agents_return(history: History) -> bool:
     """Whether anybody is in two batches. If not, a batch's level is just that of its agents."""
-    agents = np.r_[history.first, history.second].astype(np.int64)
-    visits = np.unique(agents * history.n_batches + np.tile(history.batch, 2))
-    return bool(len(visits) > np.count_nonzero(history.loads()))
+    agents = np.r_[history.first, history.second]
+    batches, one_batch = np.tile(history.batch, 2), np.zeros(history.n_agents, int)
+    one_batch[agents] = batches
+    return bool(np.any(one_batch[agents] != batches))

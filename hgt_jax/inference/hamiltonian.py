@@ -74,6 +74,7 @@ def hamiltonian(
         move_key, share_key, type_key = jax.random.split(key, 3)
         given = handlers.substitute(model, {"types": state.types, "shares": state.shares})
 
+        @jax.jit  # so that it is traced and differentiated once, not at each use
         def potential(position: Array) -> Array:
             arguments = (data, prior._replace(active=state.active))
             return potential_energy(given, arguments, {}, unravel(position))

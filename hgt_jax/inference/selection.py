@@ -150,8 +150,9 @@ def _four_cycles(residuals: np.ndarray, history: History) -> float:
     def cycles(matrix: Any) -> float:
         squares = matrix * matrix
         paths = matrix @ matrix
+        paths = paths.data if sparse.issparse(paths) else paths.ravel()
         degenerate = 2 * np.sum(squares.sum(axis=1) ** 2) - (squares * squares).sum()
-        return float((paths * paths).sum() - degenerate)
+        return float(paths @ paths - degenerate)
 
     scores = []
     for draw in np.clip(residuals[:2, rows], -3, 3):
