@@ -86,7 +86,7 @@ class _Search:
     def tolerance(self) -> float:
         """How far below the bound the value may stay, wherever the bound ends between the two."""
         shift = self.base / self.problem.spread
-        nearest_zero = abs(np.clip(0, self.value + shift, self.bound + shift))
+        nearest_zero = abs(min(max(0, self.value + shift), self.bound + shift))
         return max(self.gap * min(nearest_zero, self.total), _PRECISION * self.total)
 
     @property
@@ -118,6 +118,8 @@ class _Search:
             self._round(ranked, prices, wanted)
             if self.pairs is None:
                 raise OutOfTimeError
+            if self.problem.listed is None:
+                self.bound = min(self.bound, price_bound(self.problem, prices, self.total))
 
     def _round(self, ranked: np.ndarray, prices: np.ndarray, wanted: np.ndarray) -> None:
         self.offer(round_to_matching(self.rng, self.problem, ranked, prices, wanted, self.total))
@@ -133,7 +135,11 @@ class _Search:
                 self._round(ranked, prices, even_loads(problem, total))
             return prices, even_loads(problem, total), ranked
         coldest = max(_COLDEST, min(self.gap, 0.1) / 10)
-        prices, wanted = smoothed_prices(self.rng, problem, total, coldest, self.deadline)
+        prices, wanted, settled = smoothed_prices(self.rng, problem, total, coldest, self.deadline)
+        if settled and len(problem.agents) <= _MOST_AGENTS_FOR_QUICK_SIMPLEX:
+            # No ties to spread, and simplex will take no longer than rounding would.
+            count = total + total // 4 + (_CANDIDATES_PER_AGENT - 1) * len(problem.agents)
+            return prices, wanted, best_pairs(problem, Prices(prices), count)[0]
         count = 2 * total + _CANDIDATES_PER_AGENT * len(problem.agents)
         noise = gumbel_noise(self.rng, coldest, problem.n_agents)
         ranked = best_pairs(problem, Prices(prices), count, noise=noise)[0]

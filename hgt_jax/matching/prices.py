@@ -17,7 +17,7 @@ _COOLING = 0.85
 _MOMENTUM = 0.5
 _SAMPLED_PARTNERS = 1024
 _FULL_STEPS = 3
-_UNDECIDED_PER_AGENT = 0.7
+_LOAD_ERROR, _UNDECIDED = 0.2, 0.7
 _LARGEST_EXPONENT = 40  # beyond this lie float32's subnormal numbers, which are slow
 
 
@@ -107,8 +107,8 @@ def price_bound(problem: Problem, prices: np.ndarray, total: int) -> float:
 
 def smoothed_prices(
     rng: np.random.Generator, problem: Problem, total: int, coldest: float, deadline: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Prices that nearly meet the loads, and those loads.
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Prices that nearly meet the loads, those loads, and whether few pairs are left in doubt.
 
     Each pair is made to the degree sigmoid(surplus / temperature), as in Sinkhorn's algorithm.
     An agent's price rises while it has too many pairs, and the temperature falls to `coldest`.
@@ -129,7 +129,7 @@ def smoothed_prices(
             degrees = _degrees(gains.copy(), prices[agents], prices[agents], temperature)
             load = degrees @ np.ones(len(agents), np.float32)
             if step > 4 and _is_settled(degrees, load, wanted[agents]):
-                break
+                return prices, wanted, True
         elif step < len(schedule):
             load = _sampled_loads(rng, problem, prices, temperature)
         else:
@@ -138,15 +138,15 @@ def smoothed_prices(
         balanced, wanted[agents] = _balance(prices[agents], load, low, high, total, temperature / 2)
         drift = balanced - prices[agents] + (2 < step < len(schedule)) * _MOMENTUM * drift
         prices[agents] += drift
-    return prices, wanted
+    return prices, wanted, False
 
 
 def _is_settled(degrees: np.ndarray, load: np.ndarray, wanted: np.ndarray) -> bool:
     """Whether loads are met by few partners each, so that simplex is the quicker way on."""
-    if np.abs(load - wanted).sum() > 0.1 * len(load):
-        return False
-    return (load.sum() - np.vdot(degrees, degrees)) / len(load) < _UNDECIDED_PER_AGENT * np.sqrt(
-        load.mean()
+    scale = np.sqrt(len(load) * load.sum())  # agents × the root of their mean load
+    return bool(
+        np.abs(load - wanted).sum() < _LOAD_ERROR * scale
+        and load.sum() - np.vdot(degrees, degrees) < _UNDECIDED * scale
     )
 
 
@@ -155,7 +155,7 @@ def _degrees(gains: np.ndarray, rows: np.ndarray, columns: np.ndarray, heat: flo
     gains -= rows.astype(np.float32)[:, None]
     gains -= columns.astype(np.float32)
     gains *= np.float32(-1 / heat)
-    np.clip(gains, -_LARGEST_EXPONENT, _LARGEST_EXPONENT, out=gains)
+    gains.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT, out=gains)
     np.exp(gains, out=gains)
     gains += 1
     return np.reciprocal(gains, out=gains)

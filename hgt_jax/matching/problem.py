@@ -100,6 +100,11 @@ class Problem:
         barred = np.full((len(rows), len(columns)), rules.allowed is not None)
         for table, is_barred in self._tables:
             barred[_entries(table, rows, columns)] = is_barred
+        if rows is columns:
+            np.fill_diagonal(barred, True)
+        else:
+            _, *selves = np.intersect1d(rows, columns, assume_unique=True, return_indices=True)
+            barred[*selves] = True
         barred[rules.high[rows] == 0] = barred[:, rules.high[columns] == 0] = True
         if rules.within is not None:
             barred |= rules.groups[rows, None] != rules.groups[columns]
@@ -110,10 +115,11 @@ class Problem:
     @cached_property
     def _tables(self) -> list[tuple[sparse.csr_array, bool]]:
         """Each list of pairs by agent, and whether it bars them. Later lists overrule."""
-        rules, selves = self.rules, np.repeat(np.arange(self.n_agents), 2).reshape(-1, 2)
-        barred = adjacency(np.vstack([selves, *rules.forbidden.values()]), self.n_agents)
-        allowed = [] if rules.allowed is None else [rules.allowed]
-        return [*((adjacency(pairs, self.n_agents), False) for pairs in allowed), (barred, True)]
+        rules = self.rules
+        lists = [] if rules.allowed is None else [(rules.allowed, False)]
+        if rules.forbidden:
+            lists.append((np.vstack([*rules.forbidden.values()]), True))
+        return [(adjacency(pairs, self.n_agents), is_barred) for pairs, is_barred in lists]
 
 
 def tiles(agents: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -4,9 +4,11 @@ import time
 from bisect import bisect_right
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from itertools import count
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.matching.counts import Counts, best_counts, classes_of_agents, single_agents
@@ -118,10 +120,16 @@ def _solve(
         matching = route(rng, weights, rules, ordered, max(deadline, time.monotonic() + _GRACE))
     if matching is None:
         blocks = as_blocks(weights, rules.n_agents, ordered)
-        matching = solve_general(rng, blocks, rules, ordered, gap, deadline)
+        with _blas().limit(limits=1):  # tiles are too small to share, and idle threads spin
+            matching = solve_general(rng, blocks, rules, ordered, gap, deadline)
     if not rules.is_met_by(matching.pairs):
         raise RuntimeError("The pairs that were found break a rule. This is a bug in hgt_jax.")
     return matching
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _solve_by_type(
