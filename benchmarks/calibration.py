@@ -87,5 +87,5 @@ def calibration(options: argparse.Namespace) -> pd.DataFrame:
 if __name__ == "__main__":
     PARTS = {"calibration": calibration}
     parser = parser_for(__doc__, PARTS)
-    parser.add_argument("--reps", type=int, default=120)
+    parser.add_argument("--reps", type=int, default=300)
     run_parts(parser, PARTS)

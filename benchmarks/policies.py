@@ -71,7 +71,7 @@ def by_scenario(regret: pd.DataFrame) -> pd.DataFrame:
 
 
 def targets(options: argparse.Namespace) -> pd.DataFrame:
-    table = pd.concat([run(options, SCENARIOS, THREE), run(options, SCENARIOS, "known", 0.2)])
+    table = run(options, SCENARIOS, THREE | {"known": "known"})
     figure = Figure((10, 3.8), layout="constrained")
     titles = {
         "k3": "48 agents, 40 partners each per batch",

@@ -114,9 +114,9 @@ class _BuiltIn(Family):
 
 
 def _rate_priors(mean: float) -> Priors:
-    """The flattest Beta that has this mean and no spike at 0 or 1."""
+    """Uniform, unless successes or failures are rare. Leaning more makes intervals too narrow."""
     odds = np.clip(mean, 1e-3, 1 - 1e-3) / np.clip(1 - mean, 1e-3, 1 - 1e-3)
-    return {"theta": dist.Beta(np.maximum(odds, 1.0), np.maximum(1 / odds, 1.0))}
+    return {"theta": dist.Beta(np.maximum(odds / 4, 1.0), np.maximum(1 / odds / 4, 1.0))}
 
 
 def _count_priors(mean: float) -> Priors:
