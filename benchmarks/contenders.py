@@ -64,6 +64,10 @@ def random_batch(agents: int) -> tuple[hgt_jax.History, np.ndarray]:
     ), types
 
 
+def random_starts(agents: int, starts: int) -> np.ndarray:
+    return np.random.default_rng(0).dirichlet([1] * 3, (agents, starts)).swapaxes(1, 2).astype("f")
+
+
 def em_steps(who: str, source: int | str, starts: int, steps: int, repeats: int) -> Timing:
     """The same starts and the same number of steps, on data already laid out."""
     history = (
@@ -73,12 +77,7 @@ def em_steps(who: str, source: int | str, starts: int, steps: int, repeats: int)
     )
     history = dataclasses.replace(history, outcome=1.0 * (history.outcome > history.outcome.mean()))
     model, data = hgt_jax.BlockModel("bernoulli", 3), Data.of(history, padded=True)
-    begin = (
-        np.random.default_rng(0)
-        .dirichlet([1] * 3, (len(data.informed), starts))
-        .swapaxes(1, 2)
-        .astype("f")
-    )
+    begin = random_starts(len(data.informed), starts)
 
     def judge(elbos: list[float]) -> str:
         return f"ELBO {float(elbos[0]):.6g}"
@@ -134,9 +133,9 @@ def whole_fit(who: str, agents: int, repeats: int) -> Timing | None:
 
 
 def matching(who: str, kind: str, agents: int, load: int, time_limit: float) -> Timing:
-    """Three instances. Weights by type are solved exactly, the others to a gap of 0.1%."""
+    """Weights by type are solved exactly, the others to a gap of 0.1%."""
     gap, problems = (0.0 if kind == "types" else 1e-3), []
-    for rng in map(np.random.default_rng, range(3)):
+    for rng in map(np.random.default_rng, range(7 if agents <= 200 else 3)):
         if kind == "types":
             types = rng.choice(3, agents, p=K3.shares)
             problems.append(
@@ -162,7 +161,7 @@ def matching(who: str, kind: str, agents: int, load: int, time_limit: float) -> 
 
     timing = timed(
         work,
-        3,
+        len(problems),
         lambda _: f"gap {max(gaps):.3%}" if np.isfinite(max(gaps)) else "not always an answer",
     )
     return timing._replace(unfinished=bool(np.median(timing.seconds) >= time_limit))
@@ -227,6 +226,20 @@ def refits() -> Timing:
         lambda peaks: f"peak memory {peaks[-1] - peaks[9]:+.0f} MiB from refit 10 to 200",
         compiles=True,
     )
+
+
+def traffic(agents: int, starts: int) -> Timing:
+    """One step of EM, and the bytes that its gathers alone must move."""
+    model, steps = hgt_jax.BlockModel("bernoulli", 3), 10
+    data = Data.of(random_batch(agents)[0], padded=True)
+    begin = random_starts(len(data.informed), starts)
+    arguments = jax.device_put((Problem.of(model, data), begin))
+    timing = timed(lambda _: estimate(model, *arguments, steps, 0.0), 3, lambda _: "", True)
+    seconds = [each / steps for each in timing.seconds]
+    # Each end of a pair reads an index and a value, and whole cache lines of its partner's row.
+    moved = 2 * data.weight.sum() * (8 + 64 * -(-4 * (model.types - 1) * starts // 64))
+    quality = f"{moved / 1e9:.1f} GB gathered, {moved / np.median(seconds) / 1e9:.0f} GB/s"
+    return timing._replace(seconds=seconds, quality=quality)
 
 
 def bandwidth() -> Timing:

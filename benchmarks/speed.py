@@ -45,6 +45,7 @@ def scale(options: argparse.Namespace) -> Iterator[Race]:
     yield race("Whole fit, 5,000 agents", "whole_fit", ["graph-tool"], 5000, 5)
     for agents in (100_000, 1_000_000):
         yield race(f"Whole fit, {agents:,} agents", "whole_fit", [], agents, 1 + 2 * (agents < 1e6))
+    yield "EM step, 1,000,000 agents, 4 starts", {"hgt_jax": ("traffic", [1_000_000, 4])}
     yield "Memory bandwidth", {"hgt_jax": ("bandwidth", [])}
 
 
@@ -102,11 +103,25 @@ def duration(seconds: float) -> str:
     return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 
+def measure_in_turn(contenders: dict[str, Any], rounds: int) -> dict[str, dict[str, Any] | None]:
+    """Contenders take turns, so that a slow spell of the machine does not fall on one alone."""
+    results = [{who: measure(call) for who, call in contenders.items()} for _ in range(rounds)]
+
+    def merged(runs: list[Any]) -> dict[str, Any] | None:
+        return runs[0] and runs[0] | {
+            "seconds": [each for run in runs for each in run["seconds"]],
+            "compiling": runs[0]["compiling"] and np.median([run["compiling"] for run in runs]),
+            "peak": max(run["peak"] for run in runs),
+        }
+
+    return {who: merged([result[who] for result in results]) for who in contenders}
+
+
 def hold(races: Any, ratios: dict[str, float], options: argparse.Namespace) -> pd.DataFrame:
     rows = []
     for work, contenders in races(options):
-        for who, call in contenders.items():
-            if (found := measure(call)) is None:
+        for who, found in measure_in_turn(contenders, options.rounds).items():
+            if found is None:
                 rows.append((work, who, "not installed", *[""] * 5))
                 continue
             seconds, over = found["seconds"], "over " * found["unfinished"]
@@ -164,4 +179,5 @@ if __name__ == "__main__":
     parser = parser_for(__doc__, PARTS)
     parser.add_argument("--file", help="for the part `fit`: your own results, split at their mean")
     parser.add_argument("--time-limit", type=float, default=5, help="seconds, for each HiGHS run")
+    parser.add_argument("--rounds", type=int, default=1, help="fresh processes for each contender")
     run_parts(parser, PARTS, cache=False)

@@ -29,8 +29,18 @@ class World(Protocol):
     def round(self, history: History, batch: int) -> Round:
         """Who is there, and under what rules."""
 
-    def observe(self, rng: np.random.Generator, pairs: np.ndarray, batch: int) -> History:
-        """The outcomes of these pairs."""
+    @staticmethod
+    def observe(attempts: Sequence["Attempt"]) -> list[History]:
+        """The outcomes of pairs in many worlds of this kind, which may come about together."""
+
+
+class Attempt(NamedTuple):
+    """One batch of pairs, tried in one world."""
+
+    world: Any
+    rng: np.random.Generator
+    pairs: np.ndarray
+    batch: int
 
 
 class Run(NamedTuple):
@@ -54,11 +64,11 @@ def init(policy: Policy, world: World, seed: Sequence[int]) -> Run:
 
 def step(runs: Sequence[Run], *, always_learn: bool = True) -> list[Run]:
     """Choose, observe and learn. Unless `always_learn`, only beliefs that will be used are made."""
-    by_policy = defaultdict(list)
+    alike = defaultdict(list)
     for index, run in enumerate(runs):
-        by_policy[id(run.policy)].append(index)
+        alike[id(run.policy), type(run.world)].append(index)
     stepped: dict[int, Run] = {}
-    for indices in by_policy.values():
+    for indices in alike.values():
         acted = _act([runs[index] for index in indices])
         stepped.update(zip(indices, _learn(acted, always_learn), strict=True))
     return [stepped[index] for index in range(len(runs))]
@@ -73,16 +83,20 @@ def run_batches(runs: Sequence[Run], *, always_learn: bool = True) -> Iterator[t
 
 
 def _act(runs: Sequence[Run]) -> list[Run]:
-    policy, turns, acted = runs[0].policy, [], []
+    policy, turns = runs[0].policy, []
     for run in runs:
         rng, beliefs = run.rng(_CHOOSING), run.beliefs
         if beliefs is None and policy.assumptions.theta_prior is not None:
             [beliefs] = policy.learn([Lesson(rng, run.history)])
         turns.append(Turn(rng, beliefs, run.world.round(run.history, run.batch)))
-    for run, pairs in zip(runs, policy.choose_all(turns), strict=True):
-        history = run.history.extend(run.world.observe(run.rng(_OBSERVING), pairs, run.batch))
-        acted.append(run._replace(history=history, batch=run.batch + 1, pairs=pairs))
-    return acted
+    attempts = [
+        Attempt(run.world, run.rng(_OBSERVING), pairs, run.batch)
+        for run, pairs in zip(runs, policy.choose_all(turns), strict=True)
+    ]
+    return [
+        run._replace(history=run.history.extend(seen), batch=run.batch + 1, pairs=attempt.pairs)
+        for run, attempt, seen in zip(runs, attempts, runs[0].world.observe(attempts), strict=True)
+    ]
 
 
 def _learn(runs: Sequence[Run], always: bool) -> list[Run]:

@@ -1,7 +1,7 @@
 """Run policies against a record, revealing only the pairs that they choose."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -56,7 +56,11 @@ class Recorded:
         rules = dataclasses.replace(self.rules, forbidden=forbidden)
         return Round(history, rules, self.batches - batch - 1, candidates)
 
-    def observe(self, rng: np.random.Generator, pairs: np.ndarray, batch: int) -> History:
+    @staticmethod
+    def observe(attempts: Sequence[loop.Attempt]) -> list[History]:
+        return [world.reveal(pairs, batch) for world, _, pairs, batch in attempts]
+
+    def reveal(self, pairs: np.ndarray, batch: int) -> History:
         rows = self.record.select(np.isin(self.pair_of_row, self.find(pairs)))
         return dataclasses.replace(rows, batch=np.full(len(rows), batch, np.int32))
 

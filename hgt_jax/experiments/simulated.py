@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -13,8 +14,8 @@ from numpyro import handlers
 from scipy.optimize import linear_sum_assignment
 
 from hgt_jax.experiments.scenarios import Scenario, load_scenario
-from hgt_jax.inference.devices import alone, key_from
-from hgt_jax.loop import Run
+from hgt_jax.inference.devices import key_from, together
+from hgt_jax.loop import Attempt, Run
 from hgt_jax.matching import Rules, TypeWeights, best_value, random_pairs
 from hgt_jax.model import BlockModel, History
 from hgt_jax.policies import Round
@@ -52,13 +53,24 @@ class Simulated:
     def round(self, history: History, batch: int) -> Round:
         return Round(history, self.scenario.rules(self.present[batch]), self.batches - batch - 1)
 
-    def observe(self, rng: np.random.Generator, pairs: np.ndarray, batch: int) -> History:
-        scenario, (first, second) = self.scenario, pairs.T
-        given = scenario.truth() | {"types": self.types[pairs].ravel()}
-        outcome = alone(_outcomes, scenario.model, key_from(rng), given, scenario.trials)
-        return History.of(
-            first, second, outcome, n_agents=len(self.types), batch=batch, trials=scenario.trials
-        )
+    @staticmethod
+    def observe(attempts: Sequence[Attempt]) -> list[History]:
+        def call(world: Simulated, rng: np.random.Generator, pairs: np.ndarray) -> Any:
+            given = world.scenario.truth() | {"types": world.types[pairs].ravel()}
+            return world.scenario.model, (key_from(rng), given, world.scenario.trials)
+
+        outcomes = together(_outcomes, (call(*attempt[:3]) for attempt in attempts))
+        return [
+            History.of(
+                pairs[:, 0],
+                pairs[:, 1],
+                outcome,
+                n_agents=len(world.types),
+                batch=batch,
+                trials=world.scenario.trials,
+            )
+            for (world, _, pairs, batch), outcome in zip(attempts, outcomes, strict=True)
+        ]
 
     def measure(self, run: Run) -> tuple[float, float, float, float]:
         """The `METRICS` of the run's latest batch."""
@@ -79,7 +91,7 @@ def draw_history(rng: np.random.Generator, scenario: Scenario) -> tuple[History,
         chosen = random_pairs(
             rng, world.round(history, batch).rules, ordered=scenario.model.ordered
         )
-        history = history.extend(world.observe(rng, chosen.pairs, batch))
+        history = history.extend(*world.observe([Attempt(world, rng, chosen.pairs, batch)]))
     return history, world.types
 
 

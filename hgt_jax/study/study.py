@@ -126,8 +126,8 @@ class Study:
         in_turn = round._replace(rules=take_turns(rng, request, record, round.rules))
         beliefs, posterior = None, None
         if self._policy.informed(record.history):
-            # Impossible rules should fail before a long fit, not after it.
-            random_pairs(self._rng(_SHOWING), in_turn.rules)
+            if self._beliefs is None:  # impossible rules should fail before a long fit, not after
+                random_pairs(self._rng(_SHOWING), in_turn.rules)
             beliefs, posterior = self._learned()
         table = tabulate(self._policy.choose(rng, beliefs, in_turn), round, record, posterior)
         if self._layout.trials:

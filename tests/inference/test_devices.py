@@ -12,7 +12,8 @@ import jax
 import numpy as np
 import pytest
 
-from hgt_jax import Assumptions, BlockModel, History, fit_em, infer, simulate
+from hgt_jax import Assumptions, BlockModel, History, fit_em, infer, load_scenario, simulate
+from hgt_jax.experiments import simulated
 from hgt_jax.inference import devices, gradient, paper, posterior, sampling, starts
 from hgt_jax.inference.em import Problem
 from hgt_jax.inference.estimate import estimate
@@ -46,6 +47,10 @@ def hot_function(name):
     if name == "signals":
         model, problem, begin = problem_of(32)
         return paper._fit_and_update, model, Beliefs.prior(32, 2), problem, begin
+    if name == "outcomes":
+        scenario = load_scenario("k2")
+        given = scenario.truth() | {"types": np.zeros(64, int)}
+        return simulated._outcomes, scenario.model, key, given, 1
     if name == "gibbs":
         spec, arguments = sampling._gibbs_call(task, model, data, prior, sizes)
         return sampling.gibbs, spec, *arguments
@@ -76,6 +81,7 @@ def hot_function(name):
         "sparse em",
         "spectral starts",
         "signals",
+        "outcomes",
         "gibbs",
         "hamiltonian",
         "gradient",
@@ -119,6 +125,23 @@ def test_compilations_grow_with_the_logarithm_of_a_study(caplog):
     # The roster doubles and the history grows 35-fold: two functions meet one new size.
     assert counts[-1] - counts[0] == 2
     assert counts[-1] == counts[-15]
+
+
+def test_a_large_growing_study_is_laid_out_in_few_shapes():
+    rng, model, shapes = np.random.default_rng(0), BlockModel("bernoulli", 2), set()
+    history = History.of()
+    for agents in np.linspace(300, 4800, 150).astype(int):
+        pairs = made_up.pairs(rng, agents, agents // 6)
+        history = history.extend(History.of(*pairs, rng.random(agents // 6) < 0.3, n_agents=agents))
+        problem = Problem.of(model, Data.of(history, padded=True))
+        shapes.add(tuple(map(np.shape, jax.tree.leaves(problem))))
+    assert len(shapes) <= 2 * np.log2(len(history))
+
+
+def test_an_accelerators_lanes_give_the_results_of_single_calls(monkeypatch):
+    alone = simulate("k2", "hgt", reps=5)
+    monkeypatch.setattr(devices, "_CPU_LANES", 4)
+    np.testing.assert_allclose(simulate("k2", "hgt", reps=5)["regret"], alone["regret"])
 
 
 def test_refits_leave_nothing_behind():

@@ -82,3 +82,10 @@ def test_padding_is_modest_and_has_few_sizes():
     padded = np.array([padded_size(size) for size in sizes])
     assert np.all((sizes <= padded) & (padded <= 1.5 * sizes))
     assert len(set(padded)) <= 8 * np.log2(sizes[-1])
+
+
+@pytest.mark.parametrize(
+    ("mean", "expected"), [(0.25, 0.5), (0.75, 0.5), (1 / 37, 0.1), (36 / 37, 0.9)]
+)
+def test_the_prior_on_a_rate_is_uniform_unless_outcomes_are_rare(mean, expected):
+    assert FAMILIES["bernoulli"].priors_for(mean)["theta"].mean == pytest.approx(expected)
