@@ -31,7 +31,7 @@ class World(Protocol):
 
     @staticmethod
     def observe(attempts: Sequence["Attempt"]) -> list[History]:
-        """The outcomes of pairs in many worlds of this kind, which may come about together."""
+        """Each attempt's outcomes. Many come at once, so that a simulation can vectorise them."""
 
 
 class Attempt(NamedTuple):
@@ -106,5 +106,7 @@ def _learn(runs: Sequence[Run], always: bool) -> list[Run]:
         for index, run in enumerate(runs)
         if always or (policy.uses_beliefs and run.batch < run.world.batches)
     }
+    if not lessons:
+        return list(runs)
     learned = dict(zip(lessons, policy.learn(list(lessons.values()), together), strict=True))
     return [run._replace(beliefs=learned.get(i, run.beliefs)) for i, run in enumerate(runs)]

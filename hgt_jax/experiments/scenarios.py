@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import itertools
 import os
 from collections.abc import Sequence
@@ -88,21 +87,20 @@ class Scenario:
         """Everyone who is ever present."""
         return self.agents + self.turnover * (self.batches - 1)
 
-    @functools.cached_property
+    @property
     def model(self) -> BlockModel:
-        theta = np.array(self.theta)
-        return BlockModel(as_family(self.family), len(theta), not np.array_equal(theta, theta.T))
+        ordered = self.theta != tuple(zip(*self.theta, strict=True))
+        return BlockModel(as_family(self.family), len(self.theta), ordered)
 
     def truth(self) -> dict[str, np.ndarray]:
         """The true value of each of the model's sites but the types."""
+        model = self.model
         values = {
-            "theta": np.array(self.theta)[self.model.cell_types],
+            "theta": np.array(self.theta)[model.cell_types],
             "shares": np.array(self.shares),
         }
         return values | (
-            {"precision": np.array(self.noise**-2.0)}
-            if self.model.family.name == "gaussian"
-            else {}
+            {"precision": np.array(self.noise**-2.0)} if model.family.name == "gaussian" else {}
         )
 
     def rules(self, present: np.ndarray) -> Rules:

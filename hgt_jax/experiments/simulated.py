@@ -5,7 +5,6 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -76,7 +75,8 @@ class Simulated:
         """The `METRICS` of the run's latest batch."""
         scenario, present = self.scenario, self.present[run.batch - 1]
         counts = np.bincount(self.types[present], minlength=len(scenario.shares))
-        oracle = scenario.trials * _oracle(scenario.theta, scenario.load, scenario.pairs, *counts)
+        setting = scenario.theta, scenario.model.ordered, scenario.load, scenario.pairs
+        oracle = scenario.trials * _oracle(*setting, *counts)
         output = scenario.trials * np.array(scenario.theta)[*self.types[run.pairs].T].sum()
         labels = run.policy.likeliest_types(run.beliefs)[: len(present)]
         regret = max(oracle - output, 0.0)  # below 0 only by rounding
@@ -122,9 +122,8 @@ def false_label_rate(truth: np.ndarray, labels: np.ndarray) -> float:
 
 
 @functools.lru_cache(maxsize=4096)
-def _oracle(theta: Any, load: tuple[int, int], pairs: int, *counts: int) -> float:
+def _oracle(theta: Any, ordered: bool, load: tuple[int, int], pairs: int, *counts: int) -> float:
     weights = TypeWeights(np.repeat(np.arange(len(counts)), counts), np.array(theta))
-    ordered = not np.array_equal(weights.theta, weights.theta.T)
     return best_value(weights, Rules(sum(counts), *load, pairs), ordered)
 
 
@@ -132,8 +131,6 @@ def _outcomes(
     model: BlockModel, key: PRNGKeyArray, given: dict[str, Array], trials: Array
 ) -> Array:
     """The model, with each pair's ends as two agents: one compilation then serves any roster."""
-    if model.family.name == "poisson":  # which JAX can draw with its default generator alone
-        key = jax.random.wrap_key_data(jax.random.key_data(key), impl="threefry2x32")
     ends = jnp.arange(len(given["types"]))
     ones = jnp.ones(len(ends) // 2)
     # Every site with a prior is given, so any prior will do.

@@ -101,9 +101,8 @@ def _quick_compilation() -> dict[str, Any] | None:
 
 
 def _with_keys(function: Callable[..., Any], static: Hashable, *arrays: Any) -> Any:
-    # Philox needs no loop on a CPU, so it compiles and runs faster than the default generator.
     arguments = (
-        jax.random.wrap_key_data(a.words, impl="philox4x32") if isinstance(a, _HostKey) else a
+        jax.random.wrap_key_data(a.words, impl="threefry2x32") if isinstance(a, _HostKey) else a
         for a in arrays
     )
     return function(static, *arguments)

@@ -15,6 +15,7 @@ from hgt_jax.inference.em import Beliefs, EMInfo, EMState, Problem, closed_form,
 from hgt_jax.inference.starts import make_starts
 from hgt_jax.model import BlockModel, Data, Family, History, as_family
 from hgt_jax.model.checks import check_outcomes, check_types
+from hgt_jax.model.data import pad
 
 
 class Estimate(NamedTuple):
@@ -122,8 +123,7 @@ def fit_em(
             raise InputError(f"EM needs at least 1 start, not {count}.")
         begin = np.asarray(make_starts(np.random.default_rng(seed), model, problem, count))
     elif np.ndim(starts) == 3 and np.shape(starts)[:2] == (history.n_agents, types):
-        spare = ((0, len(problem.informed) - history.n_agents), (0, 0), (0, 0))
-        begin = np.pad(np.asarray(starts, float), spare, constant_values=1 / types)
+        begin = pad(_as_probabilities(np.asarray(starts, float)), len(problem.informed), 1 / types)
     else:
         raise InputError(
             f"starts has shape {np.shape(starts)}; it needs ({history.n_agents}, {types}, starts)."
@@ -145,6 +145,13 @@ def fit_em(
         elbo=fit.elbo - jacobian,
         elbo_trace=fit.elbo_trace[: fit.steps] - jacobian,
     )
+
+
+def _as_probabilities(starts: np.ndarray) -> np.ndarray:
+    totals = starts.sum(axis=1, keepdims=True)
+    if not (starts.size and np.all(starts >= 0) and np.all(np.isfinite(totals) & (totals > 0))):
+        raise InputError("Each start needs, for every agent, weights of 0 or more and not all 0.")
+    return starts / totals
 
 
 def _on_all(array: np.ndarray, mesh: Mesh) -> Array:

@@ -65,7 +65,7 @@ def absorb(tasks: Sequence[Task], run: Runner) -> list[Signals]:
     while behind := [
         i for i, state in enumerate(states) if state.batches < tasks[i].history.n_batches
     ]:
-        batches = [_Batch.after(tasks[i].history, states[i].batches) for i in behind]
+        batches = [_Batch.of(tasks[i].history, states[i].batches) for i in behind]
         calls = (
             (states[i].model, _arguments(tasks[i], states[i], batch))
             for i, batch in zip(behind, batches, strict=True)
@@ -82,13 +82,11 @@ class _Batch(NamedTuple):
     """A batch among its own agents, so that those who have left cost no time."""
 
     agents: np.ndarray
-    rows: History  # whose agents are places in `agents`, padded
+    rows: History  # its agents are places in `agents`, and their number is padded
 
     @classmethod
-    def after(cls, history: History, batches: int) -> "_Batch":
-        rows = history.select(
-            np.flatnonzero((history.batch == batches) & ~np.isnan(history.outcome))
-        )
+    def of(cls, history: History, batch: int) -> "_Batch":
+        rows = history.select(np.flatnonzero((history.batch == batch) & ~np.isnan(history.outcome)))
         taking_part = rows.loads() > 0
         place, agents = np.cumsum(taking_part, dtype=np.int32) - 1, np.flatnonzero(taking_part)
         size = padded_size(len(agents))
@@ -122,7 +120,7 @@ def _arguments(task: Task, state: Signals, batch: _Batch) -> tuple[Beliefs, Prob
     check_outcomes(rows, model.family)
     problem = Problem.of(model, Data.of(rows, state.units))
     if task.assumptions.sides is not None:
-        agents = task.history.n_agents
+        agents = len(task.assumptions.sides)
         sides = Assumptions(sides=task.assumptions.sides).type_weights(agents, model.types)
         problem = problem._replace(hints=batch.own(log_hints(sides, agents, model.types)))
     # The paper starts at random. That works where agents' mean outcomes differ, and only there.

@@ -22,6 +22,7 @@ _ALWAYS_DENSE = 256  # agents
 _DENSE_FILL = 1 / 8  # of the agents × agents matrix
 _SLAB = 8  # partners gathered in one fused pass
 _SCATTER_COST = 16  # of one entry, in gathers
+_LARGEST_TO_SUBTRACT = 1e3  # a statistic; the rounding of larger ones would drown those near 1
 
 Columns = Float[Array, "agents columns"]
 # Agents come last, which makes every loop over the probabilities a long one.
@@ -49,7 +50,7 @@ class _Table(NamedTuple):
     spill_partners: Int[Array, " spill"]
     spill_values: Float[Array, " spill"]
     row_sums: Float[Array, " agents"]
-    rounding: Float[Array, " agents"]  # how wrong a sum over a row may be
+    rounding: Float[Array, " agents"] | None  # how wrong those may be; None is too wrong to use
 
     @classmethod
     def of(cls, matrix: sparse.csr_array) -> "_Table":
@@ -69,14 +70,15 @@ class _Table(NamedTuple):
         owners = np.repeat(np.arange(agents, dtype=np.int32), extra)
         entries = (matrix.indptr[1:] - np.cumsum(extra))[owners] + np.arange(len(owners))
         room = 1 << max(len(owners), agents // 8).bit_length()
-        ones = np.ones(agents, matrix.dtype)
+        ones, sizes = np.ones(agents, matrix.dtype), abs(matrix)
+        rounding = 8 * np.finfo(matrix.dtype).eps * (sizes @ ones)
         arrays: list[Any] = [
             partners.reshape(-1, _SLAB, agents),
             values.reshape(-1, _SLAB, agents),
             np.int32(slabs),
             *(pad(each, room) for each in (owners, matrix.indices[entries], matrix.data[entries])),
             matrix @ ones,
-            8 * np.finfo(matrix.dtype).eps * (abs(matrix) @ ones),
+            rounding if sizes.data.max(initial=0) <= _LARGEST_TO_SUBTRACT else None,
         ]
         return cls(*arrays)
 
@@ -92,6 +94,15 @@ class _Table(NamedTuple):
         spilled = self.spill_values[:, None] * rows(self.spill_partners)
         return total.at[self.spill_agents].add(spilled, mode="promise_in_bounds")
 
+    def by_type(self, q: ByType) -> list[ByType]:
+        """Probabilities sum to 1, so the last type needs no gather: it has what is left."""
+        gathered = q if self.rounding is None else q[:-1]
+        found = self.times(gathered.reshape(-1, q.shape[-1]).T).T.reshape(gathered.shape)
+        if self.rounding is None:
+            return [found]
+        rest = self.row_sums - sum(found, jnp.zeros_like(q[0]))
+        return [found, jnp.where(jnp.abs(rest) > self.rounding, rest, 0)[None]]
+
 
 class SparseSums(NamedTuple):
     tables: tuple[_Table, ...]
@@ -100,13 +111,8 @@ class SparseSums(NamedTuple):
         return [table.times(x) for table in self.tables]
 
     def by_type(self, q: ByType) -> SumsByType:
-        """Probabilities sum to 1, so the last type needs no gather: it has what is left."""
-        columns, sums = q[:-1].reshape(-1, q.shape[-1]).T, []
-        for table in self.tables:
-            found = table.times(columns).T.reshape(q[:-1].shape)
-            rest = table.row_sums - sum(found, jnp.zeros_like(q[0]))
-            sums += [found, jnp.where(jnp.abs(rest) > table.rounding, rest, 0)[None]]
-        return jnp.concatenate(sums).reshape(-1, *q.shape)
+        parts = [part for table in self.tables for part in table.by_type(q)]
+        return jnp.concatenate(parts).reshape(-1, *q.shape)
 
 
 PartnerSums = DenseSums | SparseSums

@@ -1,4 +1,4 @@
-"""One inference to be done, with every choice about the model made."""
+"""One inference to be done."""
 
 from typing import Any, NamedTuple
 
@@ -10,8 +10,8 @@ from hgt_jax.model import BlockModel, Data, History, Prior, Terms, Units, as_fam
 
 class Task(NamedTuple):
     rng: np.random.Generator
-    history: History  # the rows with an outcome
-    assumptions: Assumptions  # with a family
+    history: History
+    assumptions: Assumptions  # `infer_all` settles what these leave open, before any method runs
     previous: Any = None  # the beliefs after the last batch, to go on from
     effort: float = 1.0  # scales the sampler's sweeps
     start: np.ndarray | None = None  # a type per agent, to start from in place of `previous`

@@ -36,20 +36,32 @@ class Counts(NamedTuple):
     notes: tuple[str, ...]
 
 
-def classes_of_agents(
-    types: np.ndarray, rules: Rules, most_cells: float | None = None
-) -> Classes | None:
-    """Classes by type, load and labels, blind to listed pairs. None if that saves no work."""
+def classify(types: np.ndarray, rules: Rules) -> Classes:
+    """Classes by type, load and labels, blind to listed pairs."""
+    return _with_cells(*_sort_agents(types, rules), rules)
+
+
+def few_classes(types: np.ndarray, rules: Rules) -> Classes | None:
+    """`classify`, unless there would be too many cells for that to save work."""
+    of_agent, example = _sort_agents(types, rules)
+    n_cells = (np.bincount(rules.groups[example]) ** 2).sum() // 2
+    if n_cells > min(_MOST_CELLS, 200 + 2 * rules.n_agents):
+        return None
+    return _with_cells(of_agent, example, rules)
+
+
+def _sort_agents(types: np.ndarray, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
+    """Each agent's class, and one agent of each class."""
     traits = np.stack([types, rules.low, rules.high, rules.sides])
     order = np.lexsort(traits)
     starts = np.diff(traits[:, order], prepend=-1).any(axis=0)
     of_agent = np.empty_like(order)
     of_agent[order] = np.cumsum(starts) - 1
-    example, sizes = order[starts], np.bincount(of_agent)
-    n_cells = (np.bincount(rules.groups[example]) ** 2).sum() // 2
-    if n_cells > (most_cells or min(_MOST_CELLS, 200 + 2 * rules.n_agents)):
-        return None
+    return of_agent, order[starts]
 
+
+def _with_cells(of_agent: np.ndarray, example: np.ndarray, rules: Rules) -> Classes:
+    sizes = np.bincount(of_agent)
     cells = pairs_within(rules.groups[example])
     if rules.across is not None:
         cells = cells[np.not_equal(*rules.sides[example[cells.T]])]
@@ -161,14 +173,10 @@ def _load_program(
     return Program(low, high, deadline)
 
 
-def load_entries(
-    classes: Classes, total_of_cell: int | np.ndarray = 0
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's rows and entries: two loads and a total. Inside one class it counts twice."""
+def load_entries(classes: Classes, problem: int | np.ndarray = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's rows and entries: its classes' loads, then its problem's number of pairs."""
     inside = classes.cells[:, 0] == classes.cells[:, 1]
-    rows = np.column_stack(
-        [classes.cells, np.full(len(inside), len(classes.sizes) + total_of_cell)]
-    )
+    rows = np.column_stack([classes.cells, np.full(len(inside), len(classes.sizes) + problem)])
     entries = np.ones(rows.shape)
     rows[inside, 1], entries[inside, 0] = -1, 2
     return rows, entries

@@ -40,6 +40,13 @@ class Matching(NamedTuple):
         return graph
 
 
+def verified(pairs: np.ndarray | None, rules: Rules) -> np.ndarray:
+    """The last check on every route's answer."""
+    if pairs is None or not rules.is_met_by(pairs):
+        raise RuntimeError("The pairs that were found break a rule. This is a bug in hgt_jax.")
+    return pairs
+
+
 def time_limit_note(value: float, bound: float) -> str:
     """Says how far from optimal an interrupted search may be."""
     return (

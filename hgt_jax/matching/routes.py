@@ -11,13 +11,13 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching.counts import Counts, best_counts, classes_of_agents, single_agents
+from hgt_jax.matching.counts import Counts, best_counts, few_classes, single_agents
 from hgt_jax.matching.explain import check_arithmetic, explain
 from hgt_jax.matching.general import solve_general
 from hgt_jax.matching.keys import decode, loads
 from hgt_jax.matching.program import UnexplainedError
 from hgt_jax.matching.realise import Streams, assign_roles, mix, realise
-from hgt_jax.matching.result import Matching
+from hgt_jax.matching.result import Matching, verified
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import (
     TypeWeights,
@@ -72,7 +72,7 @@ def best_value(weights: TypeWeights, rules: Rules, ordered: bool = False) -> flo
     """The greatest total weight that the rules allow, where possible without forming pairs."""
     rng = np.random.default_rng(0)
     weights = checked_types(weights, rules.n_agents, ordered)
-    classes = None if rules.lists_pairs else classes_of_agents(weights.types, rules)
+    classes = None if rules.lists_pairs else few_classes(weights.types, rules)
     if classes is not None:
         check_arithmetic(rules)
         with suppress(UnexplainedError):
@@ -122,8 +122,7 @@ def _solve(
         blocks = as_blocks(weights, rules.n_agents, ordered)
         with _blas().limit(limits=1):  # tiles are too small to share, and idle threads spin
             matching = solve_general(rng, blocks, rules, ordered, gap, deadline)
-    if not rules.is_met_by(matching.pairs):
-        raise RuntimeError("The pairs that were found break a rule. This is a bug in hgt_jax.")
+    verified(matching.pairs, rules)
     return matching
 
 
@@ -176,7 +175,7 @@ def _by_classes(
     rng: np.random.Generator, weights: TypeWeights, rules: Rules, ordered: bool, deadline: float
 ) -> tuple[np.ndarray, Counts] | None:
     """Counts are blind to forbidden pairs. If swaps then avoid them all, nothing was lost."""
-    classes = classes_of_agents(weights.types, rules) if rules.allowed is None else None
+    classes = few_classes(weights.types, rules) if rules.allowed is None else None
     if classes is None:
         return None
     counts = best_counts(rng, weights, classes, rules, ordered, deadline)

@@ -6,43 +6,49 @@ many share one linear program and one pass of each array operation.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hgt_jax.matching.counts import classes_of_agents, load_entries
+from hgt_jax.matching.counts import classify, load_entries
 from hgt_jax.matching.program import Program, is_whole
 from hgt_jax.matching.realise import Streams, mix, realise
+from hgt_jax.matching.result import verified
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import TypeWeights, first_of_like_types, require_finite
 
-# Far above the solver's tolerance: each optimum is then unique, whatever is solved beside it.
-_TIE_NOISE = 1e-7
+# Noise far above the solver's tolerance, so that what else is in the stack does not settle ties.
+_JITTER = 1e-7
 
 
 class Stackable(NamedTuple):
     """A matching without roles."""
 
     rng: np.random.Generator
-    weights: TypeWeights | None  # None asks for random pairs
+    weights: Any  # None asks for random pairs
     rules: Rules
 
     @property
     def is_plain(self) -> bool:
-        """Whether the rules are a number of pairs and one range of loads, with no clipping."""
-        rules, present = self.rules, self.rules.high > 0
+        """Whether weights go by type, and the only rules are the pairs and one range of loads."""
+        rules, weights, present = self.rules, self.weights, self.rules.high > 0
+        loads = zip(rules.low[present].tolist(), rules.high[present].tolist(), strict=True)
         return bool(
-            rules.pairs
+            (weights is None or (isinstance(weights, TypeWeights) and not weights.clip))
+            and rules.pairs
             and rules.within is None
             and rules.across is None
-            and not (rules.lists_pairs or (self.weights and self.weights.clip))
-            and len({*zip(rules.low[present].tolist(), rules.high[present].tolist(), strict=True)})
-            == 1
+            and not rules.lists_pairs
+            and len(set(loads)) == 1
         )
 
 
 def solve_stacked(problems: Sequence[Stackable]) -> list[np.ndarray | None]:
-    """The best pairs of each problem; None where it is not plain, or needs an integer program."""
+    """The best pairs of each problem, or None where it must be solved alone.
+
+    That is so if it is not plain, if it needs an integer program, or if any rules are impossible.
+    """
     stacks: dict[int, dict[int, Stackable]] = defaultdict(dict)
     for index, problem in enumerate(problems):
         if problem.is_plain:
@@ -70,8 +76,7 @@ def _solve(problems: Sequence[Stackable]) -> list[np.ndarray | None]:
     types = first_of_like_types(theta)[group, np.concatenate([each.types for each in weights])]
     streams = Streams([problem.rng for problem in problems], group)
 
-    classes = classes_of_agents(types, rules, most_cells=np.inf)
-    assert classes is not None
+    classes = classify(types, rules)
     agents = classes.example[classes.cells]
     owner = group[agents[:, 0]]
     gains = theta - theta.min(axis=(1, 2), keepdims=True)
@@ -79,16 +84,16 @@ def _solve(problems: Sequence[Stackable]) -> list[np.ndarray | None]:
     noise = np.concatenate([rng.random(size) for rng, _, size in streams.of(agents[:, 0])])
     least, most = (np.append(classes.sizes * each[classes.example], totals) for each in (low, high))
     program = Program(least, most)
-    costs = gains[owner, *types[agents].T] + _TIE_NOISE * noise
+    costs = gains[owner, *types[agents].T] + _JITTER * noise
     program.add_columns(costs, classes.least, classes.most, *load_entries(classes, owner))
     values = program.solve()
-    if values is None:  # some rules cannot be met, which a matching alone will explain
+    if values is None:
         return [None] * len(problems)
 
     whole = np.bincount(owner, ~is_whole(values), len(problems)) == 0
     counts = np.rint(values).astype(np.int64) * whole[owner]
     pairs = mix(streams, realise(streams, classes, counts), types, rules)
-    assert pairs is not None
+    pairs = verified(pairs, replace(rules, low=low * whole[group]))
     parts = np.split(pairs, np.cumsum(totals * whole)[:-1])
     return [
         part - start if solved else None

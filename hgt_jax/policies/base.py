@@ -16,7 +16,7 @@ from hgt_jax.inference.task import Task
 from hgt_jax.matching import Matching, Rules, Weights, random_pairs, solve
 from hgt_jax.model import History
 
-LARGE = 2000  # agents; beyond this, weights are of low rank and a matching within 1% will do
+LARGE = 2000  # agents; beyond this no table of all pairs is made, and a gap of 1% will do
 
 
 class Round(NamedTuple):

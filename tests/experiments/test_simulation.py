@@ -1,4 +1,5 @@
 import dataclasses
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -135,6 +136,11 @@ def test_a_policy_of_your_own_is_one_method():
 
     regret = later_regret(simulate("k2", [Contrary(effort=0.4), "random"], reps=4))
     assert regret["contrary"] > regret["random"]
+
+
+def test_a_scenario_that_was_used_can_go_to_another_process():
+    draw_results(K2)
+    assert pickle.loads(pickle.dumps(K2)) == K2
 
 
 def test_false_labels_are_counted_under_the_best_relabelling():

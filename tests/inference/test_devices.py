@@ -167,7 +167,7 @@ if processes > 1:
 import hgt_jax
 from tests import made_up
 fit = hgt_jax.fit_em(made_up.blocks(0)[0], 2, devices=jax.devices())
-table = hgt_jax.simulate("k2", "hgt", reps=5, chunk=3)
+table = hgt_jax.simulate("k2", ["hgt", "pooled"], reps=3, chunk=2)
 print(json.dumps([jax.device_count(), float(fit.elbo), table["regret"].tolist()]))
 """
 
@@ -197,4 +197,4 @@ def test_sharding_changes_no_result(local, processes, pytestconfig):
         count, elbo, regret = json.loads(output.splitlines()[-1])
         assert count == local * processes
         assert elbo == pytest.approx(fit_em(made_up.blocks(0)[0], 2).elbo, abs=1e-3)
-        assert regret == simulate("k2", "hgt", reps=5)["regret"].tolist()
+        assert regret == simulate("k2", ["hgt", "pooled"], reps=3)["regret"].tolist()

@@ -127,6 +127,14 @@ def test_a_large_fit_gives_an_empty_last_type_no_precision(family):
     assert np.isfinite(fit.theta).all()
 
 
+def test_a_large_fit_keeps_small_rates_beside_huge_ones():
+    theta = np.array([[1e6, 0.5], [0.5, 2]])
+    history, types = made_up.blocks(0, theta, 600, 6000, lambda rng, mean: rng.poisson(mean))
+    weights = 2 * np.eye(2)[types][..., None]  # which need not sum to 1
+    fit = fit_em(history, 2, family="poisson", starts=weights)
+    np.testing.assert_allclose(fit.theta, theta, rtol=0.1)
+
+
 def test_spectral_starts_find_types_that_differ_only_in_whom_they_suit():
     history, types = made_up.blocks(0, [[0.2, 0.7], [0.7, 0.2]], agents=3000, rows=24_000)
     assert false_label_rate(types, fit_em(history, 2).type_probabilities.argmax(1)) < 0.05
@@ -147,6 +155,8 @@ def test_the_numpy_baseline_takes_the_same_steps():
         ({"family": "student-t"}, "no closed form"),
         ({"family": "gamma"}, "no family"),
         ({"starts": 0}, "at least 1"),
+        ({"starts": np.zeros((32, 2, 1))}, "not all 0"),
+        ({"starts": np.full((32, 2, 1), np.nan)}, "0 or more"),
     ],
 )
 def test_bad_options_are_refused(options, message):

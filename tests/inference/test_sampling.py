@@ -45,16 +45,16 @@ def enumerate_posterior():
 
 @pytest.mark.parametrize("family", ["bernoulli", COIN], ids=["gibbs", "hamiltonian"])
 def test_the_sampler_matches_exact_enumeration(family):
-    task = Task(
-        np.random.default_rng(0),
-        History.of(FIRST, SECOND, OUTCOME),
-        made_up.plain(family, types=(1, 3)),
-        effort=10,
+    history, assumptions = History.of(FIRST, SECOND, OUTCOME), made_up.plain(family, types=(1, 3))
+    runs = sample(
+        [Task(np.random.default_rng(s), history, assumptions, effort=10) for s in range(4)]
     )
-    [posterior], (evidence, expected) = sample([task]), enumerate_posterior()
-    np.testing.assert_allclose(list(posterior.evidence.values()), evidence, atol=0.03)
-    np.testing.assert_allclose(posterior.expected(*ASKED).mean(0), expected, atol=0.04)
-    assert posterior.convergence.converged
+    evidence, expected = enumerate_posterior()
+    found = np.mean([list(run.evidence.values()) for run in runs], axis=0)
+    np.testing.assert_allclose(found, evidence, atol=0.03)
+    found = np.mean([run.expected(*ASKED).mean(0) for run in runs], axis=0)
+    np.testing.assert_allclose(found, expected, atol=0.02)
+    assert all(run.convergence.converged for run in runs)
 
 
 @pytest.mark.parametrize("inference", ["sampler", "variational"])

@@ -44,6 +44,7 @@ def test_few_plain_problems_need_an_integer_program():
 def test_other_rules_are_left_alone():
     rng, weights = np.random.default_rng(0), TypeWeights(np.arange(6) % 2, np.eye(2))
     others = [
+        Stackable(rng, np.ones((6, 6)), Rules(6, 1, pairs=3)),
         Stackable(rng, weights, Rules(6, 1)),
         Stackable(rng, weights, Rules(6, 0, [1, 1, 1, 1, 2, 2], 3)),
         Stackable(rng, weights, Rules(6, 1, pairs=3, across=np.arange(6) % 2)),

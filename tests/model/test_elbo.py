@@ -109,7 +109,7 @@ def test_bayesian_elbo_at_certain_types_is_the_marginal_likelihood():
     model = BlockModel("bernoulli", 2)
     data, prior = model.arguments(History.of(FIRST, SECOND, outcome))
     problem = Problem.of(model, data)._replace(priors=prior.cells)
-    state, _ = variational_em(model, problem, np.eye(2)[types][..., None], max_steps=1)
+    _, state, _ = variational_em(model, problem, np.eye(2)[types][..., None], max_steps=1)
 
     a, b = prior.cells["theta"].concentration1, prior.cells["theta"].concentration0
     cell = types[FIRST] + types[SECOND]

@@ -4,7 +4,7 @@ import pytest
 from hgt_jax import InputError, Study
 from tests import made_up
 
-HISTORY, TYPES = made_up.blocks(0, rows=1500)
+HISTORY, TYPES = made_up.blocks(1, rows=1500)
 RESULTS = made_up.table(HISTORY)
 
 
