@@ -103,7 +103,7 @@ def fit_em(
         types: The number of types, K.
         family: One with a closed form: bernoulli, binomial, gaussian(-per-cell) or poisson.
         ordered: Whether the two roles differ, so that theta need not be symmetric.
-        starts: How many, or the type probabilities to start from.
+        starts: How many, or each agent's weight for each type in each start.
         max_steps: The most steps of EM; `converged` says whether they sufficed.
         tolerance: How little of an average agent's probability a step may move, to stop.
         seed: Of the starts.

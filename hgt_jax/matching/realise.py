@@ -47,9 +47,7 @@ def realise(streams: Streams, classes: Classes, counts: np.ndarray) -> np.ndarra
 
     pairs = np.empty((counts.sum(), 2), np.int64)
     used, end = counts > 0, 0
-    for (first, second), count in zip(
-        classes.cells[used].tolist(), counts[used].tolist(), strict=True
-    ):
+    for first, second, count in np.column_stack([classes.cells, counts])[used].tolist():
         cell, end = pairs[end : end + count], end + count
         if first == second:
             cell[:] = in_turn(first, _circulant(sizes[first], count))
