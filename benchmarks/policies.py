@@ -101,7 +101,7 @@ def exploration(options: argparse.Namespace) -> pd.DataFrame:
         "one draw": OneDraw(effort=EFFORT),
     }
     regret = later_regret(
-        run(options, [K3, SPARSE, WEEKLY, selective], {"pooled": "pooled", **rivals}, 0.16)
+        run(options, [K3, SPARSE, WEEKLY, selective], {"pooled": "pooled", **rivals}, 0.64)
     )
     return by_scenario(regret[list(rivals)].sub(regret["pooled"], axis=0))
 

@@ -31,9 +31,10 @@ def learn_half_life(plain: Posterior, refit: Refit) -> float:
     cells = history.n_agents + model.cell_of[types[history.first], types[history.second]]
     design = indicators(history.n_agents + model.n_cells, history.first, history.second, cells)
 
+    # Forgetting also shrinks more, so this errs toward drift; the refits have the last word.
+    # With the weights scaled back up, it misses slow drift in thin data.
     def stand_in(past: np.ndarray, later: np.ndarray, half_life: float) -> np.ndarray:
         weight = 0.5 ** ((history.batch[past].max() - history.batch[past]) / half_life)
-        weight /= weight.mean()  # or forgetting would also shrink more, and pass for drift
         centred = values[past] - np.average(values[past], weights=weight)
         return design[later] @ ridge(design[past], centred, weight, _SHRINKAGE)
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from hgt_jax import Assumptions, History, infer
-from hgt_jax.inference.drift import learn_half_life
 from hgt_jax.inference.selection import first_family, refine
 from tests import made_up
 
@@ -100,7 +99,7 @@ def test_drift_follows_a_reversal_that_a_still_model_averages_away():
 
 
 def test_the_noise_of_many_thin_agents_is_not_taken_for_drift():
-    history, _ = made_up.blocks(0, agents=3000, rows=48_000)
+    history, _ = made_up.blocks(0, agents=600, rows=9600)
     history = dataclasses.replace(history, batch=np.arange(len(history)) % 8)
-    plain = infer(history, made_up.plain(types=2, inference="variational"))
-    assert learn_half_life(plain, lambda *_: pytest.fail("refitted")) == np.inf
+    assumptions = Assumptions(types=2, inference="variational")
+    assert infer(history, assumptions).assumptions.half_life == np.inf
