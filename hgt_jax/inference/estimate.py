@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from hgt_jax.errors import InputError
 from hgt_jax.inference.em import Beliefs, EMInfo, EMState, Problem, closed_form, variational_em
 from hgt_jax.inference.starts import make_starts
-from hgt_jax.model import BlockModel, Data, Family, History, as_family
+from hgt_jax.model import BlockModel, Data, Family, History, as_family, padded_size
 from hgt_jax.model.checks import check_outcomes, check_types
 from hgt_jax.model.data import pad
 
@@ -116,7 +116,7 @@ def fit_em(
     model, history = BlockModel(as_family(family), check_types(types), ordered), history.known()
     check_outcomes(history, model.family)
     units = model.family.units(history.outcome)
-    problem = Problem.of(model, Data.of(history, units, padded=True))
+    problem = Problem.of(model, Data.of(history.with_agents(padded_size(history.n_agents)), units))
     if starts is None or np.ndim(starts) == 0:
         count = default_starts(history.n_agents) if starts is None else int(starts)
         if count < 1:

@@ -140,7 +140,7 @@ def statistic_matrices(data: Data, conjugate: Conjugate, ordered: bool) -> list[
     dtype, forward, backward = jax.dtypes.canonicalize_dtype(float), [], []
     for statistic in conjugate.statistics(np.asarray(data.outcome), np.asarray(data.trials)):
         values = (statistic * np.asarray(data.weight)).astype(dtype)
-        used = values.nonzero()
+        used = values != 0
         first, second, values = (np.asarray(a)[used] for a in (data.first, data.second, values))
         forward.append((first, second, values))
         backward.append((second, first, values))

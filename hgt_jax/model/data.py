@@ -116,7 +116,10 @@ class History:
 
     def loads(self) -> Int[np.ndarray, " agents"]:
         """The number of rows of each agent."""
-        return np.bincount(np.concatenate([self.first, self.second]), minlength=self.n_agents)
+        first, second = (
+            np.bincount(end, minlength=self.n_agents) for end in (self.first, self.second)
+        )
+        return first + second
 
     def select(self, rows: Any) -> History:
         return dataclasses.replace(self, **{f: getattr(self, f)[rows] for f in _ROW_FIELDS})
@@ -129,6 +132,11 @@ class History:
     def without_covariates(self) -> History:
         rows, agents = self.covariates[:, :0], self.agent_covariates[:, :0]
         return dataclasses.replace(self, covariates=rows, agent_covariates=agents)
+
+    def with_agents(self, n_agents: int) -> History:
+        """The same rows, with further agents who have none."""
+        features = pad(self.agent_covariates, n_agents)
+        return dataclasses.replace(self, n_agents=n_agents, agent_covariates=features)
 
     def extend(self, later: History) -> History:
         """These rows, then those of `later`, whose agents may include newcomers."""

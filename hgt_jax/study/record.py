@@ -49,10 +49,8 @@ class Record:
 
     def with_newcomers(self, pairs: PairList) -> "Record":
         """Add the strangers among these pairs, of whom nothing is known but who they stand by."""
-        names, history = self.names + pairs.strangers, self.history
-        features = pad(history.agent_covariates, len(names))
-        history = dataclasses.replace(history, n_agents=len(names), agent_covariates=features)
-        assumptions = self.assumptions
+        names = self.names + pairs.strangers
+        history, assumptions = self.history.with_agents(len(names)), self.assumptions
         if assumptions.sides is not None:
             sides = _complete(pad(assumptions.sides, len(names), -1), pairs.first, pairs.second)
             assumptions = dataclasses.replace(assumptions, sides=sides)
