@@ -20,8 +20,9 @@ import hgt_jax
 from benchmarks import em_baseline, loop_baseline
 from benchmarks.matching_baseline import agent_level_program
 from hgt_jax.experiments.simulated import draw_history, false_label_rate
+from hgt_jax.inference.devices import alone
 from hgt_jax.inference.em import Problem
-from hgt_jax.inference.estimate import estimate
+from hgt_jax.inference.estimate import EMSpec, estimate
 from hgt_jax.matching import solve
 from hgt_jax.model import Data
 
@@ -68,6 +69,13 @@ def random_starts(agents: int, starts: int) -> np.ndarray:
     return np.random.default_rng(0).dirichlet([1] * 3, (agents, starts)).swapaxes(1, 2).astype("f")
 
 
+def own_em(data: Data, starts: np.ndarray, steps: int) -> Callable[[int], float]:
+    """Exactly `steps` of EM as `fit_em` runs it, on data already on the device."""
+    spec = EMSpec(hgt_jax.BlockModel("bernoulli", 3), steps)
+    arguments = jax.device_put((Problem.of(spec.model, data), starts, 0.0))
+    return lambda _: alone(estimate, spec, *arguments, heavy=True).elbo
+
+
 def em_steps(who: str, source: int | str, starts: int, steps: int, repeats: int) -> Timing:
     """The same starts and the same number of steps, on data already laid out."""
     history = (
@@ -76,17 +84,14 @@ def em_steps(who: str, source: int | str, starts: int, steps: int, repeats: int)
         else hgt_jax.Study(source, types=1, policy="hgt").fit().posterior.history
     )
     history = dataclasses.replace(history, outcome=1.0 * (history.outcome > history.outcome.mean()))
-    model, data = hgt_jax.BlockModel("bernoulli", 3), Data.of(history, padded=True)
+    data = Data.of(history, padded=True)
     begin = random_starts(len(data.informed), starts)
 
     def judge(elbos: list[float]) -> str:
         return f"ELBO {float(elbos[0]):.6g}"
 
     if who == "hgt_jax":
-        arguments = jax.device_put((Problem.of(model, data), begin))
-        return timed(
-            lambda _: estimate(model, *arguments, steps, 0.0).elbo, repeats, judge, compiles=True
-        )
+        return timed(own_em(data, begin, steps), repeats, judge, compiles=True)
     matrices, begin = (
         em_baseline.prepare(history.n_agents, history.first, history.second, history.outcome),
         begin[: history.n_agents],
@@ -230,14 +235,12 @@ def refits() -> Timing:
 
 def traffic(agents: int, starts: int) -> Timing:
     """One step of EM, and the bytes that its gathers alone must move."""
-    model, steps = hgt_jax.BlockModel("bernoulli", 3), 10
-    data = Data.of(random_batch(agents)[0], padded=True)
+    data, steps = Data.of(random_batch(agents)[0], padded=True), 10
     begin = random_starts(len(data.informed), starts)
-    arguments = jax.device_put((Problem.of(model, data), begin))
-    timing = timed(lambda _: estimate(model, *arguments, steps, 0.0), 3, lambda _: "", True)
+    timing = timed(own_em(data, begin, steps), 3, lambda _: "", compiles=True)
     seconds = [each / steps for each in timing.seconds]
     # Each end of a pair reads an index and a value, and whole cache lines of its partner's row.
-    moved = 2 * data.weight.sum() * (8 + 64 * -(-4 * (model.types - 1) * starts // 64))
+    moved = 2 * data.weight.sum() * (8 + 64 * -(-4 * (len(THETA) - 1) * starts // 64))
     quality = f"{moved / 1e9:.1f} GB gathered, {moved / np.median(seconds) / 1e9:.0f} GB/s"
     return timing._replace(seconds=seconds, quality=quality)
 

@@ -39,14 +39,14 @@ def key_from(rng: np.random.Generator) -> Any:
     return _HostKey(rng.integers(1 << 32, size=2, dtype=np.uint32))
 
 
-def alone(function: Callable[..., Any], static: Hashable, *arrays: Any) -> Any:
-    """One call, with its results on the host."""
-    return in_turn(function, [(static, arrays)])[0]
+def alone(function: Callable[..., Any], static: Hashable, *arrays: Any, heavy: bool = False) -> Any:
+    """One call, with its results on the host. A `heavy` one is worth a longer compilation."""
+    return jax.tree.map(np.asarray, compiled(function, heavy)(static, *arrays))
 
 
 def in_turn(function: Callable[..., Any], calls: Calls) -> list[Any]:
     """Each call alone. One runs on the device while the host prepares the next."""
-    pending = [compiled(function)(static, *arrays) for static, arrays in calls]
+    pending = [compiled(function, False)(static, *arrays) for static, arrays in calls]
     return jax.tree.map(np.asarray, pending)
 
 
@@ -68,7 +68,8 @@ def together(function: Callable[..., Any], calls: Calls) -> list[Any]:
             indices, problems = zip(*members[start : start + size], strict=True)
             filled = problems + problems[:1] * (size - len(problems))
             stacked = jax.tree.unflatten(tree, map(np.stack, zip(*filled, strict=True)))
-            pending.append((indices, compiled(_sharded)((function, static, devices), stacked)))
+            output = compiled(_sharded, False)((function, static, devices), stacked)
+            pending.append((indices, output))
 
     results: list[Any] = [None] * sum(map(len, groups.values()))
     for indices, output in pending:  # all are dispatched before the first is awaited
@@ -79,18 +80,21 @@ def together(function: Callable[..., Any], calls: Calls) -> list[Any]:
 
 
 @functools.cache
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], heavy: bool) -> Any:
     """`function` under `jit`, with its first argument static."""
     call = functools.wraps(function)(functools.partial(_with_keys, function))
     del call.__wrapped__
-    return jax.jit(call, static_argnums=0, compiler_options=_quick_compilation())
+    return jax.jit(call, static_argnums=0, compiler_options=_compiler_options(heavy))
 
 
 @functools.cache
-def _quick_compilation() -> dict[str, Any] | None:
-    """These programs are chains of tiny kernels: on a CPU they compile three times as fast with
-    less optimisation, and run no slower. An XLA that lacks the options does without."""
-    options = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+def _compiler_options(heavy: bool) -> dict[str, Any] | None:
+    """Options for a CPU. An XLA that lacks them does without.
+
+    Level 1 compiles faster than the default, and gathers short rows faster too. The fusion
+    emitters double the time to compile, which only long loops repay.
+    """
+    options = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": heavy}
     if jax.default_backend() != "cpu":
         return None
     try:

@@ -1,6 +1,5 @@
 """The paper's estimator: maximum likelihood by variational EM, from many starts."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Bool, Float, Int
 
 from hgt_jax.errors import InputError
+from hgt_jax.inference.devices import alone
 from hgt_jax.inference.em import Beliefs, EMInfo, EMState, Problem, closed_form, variational_em
 from hgt_jax.inference.starts import make_starts
 from hgt_jax.model import BlockModel, Data, Family, History, as_family, padded_size
@@ -36,6 +36,14 @@ class Estimate(NamedTuple):
             return np.asarray(self.precision) ** -0.5
 
 
+class EMSpec(NamedTuple):
+    """What `estimate` is compiled for."""
+
+    model: BlockModel
+    max_steps: int
+    mesh: Mesh | None = None  # its devices share the starts
+
+
 def default_starts(agents: int) -> int:
     """Small studies have many local optima and cheap starts; large ones the reverse."""
     return 16 if agents <= 1000 else 8 if agents <= 200_000 else 4
@@ -57,25 +65,18 @@ def best_start(model: BlockModel, q: Beliefs, state: EMState, info: EMInfo) -> E
     )
 
 
-@functools.partial(jax.jit, static_argnames=("model", "max_steps", "mesh"))
-def estimate(
-    model: BlockModel,
-    problem: Problem,
-    starts: Beliefs,
-    max_steps: int = 200,
-    tolerance: float | Array = 1e-3,
-    mesh: Mesh | None = None,
-) -> Estimate:
-    """EM from every start, and the best of them. With a mesh, its devices share the starts."""
+def estimate(spec: EMSpec, problem: Problem, starts: Beliefs, tolerance: float | Array) -> Estimate:
+    """EM from every start, and the best of them."""
+    model, max_steps, mesh = spec
 
-    def climb(problem: Problem, starts: Beliefs) -> tuple[Beliefs, EMState, EMInfo]:
-        return variational_em(model, problem, starts, max_steps, tolerance)
+    def climb(problem: Problem, starts: Beliefs) -> Estimate:
+        return best_start(model, *variational_em(model, problem, starts, max_steps, tolerance))
 
     if mesh is None:
-        return best_start(model, *climb(problem, starts))
+        return climb(problem, starts)
 
     def own_best(problem: Problem, starts: Beliefs) -> Estimate:
-        bests = jax.lax.all_gather(best_start(model, *climb(problem, starts)), "starts")
+        bests = jax.lax.all_gather(climb(problem, starts), "starts")
         return jax.tree.map(lambda array: array[jnp.argmax(bests.elbo)], bests)
 
     whole, by_start = PartitionSpec(), PartitionSpec(None, None, "starts")
@@ -116,7 +117,8 @@ def fit_em(
     model, history = BlockModel(as_family(family), check_types(types), ordered), history.known()
     check_outcomes(history, model.family)
     units = model.family.units(history.outcome)
-    problem = Problem.of(model, Data.of(history.with_agents(padded_size(history.n_agents)), units))
+    roomy = history.with_agents(padded_size(history.n_agents))
+    problem = jax.device_put(Problem.of(model, Data.of(roomy, units)))
     if starts is None or np.ndim(starts) == 0:
         count = default_starts(history.n_agents) if starts is None else int(starts)
         if count < 1:
@@ -136,7 +138,7 @@ def fit_em(
             ..., np.arange(-(-begin.shape[-1] // mesh.size) * mesh.size) % begin.shape[-1]
         ]
         problem, begin = jax.tree.map(lambda array: _on_all(array, mesh), (problem, begin))
-    fit = jax.device_get(estimate(model, problem, begin, max_steps, tolerance, mesh))
+    fit = alone(estimate, EMSpec(model, max_steps, mesh), problem, begin, tolerance, heavy=True)
     jacobian = len(history) * np.log(units.spread)
     return fit._replace(
         theta=units.restore(fit.theta),

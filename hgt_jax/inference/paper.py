@@ -12,7 +12,7 @@ from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.chains import Draw
 from hgt_jax.inference.devices import Runner
 from hgt_jax.inference.em import Problem, closed_form
-from hgt_jax.inference.estimate import estimate
+from hgt_jax.inference.estimate import EMSpec, estimate
 from hgt_jax.inference.linear import alike_within
 from hgt_jax.inference.pooled import infer_all
 from hgt_jax.inference.posterior import Posterior
@@ -111,7 +111,7 @@ def _fit_and_update(
     # Stop once a step would move less than one agent's worth of probability. In a small batch,
     # further steps only fit noise, and make the signal surer than it should be.
     tolerance = 1 / jnp.maximum(problem.informed.sum(), 1)
-    signal = estimate(model, problem, starts, _MAX_STEPS, tolerance)
+    signal = estimate(EMSpec(model, _MAX_STEPS), problem, starts, tolerance)
     return update(beliefs, signal, problem.informed)
 
 

@@ -13,6 +13,7 @@ from hgt_jax.inference.sums import DenseSums
 from hgt_jax.model import BlockModel
 
 _SMALL = 96  # agents; up to here many rough starts do as well as k-means, with nothing to compile
+_HEAVY = 50_000  # agents; beyond this the power steps are worth a longer compilation
 _POWER_STEPS = 24
 _CLUSTER_SAMPLE = 4096  # agents that k-means looks at
 _DOUBT = 0.1  # the probability that a start leaves to the other types
@@ -34,7 +35,9 @@ def make_starts(
     agents, leaning = len(problem.informed), count - count // 4
     labels = rng.integers(model.types, size=(agents, count), dtype=np.int8)
     if model.types > 1 and agents > _SMALL:
-        labels[:, :leaning] = alone(spectral_labels, (model, leaning), key_from(rng), problem)
+        labels[:, :leaning] = alone(
+            spectral_labels, (model, leaning), key_from(rng), problem, heavy=agents > _HEAVY
+        )
     elif model.types > 1 and not plain_if_small:
         labels[:, :leaning] = _smoothed_noise(rng, model, problem, leaning).argmax(axis=1)
     chosen = labels[:, None] == np.arange(model.types, dtype=np.int8)[:, None]

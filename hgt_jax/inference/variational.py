@@ -17,7 +17,7 @@ from hgt_jax.inference.gradient import draw_from_guide, gradient_em
 from hgt_jax.inference.linear import normal_scores, without_agent_levels
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.starts import make_starts
-from hgt_jax.inference.sums import DenseSums
+from hgt_jax.inference.sums import SparseSums
 from hgt_jax.inference.task import Task
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.prior import SHARE_CONCENTRATION
@@ -92,10 +92,8 @@ def _closed_form_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
         elif (previous := task.previous) is not None and previous.types == size:
             carried = previous.summary.probabilities
             starts[: len(carried), :, -1] = carried
-        if isinstance(problem.sums, DenseSums):  # small: compiling is most of the work
-            found = alone(variational_em, model, problem, starts)
-        else:
-            found = jax.device_get(variational_em(model, problem, starts))
+        heavy = isinstance(problem.sums, SparseSums)
+        found = alone(variational_em, model, problem, starts, heavy=heavy)
         best = np.nanargmax(found[1].elbo)
         probabilities, state, info = jax.tree.map(lambda array: array[..., best].copy(), found)
 

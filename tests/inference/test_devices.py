@@ -16,7 +16,7 @@ from hgt_jax import Assumptions, BlockModel, History, fit_em, infer, load_scenar
 from hgt_jax.experiments import simulated
 from hgt_jax.inference import devices, gradient, paper, posterior, sampling, starts
 from hgt_jax.inference.em import Problem
-from hgt_jax.inference.estimate import estimate
+from hgt_jax.inference.estimate import EMSpec, estimate
 from hgt_jax.inference.signals import Beliefs
 from hgt_jax.inference.task import Task
 from hgt_jax.model import Data
@@ -40,7 +40,8 @@ def hot_function(name):
     task = Task(rng, history, made_up.plain() if name == "gibbs" else terms)
     model, data, prior, sizes = sampling._setup(task)
     if name in ("dense em", "sparse em"):
-        return estimate, *problem_of(32 if name == "dense em" else 600)
+        model, problem, begin = problem_of(32 if name == "dense em" else 600)
+        return estimate, EMSpec(model, 200), problem, begin, 1e-3
     if name == "spectral starts":
         model, problem, _ = problem_of(600)
         return starts.spectral_labels, (model, 4), key, problem
@@ -100,9 +101,10 @@ def test_hot_functions_lower_for_cuda_with_no_call_to_the_host(name):
 
 def test_a_fit_makes_no_hidden_transfer():
     model, problem, begin = problem_of(600)
-    arguments = jax.device_put((problem, begin))
+    arguments = jax.device_put((problem, begin, 1e-3))
+    run = devices.compiled(estimate, True)
     with jax.transfer_guard("disallow"):
-        fit = estimate(model, *arguments)
+        fit = run(EMSpec(model, 200), *arguments)
     assert np.isfinite(fit.elbo)
 
 
@@ -147,7 +149,7 @@ def test_an_accelerators_lanes_give_the_results_of_single_calls(monkeypatch):
 def test_refits_leave_nothing_behind():
     def leftovers():
         gc.collect()
-        return len(jax.live_arrays()), estimate._cache_size()
+        return len(jax.live_arrays()), devices.compiled(estimate, True)._cache_size()
 
     history, _ = made_up.blocks(0)
     fit_em(history, 2)
