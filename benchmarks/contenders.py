@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 
 import hgt_jax
 from benchmarks import em_baseline, loop_baseline
@@ -25,6 +26,7 @@ from hgt_jax.inference.em import Problem
 from hgt_jax.inference.estimate import EMSpec, estimate
 from hgt_jax.matching import solve
 from hgt_jax.model import Data
+from hgt_jax.tables import read_results
 
 K3 = hgt_jax.load_scenario("k3")
 THETA = np.array(K3.theta)
@@ -65,6 +67,15 @@ def random_batch(agents: int) -> tuple[hgt_jax.History, np.ndarray]:
     ), types
 
 
+def split_at_mean(path: str) -> hgt_jax.History:
+    """A file of results, made binary: the baselines know no other family."""
+    rows = read_results([path]).rows.dropna(subset="outcome")
+    if rows["outcome"].nunique() < 2:
+        raise hgt_jax.InputError(f"{path} needs at least two different outcomes to be fitted.")
+    agents, _ = pd.concat([rows["agent_a"], rows["agent_b"]]).factorize()
+    return hgt_jax.History.of(*agents.reshape(2, -1), rows["outcome"] > rows["outcome"].mean())
+
+
 def random_starts(agents: int, starts: int) -> np.ndarray:
     return np.random.default_rng(0).dirichlet([1] * 3, (agents, starts)).swapaxes(1, 2).astype("f")
 
@@ -78,12 +89,7 @@ def own_em(data: Data, starts: np.ndarray, steps: int) -> Callable[[int], float]
 
 def em_steps(who: str, source: int | str, starts: int, steps: int, repeats: int) -> Timing:
     """The same starts and the same number of steps, on data already laid out."""
-    history = (
-        random_batch(source)[0]
-        if isinstance(source, int)
-        else hgt_jax.Study(source, types=1, policy="hgt").fit().posterior.history
-    )
-    history = dataclasses.replace(history, outcome=1.0 * (history.outcome > history.outcome.mean()))
+    history = random_batch(source)[0] if isinstance(source, int) else split_at_mean(source)
     data = Data.of(history, padded=True)
     begin = random_starts(len(data.informed), starts)
 
@@ -267,5 +273,8 @@ def peak_mib() -> float:
 
 if __name__ == "__main__":
     name, arguments = json.loads(sys.argv[1])
-    timing = globals()[name](*arguments)
+    try:
+        timing = globals()[name](*arguments)
+    except hgt_jax.InputError as error:
+        sys.exit(str(error))
     print(json.dumps(timing and timing._asdict() | {"peak": peak_mib()}))

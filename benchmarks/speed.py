@@ -12,6 +12,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -94,9 +95,10 @@ def measure(call: tuple[str, list[Any]]) -> dict[str, Any] | None:
         name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"
     }
     command = [sys.executable, "-m", "benchmarks.contenders", json.dumps(call)]
-    return json.loads(
-        subprocess.run(command, stdout=subprocess.PIPE, check=True, env=environment).stdout
-    )
+    done = subprocess.run(command, stdout=subprocess.PIPE, env=environment)
+    if done.returncode:
+        sys.exit(f"Stopped: {call[0]} ended with status {done.returncode}.")
+    return json.loads(done.stdout)
 
 
 def duration(seconds: float) -> str:
@@ -179,5 +181,15 @@ if __name__ == "__main__":
     parser = parser_for(__doc__, PARTS)
     parser.add_argument("--file", help="for the part `fit`: your own results, split at their mean")
     parser.add_argument("--time-limit", type=float, default=5, help="seconds, for each HiGHS run")
-    parser.add_argument("--rounds", type=int, default=1, help="fresh processes for each contender")
+    parser.add_argument(
+        "--rounds",
+        type=int,
+        choices=range(1, 100),
+        default=1,
+        metavar="N",
+        help="fresh processes for each contender",
+    )
+    # Several processes hold the GPU at once, and by default each would claim most of its memory.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    print(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}\n", flush=True)
     run_parts(parser, PARTS, cache=False)

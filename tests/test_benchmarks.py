@@ -1,0 +1,30 @@
+"""The speed benchmark on a user's own file."""
+
+import pytest
+
+from benchmarks import contenders
+from hgt_jax import InputError, draw_results
+
+
+def test_a_file_is_split_at_its_mean_without_its_pending_rows(tmp_path):
+    path = tmp_path / "mine.csv"
+    path.write_text("agent_a,agent_b,outcome\nAna,Bo,2\nBo,Cy,9\nAna,Di,\nCy,Ana,4\n")
+    history = contenders.split_at_mean(str(path))
+    assert history.pairs.tolist() == [[0, 1], [1, 2], [2, 0]]
+    assert history.outcome.tolist() == [0, 1, 0]
+
+
+def test_a_file_with_nothing_to_fit_is_refused(tmp_path):
+    path = tmp_path / "mine.csv"
+    path.write_text("agent_a,agent_b,outcome\nAna,Bo,2\nBo,Cy,2\n")
+    with pytest.raises(InputError, match="two different outcomes"):
+        contenders.split_at_mean(str(path))
+
+
+def test_contenders_that_take_the_same_steps_reach_the_same_bound(tmp_path):
+    draw_results("k3")[0].to_csv(path := tmp_path / "mine.csv", index=False)
+    own, baseline = (
+        float(contenders.em_steps(who, str(path), 4, 10, 1).quality.split()[-1])
+        for who in ("hgt_jax", "tuned NumPy")
+    )
+    assert own == pytest.approx(baseline, rel=1e-4)
