@@ -93,12 +93,14 @@ class Directory:
         notify_some(notices, "such spellings", _NOTICES)
 
     def report_near_misses(self) -> None:
-        """Flag strangers who look like a known agent, or like another without leading zeros."""
+        """Flag strangers who look like a known agent, or like another but for zeros or stops."""
         strangers = {name: index for index, name in enumerate(self.strangers)}
         misses = near_misses(strangers, self.names[: self._known]) if self._known else {}
         for name in strangers:
             if name.isdigit() and name.startswith("0") and name.lstrip("0") in strangers:
                 misses.setdefault(name.lstrip("0"), name)
+            if (bare := name.strip(".,;:!?*'\" ")) != name and bare in strangers:
+                misses.setdefault(name, bare)
         notices = [
             f"{self.place(strangers[name]) if rank < _NOTICES else ''}: {quote(name)} counts as "
             f"an agent of its own. Did you mean {quote(misses[name])}? If so, mend the name."

@@ -35,6 +35,12 @@ def test_lost_zeros_are_flagged_without_a_roster(caplog):
     assert 'row 2: "7" counts as an agent of its own. Did you mean "007"?' in caplog.text
 
 
+@pytest.mark.parametrize("slip", ["Di.", "Di,", "'Di", "Di *"])
+def test_stray_punctuation_is_flagged_without_a_roster(caplog, slip):
+    assert read_results([meeting("Di", slip)]).rows["agent_a"].tolist() == ["Di", slip]
+    assert f'"{slip}" counts as an agent of its own. Did you mean "Di"?' in caplog.text
+
+
 def test_other_ids_are_no_near_misses():
     strangers = ["p001", "w100", "102271", "Team A", "Tim", "1-11", "student10"]
     names = ["p002", "m100", "102217", "Team B", "Tom", "11-1", "student1"]
