@@ -19,7 +19,7 @@ from hgt_jax.matching.problem import Problem
 from hgt_jax.matching.program import OutOfTimeError, UnexplainedError, is_whole
 from hgt_jax.matching.relaxation import Relaxation, Vertex
 from hgt_jax.matching.result import Matching, time_limit_note
-from hgt_jax.matching.rounding import reassign, round_to_matching
+from hgt_jax.matching.rounding import greedy_matching, reassign, round_to_matching
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import Blocks, orient, pair_weights, require_finite
 
@@ -59,12 +59,19 @@ def solve_general(
     value, slack = float(pair_weights(blocks, pairs).sum()), search.bound - search.value
     exact = problem.is_flat or slack <= _PRECISION * total
     bound = value if exact else value + slack * problem.spread
-    return Matching(pairs, value, bound, () if search.is_over else (time_limit_note(value, bound),))
+    notes = [] if search.is_over else [time_limit_note(value, bound)]
+    if len(search.pairs) < total:
+        notes.append(
+            f"The time limit came before the most pairs were found: beyond these {len(pairs)}, "
+            f"the rules may allow up to {total - len(search.pairs)} more."
+        )
+    return Matching(pairs, value, bound, tuple(notes))
 
 
 class _Search:
     """Finds exactly `total` pairs, or proves that at least `shortfall` of them cannot be made.
 
+    Where the rules leave the number free and time runs out, it settles for fewer.
     Values and bounds are in gains; a gain of 0 on every pair has the total weight `base`.
     """
 
@@ -116,10 +123,12 @@ class _Search:
                 self._close(relaxation, vertex, bound)
         if self.pairs is None and not self.shortfall:
             self._round(ranked, prices, wanted)
+            if self.pairs is None and self.problem.rules.pairs is None:
+                self.offer(greedy_matching(self.rng, self.problem, ranked, prices))
             if self.pairs is None:
                 raise OutOfTimeError
-            if self.problem.listed is None:
-                self.bound = min(self.bound, price_bound(self.problem, prices, self.total))
+            bound = price_bound(self.problem, prices, len(self.pairs))
+            self.bound = min(self.bound, bound) if len(self.pairs) == self.total else bound
 
     def _round(self, ranked: np.ndarray, prices: np.ndarray, wanted: np.ndarray) -> None:
         self.offer(round_to_matching(self.rng, self.problem, ranked, prices, wanted, self.total))

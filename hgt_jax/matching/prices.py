@@ -101,7 +101,11 @@ def even_loads(problem: Problem, total: int) -> np.ndarray:
 
 def price_bound(problem: Problem, prices: np.ndarray, total: int) -> float:
     """No `total` pairs gain more than the dearest loads and the greatest surpluses together."""
-    surplus = best_pairs(problem, Prices(prices), total)[1]
+    if problem.listed is None:
+        surplus = best_pairs(problem, Prices(prices), total)[1]
+    else:
+        surplus = problem.gains(problem.listed) - prices[problem.listed].sum(axis=1)
+        surplus = surplus[_largest(surplus, total)]
     return float(dearest_loads(problem, prices, total)[0] @ prices + surplus.sum())
 
 

@@ -16,6 +16,7 @@ TILE = 512
 _MOST_AGENTS_TO_HOLD = 2048
 _MOST_PAIRS_TO_LIST = 1200
 _MOST_ALLOWED_PER_AGENT_TO_LIST = 20
+_LARGEST_GROUP_TO_LIST = 16
 
 
 class Problem:
@@ -36,7 +37,10 @@ class Problem:
         self.agents = np.flatnonzero(rules.high)
 
         if rules.allowed is None:
-            few = rules.possible_partners.sum() <= 2 * _MOST_PAIRS_TO_LIST
+            few = (
+                rules.possible_partners.sum() <= 2 * _MOST_PAIRS_TO_LIST
+                or np.bincount(rules.groups[self.agents]).max(initial=0) <= _LARGEST_GROUP_TO_LIST
+            )
         else:
             few = len(rules.allowed) <= _MOST_ALLOWED_PER_AGENT_TO_LIST * n_agents
         self.listed = rules.permitted_pairs() if few else None

@@ -9,6 +9,7 @@ from hgt_jax.matching.problem import Problem
 
 _FEW_SHORT = 8
 _PARTNERS_TO_TRY = 32
+_MOST_STUCK = 64  # agents; each costs a pass over the others
 _PAIRS_PER_ASSIGNMENT = 256
 
 
@@ -21,22 +22,50 @@ def round_to_matching(
     total: int,
 ) -> np.ndarray | None:
     """`total` valid pairs with about the `wanted` loads, or None if this finds none."""
-    n_agents, rules = problem.n_agents, problem.rules
+    rules = problem.rules
     # Rounding the running sum keeps the total.
     load = np.diff(np.floor(np.cumsum(wanted) + rng.uniform(0.01, 0.99)), prepend=0)
     room = np.clip(load, rules.low, rules.high).astype(int)
-    pairs = _take_greedily(ranked, room)
+    pairs = _fill(rng, problem, ranked[:0], ranked, prices, room)
+    load = loads(pairs, problem.n_agents)
+    if total - len(pairs) > _FEW_SHORT and (load >= rules.low).all():
+        pairs = _fill(rng, problem, pairs, ranked, prices, rules.high - load)
+    return _mend(problem, pairs[:total], prices, total)
+
+
+def greedy_matching(
+    rng: np.random.Generator, problem: Problem, ranked: np.ndarray, prices: np.ndarray
+) -> np.ndarray | None:
+    """Valid pairs, though perhaps not the most there can be, or None if this finds none."""
+    rules = problem.rules
+    pairs = _fill(rng, problem, ranked[:0], ranked, prices, rules.low.copy())
+    pairs = _fill(rng, problem, pairs, ranked, prices, rules.high - loads(pairs, problem.n_agents))
+    return pairs if (loads(pairs, problem.n_agents) >= rules.low).all() else None
+
+
+def _fill(
+    rng: np.random.Generator,
+    problem: Problem,
+    pairs: np.ndarray,
+    ranked: np.ndarray,
+    prices: np.ndarray,
+    room: np.ndarray,
+) -> np.ndarray:
+    """Add to `pairs` from the ranking, and then from all pairs of those who still have room."""
+
+    def take(candidates: np.ndarray) -> np.ndarray:
+        taken = np.sort(encode(pairs[:, 0], pairs[:, 1], problem.n_agents))
+        keys = encode(candidates[:, 0], candidates[:, 1], problem.n_agents)
+        return _take_greedily(candidates[~contains(taken, keys)], room)
+
+    pairs = np.vstack([pairs, take(ranked)])
     while len(short := np.flatnonzero(room)) > _FEW_SHORT and problem.listed is None:
         noise = gumbel_noise(rng, 1e-4, len(short))
         more = best_pairs(problem, Prices(prices), 16 * room.sum(), among=short, noise=noise)[0]
-        taken = np.sort(encode(pairs[:, 0], pairs[:, 1], n_agents))
-        more = _take_greedily(
-            more[~contains(taken, encode(more[:, 0], more[:, 1], n_agents))], room
-        )
-        if not len(more):
+        if not len(more := take(more)):
             break
         pairs = np.vstack([pairs, more])
-    return _mend(problem, pairs[:total], prices, total)
+    return pairs
 
 
 def _take_greedily(ranked: np.ndarray, room: np.ndarray) -> np.ndarray:
@@ -58,7 +87,7 @@ def _mend(problem: Problem, pairs: np.ndarray, prices: np.ndarray, total: int) -
     while True:
         load = loads(pairs, problem.n_agents)
         need, missing = np.maximum(rules.low - load, 0), total - len(pairs)
-        if need.sum() > 2 * missing or need[stuck].any():
+        if need.sum() > 2 * missing or need[stuck].any() or stuck.sum() > _MOST_STUCK:
             return None
         if not missing:
             return pairs

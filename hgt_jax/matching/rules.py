@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
-from hgt_jax.matching.keys import contains, decode, distinct, encode, loads
+from hgt_jax.matching.keys import contains, decode, distinct, encode, loads, pairs_within
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,12 +103,14 @@ class Rules:
             yield f'"{rule}"', contains(keys, encode(first, second, self.n_agents))
 
     def permitted_pairs(self) -> np.ndarray:
-        """Every permitted pair, lower agent first. Quadratic unless `allowed` lists them."""
+        """Every permitted pair, lower agent first. Quadratic in a group, unless they are listed."""
         if self.allowed is not None:
             pairs = decode(self.allowed_keys, self.n_agents)
             return pairs[self.permits(*pairs.T)]
-        agents = np.arange(self.n_agents)
-        return np.argwhere((agents[:, None] < agents) & self.permits(agents[:, None], agents))
+        agents = np.flatnonzero(self.high)
+        agents = agents[np.argsort(self.groups[agents], kind="stable")]
+        pairs = agents[pairs_within(self.groups[agents])]
+        return pairs[self.permits(*pairs.T)]
 
     def is_met_by(self, pairs: np.ndarray) -> bool:
         """Whether these pairs meet every rule."""

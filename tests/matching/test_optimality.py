@@ -1,5 +1,8 @@
 """Every route gives the integer program's value, and agrees on what is infeasible."""
 
+from itertools import combinations
+
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -143,6 +146,36 @@ def test_the_time_limit_leaves_valid_pairs_and_a_true_bound(n_agents):
     assert is_valid(hurried.pairs, rules)
     assert hurried.value < solve(rng, weights, rules, gap=0).value <= hurried.bound
     assert "time limit" in hurried.notes[0]
+
+
+@pytest.mark.parametrize("size", [5, 25])
+@pytest.mark.parametrize("time_limit", [0, 120])
+def test_odd_groups_each_leave_one_out_however_short_the_time(size, time_limit):
+    rng, rules = np.random.default_rng(0), Rules(200, 0, 1, within=np.arange(200) // size)
+    weights = random_weights(rng, 200, "normal")
+    found = solve(rng, weights, rules, gap=0, time_limit=time_limit)
+    best = 0.0
+    for group in np.arange(200).reshape(-1, size):
+        graph = nx.Graph()
+        graph.add_weighted_edges_from((a, b, weights[a, b]) for a, b in combinations(group, 2))
+        best += sum(weights[pair] for pair in nx.max_weight_matching(graph, maxcardinality=True))
+    assert is_valid(found.pairs, rules)
+    assert len(found.pairs) == 200 // size * (size // 2)
+    assert found.value - 1e-6 <= best <= found.bound + 1e-6
+    assert not time_limit or found.value == pytest.approx(best)
+
+
+def test_with_no_time_to_find_the_most_pairs_it_makes_fewer_and_says_so():
+    rng = np.random.default_rng(0)
+    allowed = np.array(nx.gnm_random_graph(400, 600, seed=0).edges)
+    weights, rules = random_weights(rng, 400, "normal"), Rules(400, 0, 1, allowed=allowed)
+    hurried = solve(rng, weights, rules, time_limit=0)
+    count = len(hurried.pairs)
+    assert is_valid(hurried.pairs, rules)
+    assert 0 < count < len(solve(rng, weights, rules).pairs)
+    assert f"beyond these {count}" in hurried.notes[-1]
+    as_many = solve(rng, weights, Rules(400, 0, 1, count, allowed=allowed), gap=0)
+    assert hurried.value <= as_many.value <= hurried.bound
 
 
 def test_the_baseline_solves_the_same_problem():
