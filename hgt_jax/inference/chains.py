@@ -27,6 +27,7 @@ class Chains(NamedTuple):
     draws: Draw
     log_likelihood: Float[Array, "draws chains"]
     type_counts: Float[Array, "draws chains types"]  # the probability of 1, 2, ... types
+    log_evidence: Float[Array, "draws chains"] | None = None  # roughly, with the types summed out
 
 
 def draw_shares(
@@ -67,7 +68,8 @@ def run_chains(
     """Run `step(key, states, sweeps of warm-up left)`, which advances all chains.
 
     Twice in the warm-up, a chain whose likelihood is far below the best chain's, as when it has
-    merged two types, restarts from that chain.
+    merged two types, restarts from that chain. Spare types raise the likelihood by fitting noise,
+    so where `step` also gives the evidence, that names the best, and both must be far below.
     """
     count = len(jax.tree.leaves(states)[0])
     step = jax.jit(step, inline=True)  # so that it is traced once, for its shapes and for the loop
@@ -76,10 +78,14 @@ def run_chains(
         states, level, variance, kept = carry
         states, seen = step(jax.random.fold_in(key, index), states, warmup - index)
         rate = jnp.maximum(1 / (index + 1), 10 / (warmup + 10))
-        variance += rate * ((index > 0) * (seen.log_likelihood - level) ** 2 - variance)
-        level += rate * (seen.log_likelihood - level)
-        best = jnp.argmax(level)
-        stuck = level < level[best] - 5 - 3 * jnp.sqrt(variance.min())
+        variance += rate * ((index > 0) * (_marks(seen) - level) ** 2 - variance)
+        level += rate * (_marks(seen) - level)
+        best = jnp.argmax(level[:, -1])
+        # Chains with fewer types than the best are calmer, and would set too strict a standard.
+        sizes = seen.draws.active.sum(1, keepdims=True)
+        peers = True if seen.log_evidence is None else sizes >= sizes[best]
+        noise = jnp.sqrt(variance.min(0, where=peers, initial=jnp.inf))
+        stuck = jnp.all(level < level[best] - 5 - 3 * noise, axis=1)
         checking = (index == warmup // 2) | (index == 3 * warmup // 4)
         source = jnp.where(stuck & checking, best, jnp.arange(count))
         states, level = jax.tree.map(lambda array: array[source], (states, level))
@@ -88,5 +94,9 @@ def run_chains(
 
     shapes = jax.eval_shape(step, key, states, warmup)[1]
     kept = jax.tree.map(lambda array: jnp.zeros((draws, *array.shape), array.dtype), shapes)
-    carry = (states, jnp.zeros(count), jnp.zeros(count), kept)
-    return jax.lax.fori_loop(0, warmup + draws * thinning, sweep, carry)[-1]
+    zeros = jnp.zeros(jax.eval_shape(_marks, shapes).shape)
+    return jax.lax.fori_loop(0, warmup + draws * thinning, sweep, (states, zeros, zeros, kept))[-1]
+
+
+def _marks(seen: Chains) -> Float[Array, "chains marks"]:
+    return jnp.stack([m for m in (seen.log_likelihood, seen.log_evidence) if m is not None], axis=1)

@@ -1,5 +1,6 @@
 """Gibbs sampling of plain blocks, every conditional in closed form."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -51,16 +52,17 @@ class Partners(NamedTuple):
         theirs = columns if self.agents is None else columns[self.agents]
         return jnp.matmul(self.statistics, theirs, precision="highest")
 
-    def own_sums(self, members: Members, ordered: bool) -> list[Members]:
-        """With ordered roles, only the sums over pairs in which the agent comes first."""
+    def by_type(self, members: Members) -> list[Members]:
+        """With ordered roles, the sums over pairs in which the agent comes first lead."""
         sums = self.sums(members.reshape(len(members), -1))
-        return [sums[:, s].reshape(members.shape) for s in range(sums.shape[1] // (1 + ordered))]
+        return [sums[:, s].reshape(members.shape) for s in range(sums.shape[1])]
 
 
 class GibbsSpec(NamedTuple):
     model: BlockModel
     draws: int  # per chain
     fixed: bool = False  # hold theta and the shares at their starting values
+    dispersed: bool = False  # chains start with different numbers of types, and are slow to change
 
 
 def gibbs(
@@ -86,12 +88,12 @@ def gibbs(
         values = conjugate.draw(cell_key, totals, prior.cells, draw.values) | {"shares": shares}
         return Draw(values, draw.types, active), sizes
 
-    def step(key: PRNGKeyArray, draws: Draw, _: Array) -> tuple[Draw, Chains]:
+    def step(key: PRNGKeyArray, draws: Draw, warmup_left: Array) -> tuple[Draw, Chains]:
         keys = jax.random.split(key, len(draws.types) + 1)
         members = jax.nn.one_hot(draws.types.T, model.types, axis=1)
-        totals = cell_totals(
-            model, _block_totals(members, partners.own_sums(members, model.ordered))
-        )
+        sums = partners.by_type(members)
+        own = sums[: len(sums) // 2] if model.ordered else sums
+        totals = cell_totals(model, _block_totals(members, own))
         counts = jnp.tensordot(partners.informed.astype(float), members, 1)
         draws, sizes = jax.vmap(parameters, (0, 0, -1, -1))(keys[1:], draws, totals, counts)
 
@@ -99,9 +101,18 @@ def gibbs(
         log_shares = jnp.where(draws.active, jnp.log(draws.values["shares"]), 1e3 * IMPOSSIBLE)
         log_prior = log_shares.T + prior.hints[:, :, None]
         perturbed = log_prior + jax.random.gumbel(keys[0], members.shape)
-        members = _sweep(members, partners, partner_coefficients(model, natural), perturbed)
+        coefficients = partner_coefficients(model, natural)
+        likelihood, evidence = jnp.sum(natural * totals, axis=(0, 1)), None
+        if spec.dispersed:
+            price = functools.partial(
+                _price_of_types, model, members, sums, coefficients, log_prior
+            )
+            evidence = likelihood - jax.lax.cond(warmup_left > 0, price, lambda: 0 * likelihood)
+            rows_by_cell = conjugate.exposure(list(totals))
+            evidence -= jnp.log1p(rows_by_cell).sum(0) / 2  # theta's price, as in BIC
+        members = _sweep(members, partners, coefficients, perturbed)
         draws = draws._replace(types=jnp.argmax(members, axis=1).T.astype(jnp.int8))
-        return draws, Chains(draws, jnp.sum(natural * totals, axis=(0, 1)), sizes)
+        return draws, Chains(draws, likelihood, sizes, evidence)
 
     return run_chains(key, step, starts, warmup, spec.draws, thinning)
 
@@ -115,6 +126,32 @@ def _block_totals(members: Members, sums: list[Members]) -> Float[Array, "statis
     ]
     blocks = jnp.stack(products).reshape(-1, types, chains, types, chains)
     return jnp.diagonal(blocks, axis1=2, axis2=4)
+
+
+def _price_of_types(
+    model: BlockModel, members: Members, sums: list[Members], coefficients: Array, prior: Members
+) -> Float[Array, " chains"]:
+    """Roughly log p(types | outcomes) - log p(types), by the chain rule over agents.
+
+    There each agent is given the types of those before it, from none to all. This mixes the two
+    ends, leaning to the second because each further partner tells less.
+    """
+    conjugate, log_prior = closed_form(model), jax.nn.log_softmax(prior, axis=1)
+
+    def price(fits: Members) -> Array:
+        return jnp.sum(jnp.sum(members * fits, 1) - jax.nn.logsumexp(log_prior + fits, 1), axis=0)
+
+    def with_any_partner(own: Float[Array, "statistics agents 1 chains"]) -> Members:
+        best = jax.vmap(lambda totals: conjugate.natural(conjugate.estimate(totals)), -1, -1)
+        return jnp.sum(best(jnp.sum(own * members, axis=1))[:, None] * own, axis=0)
+
+    given_all = sum(
+        coefficients[statistic, :, partner] * sums[statistic][:, partner, None]
+        for statistic, partner in np.ndindex(len(sums), model.types)
+    )
+    by_role = jnp.split(jnp.stack(sums).sum(2, keepdims=True), 1 + model.ordered)
+    given_none = sum(map(with_any_partner, by_role))
+    return (3 * price(jnp.asarray(given_all)) + price(jnp.asarray(given_none))) / 4
 
 
 def _sweep(

@@ -19,6 +19,7 @@ MOST_TYPES = 8  # unless the user gives a range
 # A Gibbs sweep of 16 chains costs little more than one of a single chain; a Hamiltonian one does.
 _GIBBS_CHAINS, _GIBBS_DRAWS = 16, 50
 _HAMILTONIAN_CHAINS, _HAMILTONIAN_DRAWS = 4, 200
+_QUICK_TO_MIX = 64  # agents; a spare type lasts for about as many sweeps as there are agents
 _CARRIED_CHAINS = 12  # go on from the last batch; the others may yet find a better mode
 
 
@@ -66,17 +67,28 @@ def _setup(task: Task) -> tuple[BlockModel, Data, Prior, np.ndarray]:
     return model, data, task.prior(model, data), count_prior(least, most)
 
 
-def _first_types(task: Task, prior: Prior, chains: int) -> np.ndarray:
+def _first_types(task: Task, prior: Prior, sizes: np.ndarray) -> np.ndarray:
+    """Chains × agents, where each chain uses as many types as `sizes` says."""
     hints = np.array(prior.hints)
     if task.start is not None:
         hints[np.arange(len(task.start)), task.start] += 100
-    return np.argmax(hints + task.rng.gumbel(size=(chains, *hints.shape)), axis=2).astype(np.int8)
+    odds = hints + task.rng.gumbel(size=(len(sizes), *hints.shape))
+    unused = np.arange(hints.shape[1]) >= sizes[:, None, None]
+    return np.argmax(odds - 20 * unused, axis=2).astype(np.int8)  # sure hints still win
+
+
+def _dispersed_sizes(least: int, most: int) -> np.ndarray:
+    """A number of types for each chain: mostly few, as under the prior, and the most last."""
+    return np.rint(least + (most - least) * np.linspace(0, 1, _GIBBS_CHAINS) ** 1.5).astype(int)
 
 
 def _gibbs_call(
     task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
 ) -> tuple[GibbsSpec, Any]:
-    types, previous = _first_types(task, prior, _GIBBS_CHAINS), task.previous
+    least, most = task.assumptions.type_range(MOST_TYPES)
+    dispersed = least < most and int(data.informed.sum()) > _QUICK_TO_MIX
+    types = _first_types(task, prior, _dispersed_sizes(least if dispersed else most, most))
+    previous = task.previous
     if (
         previous is not None
         and task.start is None
@@ -96,7 +108,7 @@ def _gibbs_call(
     arrays: list[Any] = [types, np.ones((_GIBBS_CHAINS, model.types), bool)]
     sweeps = np.int32(max(10, 200 * task.effort)), np.int32(max(1, 6 * task.effort))
     arguments = key_from(task.rng), Partners.of(model, data), prior, sizes, Draw(values, *arrays)
-    return GibbsSpec(model, _GIBBS_DRAWS), (*arguments, *sweeps)
+    return GibbsSpec(model, _GIBBS_DRAWS, dispersed=dispersed), (*arguments, *sweeps)
 
 
 def _hamiltonian(
@@ -109,7 +121,7 @@ def _hamiltonian(
         rows,
         prior,
         sizes,
-        _first_types(task, prior, _HAMILTONIAN_CHAINS),
+        _first_types(task, prior, np.full(_HAMILTONIAN_CHAINS, model.types)),
     )
     sweeps = np.int32(max(100, 150 * task.effort)), np.int32(max(1, task.effort))
     return alone(

@@ -54,7 +54,7 @@ def hot_function(name):
         return simulated._outcomes, scenario.model, key, given, 1
     if name == "gibbs":
         spec, arguments = sampling._gibbs_call(task, model, data, prior, sizes)
-        return sampling.gibbs, spec, *arguments
+        return sampling.gibbs, spec._replace(dispersed=True), *arguments
     if name == "hamiltonian":
         rows, types = sampling.rows_by_agent(history, 32), np.zeros((2, 32), np.int8)
         return (

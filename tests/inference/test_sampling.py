@@ -73,6 +73,19 @@ def test_the_number_of_types_is_found(theta, inference):
     np.testing.assert_allclose(posterior.summary.theta.mean(0), theta, atol=0.13)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_many_agents_do_not_make_the_sampler_sure_of_spare_types(seed):
+    def evidence(theta):
+        history, _ = made_up.blocks(seed, theta, agents=250, rows=2000)
+        return np.array(list(infer(history, made_up.plain()).evidence.values()))
+
+    none, two = evidence([[0.4]]), evidence(made_up.TWO_TYPES)
+    assert none[0] > 0.15
+    assert two[0] < 0.01
+    assert two[1] > 0.15
+    assert none[:4].sum() > 0.5 < two[:4].sum()
+
+
 def test_a_range_of_types_is_honoured():
     posterior = infer(made_up.blocks(0)[0], made_up.plain(types=(4, 8)))
     assert list(posterior.evidence) == [4, 5, 6, 7, 8]
