@@ -1,5 +1,6 @@
 """Where EM starts: at random, and from the spectrum of the outcomes."""
 
+import functools
 from typing import Any
 
 import jax
@@ -57,10 +58,12 @@ def _smoothed_noise(
     matrices: Any = np.asarray(problem.sums.matrices, float)
     outcomes, counts = matrices[0], closed_form(model).exposure(matrices)
     centred = outcomes - counts * outcomes.sum() / max(counts.sum(), 1e-30)
-    centred = (centred + centred.T) / max(np.abs(centred).max(), 1e-30)
-    noise = rng.normal(size=(count, len(centred), model.types))
+    # With roles, every other start follows what differs between a pair's two orders.
+    signs = np.where(model.ordered * np.arange(count) % 2, -1, 1)[:, None, None]
+    centred = (centred + signs * centred.T) / max(np.abs(centred).max(), 1e-30)
+    noise = rng.normal(size=(count, len(outcomes), model.types))
     for start in range(count):
-        noise[start:] = centred @ noise[start:] + 1e-9 * noise[start:]
+        noise[start:] = centred[start:] @ noise[start:] + 1e-9 * noise[start:]
     return noise.transpose(1, 2, 0)
 
 
@@ -68,28 +71,36 @@ def spectral_labels(static: tuple[BlockModel, int], key: PRNGKeyArray, problem: 
     """k-means on the leading eigenvectors of the centred outcomes, of either sign."""
     model, count = static
     basis_key, sample_key, seed_key = jax.random.split(key, 3)
-    points = _embedding(model, problem, basis_key)
+    if model.ordered:  # types may show in what a pair's two orders share, or in how they differ
+        embed = functools.partial(_embedding, model, problem, basis_key)
+        points = jnp.hstack(list(jax.lax.map(embed, jnp.array([1.0, -1.0]))))
+    else:
+        points = _embedding(model, problem, basis_key)
     sample = jax.random.choice(
         sample_key, len(points), (_CLUSTER_SAMPLE,), p=problem.informed / problem.informed.sum()
     )
 
     def cluster(start: tuple[Array, Array]) -> Array:
-        key, dimensions = start
-        used = points * (jnp.arange(points.shape[1]) < dimensions)
+        key, index = start
+        # The later eigenvectors may be mere noise, and so may the difference between the orders.
+        # So starts differ in which they use.
+        part, rank = np.divmod(np.arange(points.shape[1]), model.types)
+        leading = rank < model.types - index % min(model.types, 3)
+        used = points * (leading & ((part == 0) | (index % 2 == 0)))
         return _nearest(used, _k_means(key, used[sample], model.types))
 
-    # The later eigenvectors may be mere noise, so starts differ in how many they use.
-    dimensions = model.types - jnp.arange(count) % min(model.types, 3)
-    return jax.lax.map(cluster, (jax.random.split(seed_key, count), dimensions)).T
+    return jax.lax.map(cluster, (jax.random.split(seed_key, count), jnp.arange(count))).T
 
 
 def _embedding(
-    model: BlockModel, problem: Problem, key: PRNGKeyArray
+    model: BlockModel, problem: Problem, key: PRNGKeyArray, sign: float | Array = 1.0
 ) -> Float[Array, "agents dim"]:
-    def outcomes_and_counts(x: Array) -> tuple[Array, Array]:
+    """With roles, of the centred outcomes plus `sign` times their transpose."""
+
+    def outcomes_and_counts(x: Array, sign: float | Array = 1.0) -> tuple[Array, Array]:
         sums = problem.sums(x)
         if model.ordered:
-            sums = [a + b for a, b in zip(sums, sums[len(sums) // 2 :], strict=False)]
+            sums = [a + sign * b for a, b in zip(sums, sums[len(sums) // 2 :], strict=False)]
         return sums[0], closed_form(model).exposure(sums)
 
     outcomes, counts = outcomes_and_counts(problem.informed[:, None].astype(float))
@@ -97,7 +108,7 @@ def _embedding(
     damping = jax.lax.rsqrt(counts + counts.mean())  # or the busiest agents own the spectrum
 
     def multiply(x: Array) -> Array:
-        outcomes, counts = outcomes_and_counts(damping * x)
+        outcomes, counts = outcomes_and_counts(damping * x, sign)
         return damping * (outcomes - mean * counts)
 
     def power_step(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
