@@ -9,6 +9,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +41,8 @@ def load(folder: str | os.PathLike[str]) -> dict[str, np.ndarray]:
                 raise InputError(
                     f"This version cannot read {path}. Upgrade, or use another folder."
                 )
-            finished[record["run"]] = np.array(record["metrics"], float)
+            with suppress(KeyError, TypeError, ValueError):  # damaged: likewise
+                finished[record["run"]] = np.array(record["metrics"], float)
     return finished
 
 

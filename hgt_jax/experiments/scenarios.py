@@ -112,6 +112,12 @@ class Scenario:
         >>> [s.name for s in load_scenario("k3").grid(turnover=[0, 6])]
         ['k3 turnover=0', 'k3 turnover=6']
         """
+        known = [field.name for field in dataclasses.fields(self) if field.name != "name"]
+        for key, each in values.items():
+            if key not in known:
+                raise self._refusal(f"{key} is no setting; a grid can vary {', '.join(known)}")
+            if isinstance(each, str) or not np.iterable(each):
+                raise self._refusal(f"a grid needs a list of values, as in {key}=[{each!r}]")
         settings = [
             dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())
         ]

@@ -12,11 +12,12 @@ import pandas as pd
 from jax.experimental import multihost_utils
 
 from hgt_jax import loop
-from hgt_jax.errors import InputError
+from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.experiments import checkpoint as checkpoints
 from hgt_jax.experiments.scenarios import Scenario, load_scenario
 from hgt_jax.experiments.simulated import METRICS, Simulated
 from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.matching.explain import check_arithmetic
 from hgt_jax.model import BlockModel
 from hgt_jax.policies import Known, Policy, make_policy
 from hgt_jax.progress import progress_bar
@@ -72,12 +73,15 @@ def simulate(
     one = isinstance(scenarios, str | os.PathLike | Scenario)
     loaded = [load_scenario(each) for each in ([scenarios] if one else scenarios)]  # type: ignore[union-attr, arg-type]
     check_repetitions(reps, seed)
+    choose = [choose] if isinstance(choose, str) else choose
     if unknown := set(choose) - {"types", "terms"}:
         raise InputError(f'Policies can choose "types" and "terms", not "{unknown.pop()}".')
     if not loaded or len({scenario.name for scenario in loaded}) < len(loaded):
         raise InputError("Give at least one scenario, and each a name of its own.")
-    if chunk is not None and chunk < 1:
-        raise InputError(f"A chunk holds at least 1 run, not {chunk}.")
+    if chunk is not None and not _is_whole(chunk, 1):
+        raise InputError(f"A chunk holds a whole number of runs, at least 1, not {chunk}.")
+    for scenario in loaded:
+        _check_rules(scenario)
 
     jobs = []
     for label, wanted in labelled(policies).items():
@@ -99,7 +103,12 @@ def simulate(
 
     own = jobs[jax.process_index() :: jax.process_count()]
     finished = {} if checkpoint is None else checkpoints.load(checkpoint)
-    left = [job for job in own if job.fingerprint not in finished]
+    # A damaged record is done again, like a missing one.
+    left = [
+        job
+        for job in own
+        if np.shape(finished.get(job.fingerprint, ())) != (job.scenario.batches, len(METRICS))
+    ]
     chunk = chunk or min(map(_runs_that_fit, loaded))
     with progress_bar(sum(job.scenario.batches for job in left), "batch", progress) as bar:
         for start in range(0, len(left), chunk):
@@ -123,8 +132,23 @@ def labelled(policies: Policies) -> dict[str, str | Policy]:
 
 
 def check_repetitions(reps: int, seed: int) -> None:
-    if reps < 1 or seed < 0:
-        raise InputError(f"reps must be 1 or more and the seed 0 or more, not {reps} and {seed}.")
+    if not (_is_whole(reps, 1) and _is_whole(seed, 0)):
+        raise InputError(
+            f"reps must be 1 or more and the seed 0 or more, both whole, not {reps} and {seed}."
+        )
+
+
+def _is_whole(value: object, least: int) -> bool:
+    return isinstance(value, int | np.integer) and int(value) >= least
+
+
+def _check_rules(scenario: Scenario) -> None:
+    """Before any run, and in the scenario's own words: its settings have no flags."""
+    try:
+        check_arithmetic(scenario.rules(np.ones(scenario.agents, bool)))
+    except InfeasibleError as error:
+        cause = str(error).replace("--", "")
+        raise InfeasibleError(f"Scenario {scenario.name}: {cause}") from None
 
 
 def _told(scenario: Scenario) -> tuple[BlockModel, int]:

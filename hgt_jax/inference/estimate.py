@@ -1,5 +1,6 @@
 """The paper's estimator: maximum likelihood by variational EM, from many starts."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from hgt_jax.inference.devices import alone
 from hgt_jax.inference.em import Beliefs, EMInfo, EMState, Problem, closed_form, variational_em
 from hgt_jax.inference.starts import make_starts
 from hgt_jax.model import BlockModel, Data, Family, History, as_family, padded_size
-from hgt_jax.model.checks import check_outcomes, check_types
+from hgt_jax.model.checks import check_history, check_outcomes, check_types, rounding_caution
 from hgt_jax.model.data import pad
 
 
@@ -114,8 +115,15 @@ def fit_em(
     >>> fit.theta.round(2), bool(fit.converged)
     (array([[0.75]]), True)
     """
+    check_history(history)
+    if not isinstance(max_steps, int | np.integer) or max_steps < 1:
+        raise InputError(f"max_steps must be a whole number, 1 or more, not {max_steps}.")
+    if devices is not None and (np.ndim(devices) != 1 or not len(devices)):
+        raise InputError(f"devices must be a list, such as jax.devices(), not {devices}.")
     model, history = BlockModel(as_family(family), check_types(types), ordered), history.known()
     check_outcomes(history, model.family)
+    if caution := rounding_caution(history, model.family):
+        logging.getLogger("hgt_jax").warning(caution)
     units = model.family.units(history.outcome)
     roomy = history.with_agents(padded_size(history.n_agents))
     problem = jax.device_put(Problem.of(model, Data.of(roomy, units)))

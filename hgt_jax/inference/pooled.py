@@ -14,7 +14,7 @@ from hgt_jax.inference.selection import first_family, refine
 from hgt_jax.inference.task import Task
 from hgt_jax.inference.variational import approximate
 from hgt_jax.model import History, as_family
-from hgt_jax.model.checks import check_outcomes
+from hgt_jax.model.checks import check_history, check_outcomes
 
 _SMALL = 300  # agents
 _THIN_AGENTS, _THIN_LOAD = 3000, 20  # mean field is overconfident at fewer outcomes per agent
@@ -29,6 +29,7 @@ def infer(history: History, assumptions: Assumptions | None = None, *, seed: int
     >>> infer(history).expected([0], [3]).shape
     (800, 1)
     """
+    check_history(history)
     return infer_all([Task(np.random.default_rng(seed), history, assumptions or Assumptions())])[0]
 
 

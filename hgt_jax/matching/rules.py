@@ -60,6 +60,8 @@ class Rules:
                 "but the least cannot be above the most."
             )
 
+        if not isinstance(self.forbidden, Mapping):
+            raise InputError('Give forbidden pairs a name, as in forbidden={"apart": [(0, 1)]}.')
         store("forbidden", {rule: self._listed(p, rule) for rule, p in self.forbidden.items()})
         for rule in ("required", "allowed"):
             if getattr(self, rule) is not None:

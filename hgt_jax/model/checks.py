@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import numpy as np
 
 from hgt_jax.errors import InputError
@@ -9,6 +10,7 @@ from hgt_jax.model.data import History
 from hgt_jax.model.families import Family
 
 MAX_TYPES = 32
+_LARGE_COUNT = {"poisson": 1e3, "binomial": 1e4}  # per row, for float32
 
 
 def check_types(types: int) -> int:
@@ -17,6 +19,27 @@ def check_types(types: int) -> int:
             f"The number of types must be a whole number from 1 to {MAX_TYPES}, not {types}."
         )
     return int(types)
+
+
+def check_history(history: object) -> None:
+    if not isinstance(history, History):
+        raise InputError(
+            f"This takes a History, not a {type(history).__name__}. Make one with History.of, "
+            "or give a table to a Study."
+        )
+
+
+def rounding_caution(history: History, family: Family) -> str | None:
+    """A row's log density is a small difference of terms that grow with its count."""
+    if family.name not in _LARGE_COUNT or not len(history) or jax.config.read("jax_enable_x64"):
+        return None
+    counts = history.trials if family.name == "binomial" else history.outcome
+    if counts.mean() < _LARGE_COUNT[family.name]:
+        return None
+    return (
+        f"Counts this large lose their differences to rounding in the {family.name} family. "
+        "Use the gaussian family (on rates, if there are trials), or set JAX_ENABLE_X64=1."
+    )
 
 
 def check_outcomes(

@@ -33,6 +33,17 @@ def pad(values: np.ndarray, size: int, fill: float = 0) -> np.ndarray:
     return padded
 
 
+def _agent_numbers(given: ArrayLike) -> np.ndarray:
+    agents = np.asarray(given)
+    if agents.dtype == object:
+        agents = np.array(agents.tolist())
+    if agents.dtype.kind not in "biu" and not (
+        agents.dtype.kind == "f" and np.all(agents % 1 == 0)
+    ):
+        raise InputError("A History takes agents as whole numbers. For names, use a Study.")
+    return agents.astype(np.int32, copy=False)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class History:
     """Every pair tried so far, one row each. Agents are numbered from 0.
@@ -64,7 +75,7 @@ class History:
         agent_covariates: ArrayLike | None = None,
     ) -> History:
         """Check the arrays and fill in what is not given. Covariates should be standardised."""
-        first, second = np.asarray(first, np.int32), np.asarray(second, np.int32)
+        first, second = _agent_numbers(first), _agent_numbers(second)
         if first.ndim != 1 or first.shape != second.shape:
             raise InputError(
                 f"first and second must be lists of equal length, not {first.shape} "

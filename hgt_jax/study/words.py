@@ -1,6 +1,7 @@
 """What was chosen and what to beware of, in sentences."""
 
 from hgt_jax.inference.posterior import Posterior
+from hgt_jax.model.checks import rounding_caution
 
 _METHODS = {
     "sampler": "sampling from the posterior",
@@ -61,6 +62,8 @@ def cautions(posterior: Posterior) -> list[str]:
                 "further terms, as here. --inference sampler is slower, and honest."
             )
     history = posterior.history
+    if caution := rounding_caution(history, posterior.model.family):
+        found.append(caution)
     if posterior.method == "hgt" and 2 * len(history) < 12 * history.n_agents * max(
         history.n_batches, 1
     ):

@@ -1,4 +1,5 @@
 import dataclasses
+import json
 import pickle
 
 import numpy as np
@@ -119,6 +120,30 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(simulate("k2", "hgt", reps=6, checkpoint=tmp_path), whole)
     assert calls[3:] == [[3, 4, 5]]
     assert not simulate("k2", "hgt", reps=6, seed=1, checkpoint=tmp_path).equals(whole)
+
+
+@pytest.mark.parametrize("metrics", [[[1, 2, 3, 4]], [[1], [2, 3]], None])
+def test_a_damaged_record_is_run_again(tmp_path, metrics):
+    whole = simulate("k2", "hgt", reps=1, checkpoint=tmp_path)
+    [saved] = tmp_path.iterdir()
+    saved.write_text(json.dumps(json.loads(saved.read_text()) | {"metrics": metrics}))
+    pd.testing.assert_frame_equal(simulate("k2", "hgt", reps=1, checkpoint=tmp_path), whole)
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: K2.grid(turnover=2), r"turnover=\[2\]"),
+        (lambda: K2.grid(family="gaussian"), "list of values"),
+        (lambda: K2.grid(turnovr=[1]), "turnovr is no setting"),
+        (lambda: simulate(K2, "hgt", reps=1e2), "whole"),
+        (lambda: simulate(K2, "hgt", choose="kinds"), 'not "kinds"'),
+        (lambda: simulate(K2.grid(agents=[32, 16]), "hgt"), "Scenario k2 agents=16: [^-]*$"),
+    ],
+)
+def test_slips_in_an_experiment_are_named(attempt, message):
+    with pytest.raises(InputError, match=message):
+        attempt()
 
 
 def test_a_checkpoint_of_format_1_is_read(tmp_path):

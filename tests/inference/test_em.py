@@ -140,6 +140,30 @@ def test_spectral_starts_find_types_that_differ_only_in_whom_they_suit():
     assert false_label_rate(types, fit_em(history, 2).type_probabilities.argmax(1)) < 0.05
 
 
+@pytest.mark.parametrize("agents", [60, 600])
+def test_starts_find_types_that_show_only_in_who_comes_first(agents):
+    beats = np.roll(np.eye(3), 1, axis=1)
+    history, types = made_up.blocks(0, 0.5 + 0.35 * (beats - beats.T), agents, 15 * agents)
+    labels = fit_em(history, 3, ordered=True).type_probabilities.argmax(1)
+    assert false_label_rate(types, labels) < 0.05
+
+
+@pytest.mark.parametrize(("mean", "warned"), [(100, False), (1e6, True)])
+def test_counts_too_large_for_float32_get_a_warning(caplog, mean, warned):
+    history, _ = made_up.blocks(0, [[mean]], draw=lambda rng, means: rng.poisson(means))
+    fit_em(history, 2, family="poisson")
+    assert ("gaussian family" in caplog.text) == warned
+
+
+def test_what_is_no_history_of_numbered_agents_is_refused():
+    for first in ([0.5], ["Ana"], [np.nan], [None]):
+        with pytest.raises(InputError, match="whole numbers"):
+            History.of(first, [1], [1])
+    assert History.of(np.array([2], object), [1.0]).pairs.tolist() == [[2, 1]]
+    with pytest.raises(InputError, match="not a DataFrame"):
+        fit_em(made_up.table(made_up.blocks(0)[0]), 2)
+
+
 def test_the_numpy_baseline_takes_the_same_steps():
     history, _ = made_up.blocks(3)
     starts = np.random.default_rng(0).dirichlet([1] * 3, (32, 16)).transpose(0, 2, 1)
@@ -157,6 +181,8 @@ def test_the_numpy_baseline_takes_the_same_steps():
         ({"starts": 0}, "at least 1"),
         ({"starts": np.zeros((32, 2, 1))}, "not all 0"),
         ({"starts": np.full((32, 2, 1), np.nan)}, "0 or more"),
+        ({"max_steps": 0}, "1 or more"),
+        ({"devices": 2}, "must be a list"),
     ],
 )
 def test_bad_options_are_refused(options, message):
