@@ -3,15 +3,13 @@
 import dataclasses
 import json
 import os
-import resource
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -20,6 +18,7 @@ import pandas as pd
 import hgt_jax
 from benchmarks import em_baseline, loop_baseline
 from benchmarks.matching_baseline import agent_level_program
+from benchmarks.timing import Timing, peak_mib, timed
 from hgt_jax.experiments.simulated import draw_history, false_label_rate
 from hgt_jax.inference.devices import alone
 from hgt_jax.inference.em import Problem
@@ -30,28 +29,6 @@ from hgt_jax.tables import read_results
 
 K3 = hgt_jax.load_scenario("k3")
 THETA = np.array(K3.theta)
-
-
-class Timing(NamedTuple):
-    seconds: list[float]
-    quality: str
-    compiling: float | None = None  # what the first call took beyond the others
-    unfinished: bool = False  # it hit a time limit, so its time is a lower bound
-
-
-def timed(
-    work: Callable[[int], Any],
-    repeats: int,
-    judge: Callable[[list[Any]], str],
-    compiles: bool = False,
-) -> Timing:
-    seconds, results = [], []
-    for repeat in range(repeats + compiles):
-        begun = time.perf_counter()
-        results.append(jax.block_until_ready(work(max(repeat - compiles, 0))))
-        seconds.append(time.perf_counter() - begun)
-    extra = max(seconds.pop(0) - float(np.median(seconds)), 0.0) if compiles else None
-    return Timing(seconds, judge(results[compiles:]), extra)
 
 
 def random_batch(agents: int) -> tuple[hgt_jax.History, np.ndarray]:
@@ -214,14 +191,13 @@ def start_up(who: str, family: str) -> Timing:
             *(["-m", "hgt_jax", "suggest", str(path)] if who == "hgt_jax" else imports),
         ]
         environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": folder}
-        return timed(
-            lambda _: (
-                subprocess.run(command, capture_output=True, check=True, env=environment).returncode
-            ),
-            5,
+        first, *later = timed(
+            lambda _: subprocess.check_output(command, stderr=subprocess.DEVNULL, env=environment),
+            6,
             lambda _: "",
-            who == "hgt_jax",
-        )
+        ).seconds
+    # Only the first run compiles, and in another process: all we see is the time it adds.
+    return Timing(later, "", max(first - np.median(later), 0.0) if who == "hgt_jax" else None)
 
 
 def refits() -> Timing:
@@ -261,14 +237,6 @@ def bandwidth() -> Timing:
         compiles=True,
     )
     return timing._replace(quality=f"{2 * 2**30 / np.median(timing.seconds) / 1e9:.0f} GB/s")
-
-
-def peak_mib() -> float:
-    peak = max(
-        resource.getrusage(who).ru_maxrss
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,11 @@
-"""The speed benchmark on a user's own file."""
+"""The speed benchmark: its clocks, and a user's own file."""
 
+import jax
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from benchmarks import contenders
+from benchmarks import contenders, timing
 from hgt_jax import InputError, draw_results
 
 
@@ -28,3 +31,14 @@ def test_contenders_that_take_the_same_steps_reach_the_same_bound(tmp_path):
         for who in ("hgt_jax", "tuned NumPy")
     )
     assert own == pytest.approx(baseline, rel=1e-4)
+
+
+@given(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 30)).map(sorted)))
+def test_overlapping_spans_count_once(spans):
+    assert timing.covered(spans) == len({tick for span in spans for tick in range(*span)})
+
+
+def test_only_a_first_call_counts_as_compiling():
+    double = jax.jit(lambda x: 2 * x)
+    assert timing.compile_seconds(lambda: double(1.0)) > 0
+    assert timing.compile_seconds(lambda: double(1.0)) == 0
