@@ -14,7 +14,7 @@ import numpy as np
 from hgt_jax.errors import InputError
 from hgt_jax.matching import Rules
 from hgt_jax.model import BlockModel, as_family
-from hgt_jax.model.checks import check_types
+from hgt_jax.model.checks import check_types, is_whole
 from hgt_jax.settings import read_toml
 
 _MAX_AGENTS, _MAX_ROWS = 2_000_000, 20_000_000
@@ -53,7 +53,7 @@ class Scenario:
     def __post_init__(self) -> None:
         for field, least in dict(agents=2, pairs=1, batches=1, turnover=0, trials=1).items():  # noqa: C408
             value = getattr(self, field)
-            if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+            if isinstance(value, bool) or not is_whole(value, least):
                 raise self._refusal(
                     f"{field} must be a whole number, {least} or more, not {value!r}"
                 )

@@ -19,6 +19,7 @@ from hgt_jax.experiments.simulated import METRICS, Simulated
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.matching.explain import check_arithmetic
 from hgt_jax.model import BlockModel
+from hgt_jax.model.checks import is_whole
 from hgt_jax.policies import Known, Policy, make_policy
 from hgt_jax.progress import progress_bar
 
@@ -78,7 +79,7 @@ def simulate(
         raise InputError(f'Policies can choose "types" and "terms", not "{unknown.pop()}".')
     if not loaded or len({scenario.name for scenario in loaded}) < len(loaded):
         raise InputError("Give at least one scenario, and each a name of its own.")
-    if chunk is not None and not _is_whole(chunk, 1):
+    if chunk is not None and not is_whole(chunk, 1):
         raise InputError(f"A chunk holds a whole number of runs, at least 1, not {chunk}.")
     for scenario in loaded:
         _check_rules(scenario)
@@ -132,14 +133,10 @@ def labelled(policies: Policies) -> dict[str, str | Policy]:
 
 
 def check_repetitions(reps: int, seed: int) -> None:
-    if not (_is_whole(reps, 1) and _is_whole(seed, 0)):
+    if not (is_whole(reps, 1) and is_whole(seed, 0)):
         raise InputError(
             f"reps must be 1 or more and the seed 0 or more, both whole, not {reps} and {seed}."
         )
-
-
-def _is_whole(value: object, least: int) -> bool:
-    return isinstance(value, int | np.integer) and int(value) >= least
 
 
 def _check_rules(scenario: Scenario) -> None:

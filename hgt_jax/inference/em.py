@@ -127,7 +127,7 @@ def variational_em(
 def _evaluate(model: BlockModel, problem: Problem, q: ByType) -> tuple[EMState, ByType]:
     """The M-step at `q`, the ELBO there, and the E-step that would follow."""
     sums = problem.sums.by_type(q)
-    own = sums[: len(sums) // 2] if model.ordered else sums
+    own = own_sums(model, sums)
     totals = cell_totals(model, jnp.sum(q[:, None] * own[:, None], axis=-1))
     counts = q.sum(-1)
     maximize = functools.partial(_maximize, model, problem.priors)
@@ -150,6 +150,11 @@ def _softmax(logits: ByType) -> ByType:
     # Slice by slice: XLA fuses these, where it would not a reduction over a short first axis.
     weights = jnp.exp(logits - functools.reduce(jnp.maximum, logits))
     return weights / sum(weights)
+
+
+def own_sums(model: BlockModel, sums: Any) -> Any:
+    """With roles, only the sums over pairs in which the agent comes first."""
+    return sums[: len(sums) // 2] if model.ordered else sums
 
 
 def cell_totals(model: BlockModel, blocks: Float[Array, "statistics a b ..."]) -> Array:

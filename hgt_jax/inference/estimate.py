@@ -15,7 +15,13 @@ from hgt_jax.inference.devices import alone
 from hgt_jax.inference.em import Beliefs, EMInfo, EMState, Problem, closed_form, variational_em
 from hgt_jax.inference.starts import make_starts
 from hgt_jax.model import BlockModel, Data, Family, History, as_family, padded_size
-from hgt_jax.model.checks import check_history, check_outcomes, check_types, rounding_caution
+from hgt_jax.model.checks import (
+    check_history,
+    check_outcomes,
+    check_types,
+    is_whole,
+    rounding_caution,
+)
 from hgt_jax.model.data import pad
 
 
@@ -116,7 +122,7 @@ def fit_em(
     (array([[0.75]]), True)
     """
     check_history(history)
-    if not isinstance(max_steps, int | np.integer) or max_steps < 1:
+    if not is_whole(max_steps, 1):
         raise InputError(f"max_steps must be a whole number, 1 or more, not {max_steps}.")
     if devices is not None and (np.ndim(devices) != 1 or not len(devices)):
         raise InputError(f"devices must be a list, such as jax.devices(), not {devices}.")

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hgt_jax.inference.chains import Chains, Draw, draw_shares, run_chains
-from hgt_jax.inference.em import cell_totals, closed_form, partner_coefficients
+from hgt_jax.inference.em import cell_totals, closed_form, own_sums, partner_coefficients
 from hgt_jax.inference.sums import statistic_matrices
 from hgt_jax.model import BlockModel, Data, Prior, padded_size
 from hgt_jax.model.prior import IMPOSSIBLE
@@ -53,7 +53,6 @@ class Partners(NamedTuple):
         return jnp.matmul(self.statistics, theirs, precision="highest")
 
     def by_type(self, members: Members) -> list[Members]:
-        """With ordered roles, the sums over pairs in which the agent comes first lead."""
         sums = self.sums(members.reshape(len(members), -1))
         return [sums[:, s].reshape(members.shape) for s in range(sums.shape[1])]
 
@@ -92,8 +91,7 @@ def gibbs(
         keys = jax.random.split(key, len(draws.types) + 1)
         members = jax.nn.one_hot(draws.types.T, model.types, axis=1)
         sums = partners.by_type(members)
-        own = sums[: len(sums) // 2] if model.ordered else sums
-        totals = cell_totals(model, _block_totals(members, own))
+        totals = cell_totals(model, _block_totals(members, own_sums(model, sums)))
         counts = jnp.tensordot(partners.informed.astype(float), members, 1)
         draws, sizes = jax.vmap(parameters, (0, 0, -1, -1))(keys[1:], draws, totals, counts)
 

@@ -13,8 +13,12 @@ MAX_TYPES = 32
 _LARGE_COUNT = {"poisson": 1e3, "binomial": 1e4}  # per row, for float32
 
 
+def is_whole(value: object, least: int) -> bool:
+    return isinstance(value, int | np.integer) and int(value) >= least
+
+
 def check_types(types: int) -> int:
-    if not isinstance(types, int | np.integer) or not 1 <= types <= MAX_TYPES:
+    if not is_whole(types, 1) or types > MAX_TYPES:
         raise InputError(
             f"The number of types must be a whole number from 1 to {MAX_TYPES}, not {types}."
         )
