@@ -41,6 +41,8 @@ def _agent_numbers(given: ArrayLike) -> np.ndarray:
         agents.dtype.kind == "f" and np.all(agents % 1 == 0)
     ):
         raise InputError("A History takes agents as whole numbers. For names, use a Study.")
+    if max(int(agents.max(initial=0)), -int(agents.min(initial=0))) > np.iinfo(np.int32).max:
+        raise InputError("A History numbers its agents 0, 1, 2, … For long IDs, use a Study.")
     return agents.astype(np.int32, copy=False)
 
 

@@ -164,6 +164,12 @@ def test_what_is_no_history_of_numbered_agents_is_refused():
         fit_em(made_up.table(made_up.blocks(0)[0]), 2)
 
 
+@pytest.mark.parametrize("agent", [2**31, 2**32 + 1, 1 - 2**32, 2.0**32 + 1])
+def test_a_long_id_is_refused_and_not_taken_for_another_agent(agent):
+    with pytest.raises(InputError, match="long IDs"):
+        History.of([agent], [2])
+
+
 def test_the_numpy_baseline_takes_the_same_steps():
     history, _ = made_up.blocks(3)
     starts = np.random.default_rng(0).dirichlet([1] * 3, (32, 16)).transpose(0, 2, 1)
