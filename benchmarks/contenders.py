@@ -19,10 +19,10 @@ import hgt_jax
 from benchmarks import em_baseline, loop_baseline
 from benchmarks.matching_baseline import agent_level_program
 from benchmarks.timing import Timing, peak_mib, timed
+from hgt_jax.devices import run_once
 from hgt_jax.experiments.simulated import draw_history, false_label_rate
-from hgt_jax.inference.devices import alone
-from hgt_jax.inference.em import Problem
-from hgt_jax.inference.estimate import EMSpec, estimate
+from hgt_jax.inference.pairs.em import Problem
+from hgt_jax.inference.pairs.estimate import EMSpec, estimate
 from hgt_jax.matching import solve
 from hgt_jax.model import Data
 from hgt_jax.tables import read_results
@@ -61,7 +61,7 @@ def own_em(data: Data, starts: np.ndarray, steps: int) -> Callable[[int], float]
     """Exactly `steps` of EM as `fit_em` runs it, on data already on the device."""
     spec = EMSpec(hgt_jax.BlockModel("bernoulli", 3), steps)
     arguments = jax.device_put((Problem.of(spec.model, data), starts, 0.0))
-    return lambda _: alone(estimate, spec, *arguments, heavy=True).elbo
+    return lambda _: run_once(estimate, spec, *arguments, long_running=True).elbo
 
 
 def em_steps(who: str, source: int | str, starts: int, steps: int, repeats: int) -> Timing:

@@ -8,8 +8,8 @@ from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.model_selection import GridSearchCV
 
 from hgt_jax import Policy
-from hgt_jax.inference.devices import Runner
-from hgt_jax.inference.linear import indicators, ridge
+from hgt_jax.devices import Runner
+from hgt_jax.inference.choosing.linear import indicators, ridge
 from hgt_jax.policies import Lesson, Round
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from hgt_jax.experiments.simulated import draw_results as draw_results
     from hgt_jax.experiments.simulation import simulate as simulate
     from hgt_jax.inference.assumptions import Assumptions as Assumptions
-    from hgt_jax.inference.estimate import fit_em as fit_em
+    from hgt_jax.inference.pairs.estimate import fit_em as fit_em
     from hgt_jax.inference.pooled import infer as infer
     from hgt_jax.matching import Rules as Rules
     from hgt_jax.matching import TypeWeights as TypeWeights
@@ -39,7 +39,7 @@ _HOMES = {
     "experiments.simulated": ("draw_results",),
     "experiments.simulation": ("simulate",),
     "inference.assumptions": ("Assumptions",),
-    "inference.estimate": ("fit_em",),
+    "inference.pairs.estimate": ("fit_em",),
     "inference.pooled": ("infer",),
     "matching": ("Rules", "TypeWeights", "match", "policy_program"),
     "model": ("BlockModel", "Family", "History", "PairELBO", "ThetaPrior"),

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hgt_jax.inference.devices import together
+from hgt_jax.devices import side_by_side
 from hgt_jax.model import History
 from hgt_jax.policies import Lesson, Policy, Round, Turn
 
@@ -108,5 +108,5 @@ def _learn(runs: Sequence[Run], always: bool) -> list[Run]:
     }
     if not lessons:
         return list(runs)
-    learned = dict(zip(lessons, policy.learn(list(lessons.values()), together), strict=True))
+    learned = dict(zip(lessons, policy.learn(list(lessons.values()), side_by_side), strict=True))
     return [run._replace(beliefs=learned.get(i, run.beliefs)) for i, run in enumerate(runs)]

@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from hgt_jax import InputError, Study, plots
-from hgt_jax.inference.estimate import Estimate
+from hgt_jax.inference.pairs.estimate import Estimate
 
 PLAIN = {"effects": False, "traits": 0, "shifts": False, "half_life": np.inf}
 NAMES = ["=1+1", "<b>", "$x$", r"$\nonsense{$", *(f"agent {number}" for number in range(17))]

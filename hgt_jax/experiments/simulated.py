@@ -12,8 +12,8 @@ from jaxtyping import Array, PRNGKeyArray
 from numpyro import handlers
 from scipy.optimize import linear_sum_assignment
 
+from hgt_jax.devices import key_from, side_by_side
 from hgt_jax.experiments.scenarios import Scenario, load_scenario
-from hgt_jax.inference.devices import key_from, together
 from hgt_jax.loop import Attempt, Run
 from hgt_jax.matching import Rules, TypeWeights, best_value, random_pairs
 from hgt_jax.model import BlockModel, History
@@ -58,7 +58,7 @@ class Simulated:
             given = world.scenario.truth() | {"types": world.types[pairs].ravel()}
             return world.scenario.model, (key_from(rng), given, world.scenario.trials)
 
-        outcomes = together(_outcomes, (call(*attempt[:3]) for attempt in attempts))
+        outcomes = side_by_side(_outcomes, (call(*attempt[:3]) for attempt in attempts))
         return [
             History.of(
                 pairs[:, 0],

@@ -8,7 +8,7 @@ import numpy as np
 from hgt_jax.errors import InputError
 from hgt_jax.model import Family, Terms, ThetaPrior, as_family
 from hgt_jax.model.checks import MAX_TYPES, check_types
-from hgt_jax.model.data import pad
+from hgt_jax.model.padding import pad
 
 MAX_TRAITS = 32
 Method = Literal["sampler", "variational"]

@@ -12,10 +12,10 @@ from jaxtyping import Array, Float
 from numpyro import diagnostics, handlers
 
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.inference.chains import Draw
 from hgt_jax.inference.labels import TypeSummary, summarize
+from hgt_jax.inference.sampler.chains import Draw
 from hgt_jax.model import BlockModel, Data, History, Prior, Units
-from hgt_jax.model.data import pad
+from hgt_jax.model.padding import pad
 
 _PAIRS_AT_ONCE = 2048
 _MONITORED_PAIRS = 64
@@ -101,6 +101,33 @@ class Posterior:
         parts = list(self._in_chunks(_moments, first, second, covariates, None))
         mean, sd = np.concatenate(parts, axis=1)
         return self.units.restore(mean), self.units.spread * sd.astype(float)
+
+    def expected_teams(
+        self,
+        members: np.ndarray,
+        *,
+        task: np.ndarray | None = None,
+        covariates: np.ndarray | None = None,
+        batch: np.ndarray | None = None,
+    ) -> Float[np.ndarray, "draws teams"]:
+        """Each team's expected outcome in each draw: the mean over every two of its members."""
+        teams = History.of_teams(members, n_agents=self.history.n_agents, covariates=covariates)
+        pairs, rows = teams.mates()
+        features = None if covariates is None else teams.covariates[rows]
+        totals = np.zeros((len(teams), len(self.draws.types)))
+        np.add.at(totals, rows, self.expected(pairs[:, 0], pairs[:, 1], features).T)
+        return totals.T / np.maximum(np.bincount(rows, minlength=len(teams)), 1)
+
+    def team_moments(
+        self,
+        members: np.ndarray,
+        *,
+        task: np.ndarray | None = None,
+        covariates: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and standard deviation of `expected_teams`."""
+        expected = self.expected_teams(members, task=task, covariates=covariates)
+        return expected.mean(0), expected.std(0)
 
     def matrices(self) -> tuple[np.ndarray, np.ndarray]:
         """The `moments` of every pair, each as agents × agents."""

@@ -12,8 +12,9 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float, Int
 from numpyro import handlers
 
-from hgt_jax.model.data import Data, History
+from hgt_jax.model.data import Data
 from hgt_jax.model.families import Family, as_family
+from hgt_jax.model.history import History
 from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION, Prior, make_prior
 from hgt_jax.model.terms import Terms, addends, type_tilt
 

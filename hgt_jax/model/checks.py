@@ -6,8 +6,8 @@ import jax
 import numpy as np
 
 from hgt_jax.errors import InputError
-from hgt_jax.model.data import History
 from hgt_jax.model.families import Family
+from hgt_jax.model.history import History
 
 MAX_TYPES = 32
 _LARGE_COUNT = {"poisson": 1e3, "binomial": 1e4}  # per row, for float32

@@ -10,8 +10,9 @@ from jaxtyping import Array, Bool, Float
 from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
-from hgt_jax.model.data import Data, Units, pad
+from hgt_jax.model.data import Data, Units
 from hgt_jax.model.ordering import NamedDistributions
+from hgt_jax.model.padding import pad
 
 if TYPE_CHECKING:
     from hgt_jax.model.blocks import BlockModel

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from hgt_jax.errors import InputError
-from hgt_jax.inference.estimate import Estimate
+from hgt_jax.inference.pairs.estimate import Estimate
 from hgt_jax.plots import style
 from hgt_jax.study import Fit
 

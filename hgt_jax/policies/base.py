@@ -8,11 +8,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from hgt_jax.devices import Runner, in_turn
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.inference.devices import Runner, in_turn
+from hgt_jax.inference.job import Job
 from hgt_jax.inference.pooled import infer_all
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.task import Task
 from hgt_jax.matching import Matching, Rules, Weights, random_pairs, solve
 from hgt_jax.model import History
 
@@ -66,7 +66,7 @@ class Policy(abc.ABC):
 
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Any]:
         """The beliefs of each study. Many come at once, so that `run` can vectorise them."""
-        return infer_all(self._tasks(lessons), run)
+        return infer_all(self._jobs(lessons), run)
 
     def posterior(self, rng: np.random.Generator, beliefs: Any, history: History) -> Posterior:
         """The beliefs as draws."""
@@ -83,9 +83,9 @@ class Policy(abc.ABC):
         """The pairs of many studies, which a policy may be able to find together."""
         return [self.choose(*turn).pairs for turn in turns]
 
-    def _tasks(self, lessons: Sequence[Lesson]) -> list[Task]:
+    def _jobs(self, lessons: Sequence[Lesson]) -> list[Job]:
         return [
-            Task(rng, history, self.assumptions, last, self.effort or 1.0)
+            Job(rng, history, self.assumptions, last, self.effort or 1.0)
             for rng, history, last in lessons
         ]
 

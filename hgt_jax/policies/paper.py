@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hgt_jax.inference.devices import Runner, in_turn
-from hgt_jax.inference.paper import Signals, absorb, as_posterior
+from hgt_jax.devices import Runner, in_turn
+from hgt_jax.inference.paper.learning import Signals, absorb, as_posterior
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.variational import draw_types
+from hgt_jax.inference.variational.fits import draw_types
 from hgt_jax.matching import TypeWeights
 from hgt_jax.matching.stack import Stackable, solve_stacked
 from hgt_jax.model import History
@@ -22,7 +22,7 @@ class HGT(Policy):
     clip: float = 0.0  # the least share of the pairs for each pair of types (the paper's λ)
 
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Signals]:
-        return absorb(self._tasks(lessons), run)
+        return absorb(self._jobs(lessons), run)
 
     def choose_all(self, turns: Sequence[Turn]) -> list[np.ndarray]:
         if self.assumptions.roles_differ:

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hgt_jax.inference.devices import Runner, in_turn
+from hgt_jax.devices import Runner, in_turn
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.sampling import sample_types
+from hgt_jax.inference.sampler.sampling import sample_types
 from hgt_jax.policies.base import Lesson, Policy, Round
 from hgt_jax.policies.pooled import Pooled
 
@@ -29,4 +29,4 @@ class Known(Pooled):
     truth: dict[str, np.ndarray]  # by the name of the model's site
 
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Posterior]:
-        return sample_types(self._tasks(lessons), self.truth, run)
+        return sample_types(self._jobs(lessons), self.truth, run)

@@ -12,7 +12,7 @@ from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.model import History, as_family
 from hgt_jax.model.checks import MAX_TYPES, check_outcomes
-from hgt_jax.model.data import pad
+from hgt_jax.model.padding import pad
 from hgt_jax.tables import Encoder, Layout, PairList, Results, Roster, Source
 
 

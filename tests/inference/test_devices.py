@@ -12,13 +12,26 @@ import jax
 import numpy as np
 import pytest
 
-from hgt_jax import Assumptions, BlockModel, History, fit_em, infer, load_scenario, simulate
+from hgt_jax import (
+    Assumptions,
+    BlockModel,
+    History,
+    devices,
+    fit_em,
+    infer,
+    load_scenario,
+    simulate,
+)
 from hgt_jax.experiments import simulated
-from hgt_jax.inference import devices, gradient, paper, posterior, sampling, starts
-from hgt_jax.inference.em import Problem
-from hgt_jax.inference.estimate import EMSpec, estimate
-from hgt_jax.inference.signals import Beliefs
-from hgt_jax.inference.task import Task
+from hgt_jax.inference import posterior
+from hgt_jax.inference.job import Job
+from hgt_jax.inference.pairs import starts
+from hgt_jax.inference.pairs.em import Problem
+from hgt_jax.inference.pairs.estimate import EMSpec, estimate
+from hgt_jax.inference.paper import learning as paper
+from hgt_jax.inference.paper.signals import Beliefs
+from hgt_jax.inference.sampler import sampling
+from hgt_jax.inference.variational import gradient
 from hgt_jax.model import Data
 from tests import made_up
 
@@ -37,8 +50,8 @@ def hot_function(name):
         devices.key_from(rng),
         Assumptions(family="student-t", types=2, effects=True, traits=2),
     )
-    task = Task(rng, history, made_up.plain() if name == "gibbs" else terms)
-    model, data, prior, sizes = sampling._setup(task)
+    job = Job(rng, history, made_up.plain() if name == "gibbs" else terms)
+    model, data, prior, sizes = sampling._setup(job)
     if name in ("dense em", "sparse em"):
         model, problem, begin = problem_of(32 if name == "dense em" else 600)
         return estimate, EMSpec(model, 200), problem, begin, 1e-3
@@ -53,7 +66,7 @@ def hot_function(name):
         given = scenario.truth() | {"types": np.zeros(64, int)}
         return simulated._outcomes, scenario.model, key, given, 1
     if name == "gibbs":
-        spec, arguments = sampling._gibbs_call(task, model, data, prior, sizes)
+        spec, arguments = sampling._gibbs_call(job, model, data, prior, sizes)
         return sampling.gibbs, spec._replace(dispersed=True), *arguments
     if name == "hamiltonian":
         rows, types = sampling.rows_by_agent(history, 32), np.zeros((2, 32), np.int8)

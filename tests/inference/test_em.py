@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from benchmarks import em_baseline
 from hgt_jax import History, InputError, fit_em
 from hgt_jax.experiments.simulated import false_label_rate
-from hgt_jax.inference.sums import Entries, SparseSums, partner_sums
+from hgt_jax.inference.pairs.sums import Entries, SparseSums, partner_sums
 from tests import made_up
 
 

@@ -7,8 +7,8 @@ from scipy.special import betaln, gammaln, softmax
 
 from hgt_jax import Assumptions, Family, History, ThetaPrior, infer
 from hgt_jax.experiments.simulated import false_label_rate
-from hgt_jax.inference.sampling import sample
-from hgt_jax.inference.task import Task
+from hgt_jax.inference.job import Job
+from hgt_jax.inference.sampler.sampling import sample
 from tests import made_up
 
 # Agents 0 to 2 do well together; the outcomes are half ones, so the default prior is uniform.
@@ -47,7 +47,7 @@ def enumerate_posterior():
 def test_the_sampler_matches_exact_enumeration(family):
     history, assumptions = History.of(FIRST, SECOND, OUTCOME), made_up.plain(family, types=(1, 3))
     runs = sample(
-        [Task(np.random.default_rng(s), history, assumptions, effort=10) for s in range(4)]
+        [Job(np.random.default_rng(s), history, assumptions, effort=10) for s in range(4)]
     )
     evidence, expected = enumerate_posterior()
     found = np.mean([list(run.evidence.values()) for run in runs], axis=0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hgt_jax import Assumptions, History, infer
-from hgt_jax.inference.selection import first_family, refine
+from hgt_jax.inference.choosing.selection import first_family, refine
 from tests import made_up
 
 ROWS = 1500

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hgt_jax import ThetaPrior
-from hgt_jax.inference.estimate import Estimate
-from hgt_jax.inference.signals import TYPE_FLOOR, Beliefs, update
+from hgt_jax.inference.pairs.estimate import Estimate
+from hgt_jax.inference.paper.signals import TYPE_FLOOR, Beliefs, update
 
 update = jax.jit(update)
 EVERYONE = np.ones(20, bool)

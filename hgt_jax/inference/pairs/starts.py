@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from hgt_jax.inference.devices import alone, key_from
-from hgt_jax.inference.em import Beliefs, Problem, closed_form
-from hgt_jax.inference.sums import DenseSums
+from hgt_jax.devices import key_from, run_once
+from hgt_jax.inference.pairs.em import Beliefs, Problem, closed_form
+from hgt_jax.inference.pairs.sums import DenseSums
 from hgt_jax.model import BlockModel
 
 _SMALL = 96  # agents; up to here many rough starts do as well as k-means, with nothing to compile
@@ -36,8 +36,8 @@ def make_starts(
     agents, leaning = len(problem.informed), count - count // 4
     labels = rng.integers(model.types, size=(agents, count), dtype=np.int8)
     if model.types > 1 and agents > _SMALL:
-        labels[:, :leaning] = alone(
-            spectral_labels, (model, leaning), key_from(rng), problem, heavy=agents > _HEAVY
+        labels[:, :leaning] = run_once(
+            spectral_labels, (model, leaning), key_from(rng), problem, long_running=agents > _HEAVY
         )
     elif model.types > 1 and not plain_if_small:
         labels[:, :leaning] = _smoothed_noise(rng, model, problem, leaning).argmax(axis=1)

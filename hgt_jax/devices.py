@@ -39,9 +39,11 @@ def key_from(rng: np.random.Generator) -> Any:
     return _HostKey(rng.integers(1 << 32, size=2, dtype=np.uint32))
 
 
-def alone(function: Callable[..., Any], static: Hashable, *arrays: Any, heavy: bool = False) -> Any:
-    """One call, with its results on the host. A `heavy` one is worth a longer compilation."""
-    return jax.tree.map(np.asarray, compiled(function, heavy)(static, *arrays))
+def run_once(
+    function: Callable[..., Any], static: Hashable, *arrays: Any, long_running: bool = False
+) -> Any:
+    """One call, with its results on the host. A long-running one is worth compiling harder."""
+    return jax.tree.map(np.asarray, compiled(function, long_running)(static, *arrays))
 
 
 def in_turn(function: Callable[..., Any], calls: Calls) -> list[Any]:
@@ -50,7 +52,7 @@ def in_turn(function: Callable[..., Any], calls: Calls) -> list[Any]:
     return jax.tree.map(np.asarray, pending)
 
 
-def together(function: Callable[..., Any], calls: Calls) -> list[Any]:
+def side_by_side(function: Callable[..., Any], calls: Calls) -> list[Any]:
     """Calls of the same shapes vectorised, and sharded over the devices."""
     devices = tuple(jax.local_devices())
     size = len(devices) * (_CPU_LANES if devices[0].platform == "cpu" else _ACCELERATOR_LANES)
@@ -80,21 +82,21 @@ def together(function: Callable[..., Any], calls: Calls) -> list[Any]:
 
 
 @functools.cache
-def compiled(function: Callable[..., Any], heavy: bool) -> Any:
+def compiled(function: Callable[..., Any], long_running: bool) -> Any:
     """`function` under `jit`, with its first argument static."""
     call = functools.wraps(function)(functools.partial(_with_keys, function))
     del call.__wrapped__
-    return jax.jit(call, static_argnums=0, compiler_options=_compiler_options(heavy))
+    return jax.jit(call, static_argnums=0, compiler_options=_compiler_options(long_running))
 
 
 @functools.cache
-def _compiler_options(heavy: bool) -> dict[str, Any] | None:
+def _compiler_options(long_running: bool) -> dict[str, Any] | None:
     """Options for a CPU. An XLA that lacks them does without.
 
     Level 1 compiles faster than the default, and gathers short rows faster too. The fusion
     emitters double the time to compile, which only long loops repay.
     """
-    options = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": heavy}
+    options = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": long_running}
     if jax.default_backend() != "cpu":
         return None
     try:

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from hgt_jax.inference.chains import Chains, Draw, draw_shares, run_chains
-from hgt_jax.inference.em import cell_totals, closed_form, own_sums, partner_coefficients
-from hgt_jax.inference.sums import statistic_matrices
+from hgt_jax.inference.pairs.em import cell_totals, closed_form, own_sums, partner_coefficients
+from hgt_jax.inference.pairs.sums import statistic_matrices
+from hgt_jax.inference.sampler.chains import Chains, Draw, draw_shares, run_chains
 from hgt_jax.model import BlockModel, Data, Prior, padded_size
 from hgt_jax.model.prior import IMPOSSIBLE
 

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from hgt_jax.model import Data, padded_size
 from hgt_jax.model.conjugate import Conjugate
-from hgt_jax.model.data import pad
+from hgt_jax.model.padding import pad
 
 _ALWAYS_DENSE = 256  # agents
 _DENSE_FILL = 1 / 8  # of the agents × agents matrix

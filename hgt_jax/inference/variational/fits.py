@@ -9,16 +9,16 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 from scipy.special import gammaln, softmax
 
-from hgt_jax.inference.chains import Draw, count_prior
-from hgt_jax.inference.devices import alone, key_from
-from hgt_jax.inference.em import Problem, closed_form, variational_em
-from hgt_jax.inference.estimate import default_starts
-from hgt_jax.inference.gradient import draw_from_guide, gradient_em
-from hgt_jax.inference.linear import normal_scores, without_agent_levels
+from hgt_jax.devices import key_from, run_once
+from hgt_jax.inference.choosing.linear import normal_scores, without_agent_levels
+from hgt_jax.inference.job import Job
+from hgt_jax.inference.pairs.em import Problem, closed_form, variational_em
+from hgt_jax.inference.pairs.estimate import default_starts
+from hgt_jax.inference.pairs.starts import make_starts
+from hgt_jax.inference.pairs.sums import SparseSums
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.starts import make_starts
-from hgt_jax.inference.sums import SparseSums
-from hgt_jax.inference.task import Task
+from hgt_jax.inference.sampler.chains import Draw, count_prior
+from hgt_jax.inference.variational.gradient import draw_from_guide, gradient_em
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.prior import SHARE_CONCENTRATION
 
@@ -36,18 +36,18 @@ class _Fit(NamedTuple):
     draw: Callable[[int], Draw]
 
 
-def approximate(task: Task) -> Posterior:
+def approximate(job: Job) -> Posterior:
     """Fit ever more types until the evidence has fallen twice, and keep the best fit."""
-    least, most = task.assumptions.type_range(MOST_TYPES)
-    data = task.data()
-    fit_with = _closed_form_fitter(task, data) if task.closed_form else _gradient_fitter(task, data)
+    least, most = job.assumptions.type_range(MOST_TYPES)
+    data = job.data()
+    fit_with = _closed_form_fitter(job, data) if job.closed_form else _gradient_fitter(job, data)
     log_evidence: dict[int, float] = {}
     best, best_size = None, least
-    stride = 1 if task.assumptions.sides is None else 2
+    stride = 1 if job.assumptions.sides is None else 2
     for size in range(least, most + 1, stride):
         fit = fit_with(size)
         # One fit sees one of the K! ways to name the types.
-        namings = 0 if task.assumptions.names_types else stride * gammaln(size // stride + 1)
+        namings = 0 if job.assumptions.names_types else stride * gammaln(size // stride + 1)
         log_evidence[size] = np.nan_to_num(fit.elbo, nan=-1e30) + namings + count_prior(1, size)[-1]
         if best is None or log_evidence[size] > log_evidence[best_size]:
             best, best_size = fit, size
@@ -56,15 +56,15 @@ def approximate(task: Task) -> Posterior:
     assert best is not None
     return Posterior(
         best.model,
-        task.assumptions,
-        task.history,
-        task.units,
+        job.assumptions,
+        job.history,
+        job.units,
         best.prior,
         best.draw(int(np.clip(2e7 / len(data.informed), 32, 400))),
         "variational",
         dict(zip(log_evidence, softmax(list(log_evidence.values())).tolist(), strict=True)),
         type_probabilities=best.probabilities,
-        elbo_trace=best.trace - np.sum(data.weight) * np.log(task.units.spread),
+        elbo_trace=best.trace - np.sum(data.weight) * np.log(job.units.spread),
         optimum_reached=best.converged,
     )
 
@@ -78,30 +78,30 @@ def draw_types(rng: np.random.Generator, probabilities: np.ndarray, count: int) 
     return types
 
 
-def _closed_form_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
-    shared = jax.device_put(Problem.of(task.model(1), data))
+def _closed_form_fitter(job: Job, data: Data) -> Callable[[int], _Fit]:
+    shared = jax.device_put(Problem.of(job.model(1), data))
 
     def fit(size: int) -> _Fit:
-        model = task.model(size)
-        prior = task.prior(model, data)
+        model = job.model(size)
+        prior = job.prior(model, data)
         problem = shared._replace(hints=prior.hints, priors=prior.cells)
-        count = default_starts(task.history.n_agents)
-        starts = np.array(make_starts(task.rng, model, problem, count))
-        if task.start is not None and task.start.max() < size:
-            starts[: len(task.start), :, -1] = np.eye(size)[task.start]
-        elif (previous := task.previous) is not None and previous.types == size:
+        count = default_starts(job.history.n_agents)
+        starts = np.array(make_starts(job.rng, model, problem, count))
+        if job.start is not None and job.start.max() < size:
+            starts[: len(job.start), :, -1] = np.eye(size)[job.start]
+        elif (previous := job.previous) is not None and previous.types == size:
             carried = previous.summary.probabilities
             starts[: len(carried), :, -1] = carried
-        heavy = isinstance(problem.sums, SparseSums)
-        found = alone(variational_em, model, problem, starts, heavy=heavy)
+        long_running = isinstance(problem.sums, SparseSums)
+        found = run_once(variational_em, model, problem, starts, long_running=long_running)
         best = np.nanargmax(found[1].elbo)
         probabilities, state, info = jax.tree.map(lambda array: array[..., best].copy(), found)
 
         def draw(count: int) -> Draw:
-            values = alone(_draw_cells, (model, count), key_from(task.rng), state.totals, prior)
-            values["shares"] = task.rng.dirichlet(SHARE_CONCENTRATION + state.counts, count)
+            values = run_once(_draw_cells, (model, count), key_from(job.rng), state.totals, prior)
+            values["shares"] = job.rng.dirichlet(SHARE_CONCENTRATION + state.counts, count)
             arrays: list[Any] = [
-                draw_types(task.rng, probabilities, count),
+                draw_types(job.rng, probabilities, count),
                 np.ones((count, size), bool),
             ]
             return Draw(values, *arrays)
@@ -125,32 +125,30 @@ def _draw_cells(
     )
 
 
-def _gradient_fitter(task: Task, data: Data) -> Callable[[int], _Fit]:
+def _gradient_fitter(job: Job, data: Data) -> Callable[[int], _Fit]:
     """Each fit starts from the types that Gaussian blocks find in the outcomes' ranks."""
-    history = task.history
+    history = job.history
     scores = normal_scores(history.outcome / history.trials)
-    if task.assumptions.effects:
+    if job.assumptions.effects:
         scores = without_agent_levels(history, scores)
-    plain = dataclasses.replace(task.assumptions.as_plain("gaussian"), theta_prior=None)
-    stand_in = task._replace(
-        history=dataclasses.replace(history, outcome=scores), assumptions=plain
-    )
+    plain = dataclasses.replace(job.assumptions.as_plain("gaussian"), theta_prior=None)
+    stand_in = job._replace(history=dataclasses.replace(history, outcome=scores), assumptions=plain)
     start_with = _closed_form_fitter(stand_in, stand_in.data())
-    key = key_from(task.rng)  # one for all sizes, so that their ELBOs share their noise
-    _, most = task.assumptions.type_range(MOST_TYPES)
+    key = key_from(job.rng)  # one for all sizes, so that their ELBOs share their noise
+    _, most = job.assumptions.type_range(MOST_TYPES)
 
     def fit(size: int) -> _Fit:
         # Room for a few more types than needed lets several sizes share one compilation.
-        model = task.model(min(most, 4 * -(-size // 4)))
+        model = job.model(min(most, 4 * -(-size // 4)))
         active: Any = np.arange(model.types) < size
-        prior = task.prior(model, data)._replace(active=active)
+        prior = job.prior(model, data)._replace(active=active)
         logits = np.full(np.shape(prior.hints), -1e4)
         logits[:, :size] = np.log(start_with(size).probabilities + 1e-3)
-        found = alone(gradient_em, model, key, data, prior, logits + prior.hints)
+        found = run_once(gradient_em, model, key, data, prior, logits + prior.hints)
         probabilities = np.exp(np.asarray(found.parameters["type_logits"]))
 
         def draw(count: int) -> Draw:
-            return alone(draw_from_guide, (model, count), key, found.parameters, data, prior)
+            return run_once(draw_from_guide, (model, count), key, found.parameters, data, prior)
 
         return _Fit(
             float(found.elbo),

@@ -8,7 +8,7 @@ from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.model import BlockModel, Data, History, Prior, Terms, Units, as_family, make_prior
 
 
-class Task(NamedTuple):
+class Job(NamedTuple):
     rng: np.random.Generator
     history: History
     assumptions: Assumptions  # `infer_all` settles what these leave open, before any method runs

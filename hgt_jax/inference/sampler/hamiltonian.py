@@ -13,7 +13,7 @@ from numpyro.distributions import biject_to
 from numpyro.infer.hmc_util import euclidean_kinetic_energy, velocity_verlet
 from numpyro.infer.util import potential_energy
 
-from hgt_jax.inference.chains import Chains, Draw, draw_shares, run_chains
+from hgt_jax.inference.sampler.chains import Chains, Draw, draw_shares, run_chains
 from hgt_jax.model import BlockModel, Data, History, Prior, padded_size
 from hgt_jax.model.blocks import typical_width
 from hgt_jax.model.terms import type_tilt

@@ -6,12 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from hgt_jax.inference.chains import Chains, Draw, count_prior
-from hgt_jax.inference.devices import Runner, alone, in_turn, key_from
-from hgt_jax.inference.gibbs import GibbsSpec, Partners, gibbs
-from hgt_jax.inference.hamiltonian import HamiltonianSpec, hamiltonian, rows_by_agent
+from hgt_jax.devices import Runner, in_turn, key_from, run_once
+from hgt_jax.inference.job import Job
+from hgt_jax.inference.pairs.gibbs import GibbsSpec, Partners, gibbs
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.task import Task
+from hgt_jax.inference.sampler.chains import Chains, Draw, count_prior
+from hgt_jax.inference.sampler.hamiltonian import HamiltonianSpec, hamiltonian, rows_by_agent
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.prior import inside
 
@@ -23,56 +23,52 @@ _QUICK_TO_MIX = 64  # agents; a spare type lasts for about as many sweeps as the
 _CARRIED_CHAINS = 12  # go on from the last batch; the others may yet find a better mode
 
 
-def sample(tasks: Sequence[Task], run: Runner = in_turn) -> list[Posterior]:
-    """Gibbs sampling for tasks with closed forms, all together; Hamiltonian for the others."""
-    setups = [_setup(task) for task in tasks]
+def sample(jobs: Sequence[Job], run: Runner = in_turn) -> list[Posterior]:
+    """Gibbs sampling for jobs with closed forms, all together; Hamiltonian for the others."""
+    setups = [_setup(job) for job in jobs]
     calls = [
-        _gibbs_call(task, *setup)
-        for task, setup in zip(tasks, setups, strict=True)
-        if task.closed_form
+        _gibbs_call(job, *setup) for job, setup in zip(jobs, setups, strict=True) if job.closed_form
     ]
     closed = iter(run(gibbs, calls))
     return [
-        _posterior(task, *setup, next(closed) if task.closed_form else _hamiltonian(task, *setup))
-        for task, setup in zip(tasks, setups, strict=True)
+        _posterior(job, *setup, next(closed) if job.closed_form else _hamiltonian(job, *setup))
+        for job, setup in zip(jobs, setups, strict=True)
     ]
 
 
-def sample_types(
-    tasks: Sequence[Task], truth: dict[str, np.ndarray], run: Runner
-) -> list[Posterior]:
+def sample_types(jobs: Sequence[Job], truth: dict[str, np.ndarray], run: Runner) -> list[Posterior]:
     """Sample the types alone, given the true parameters and shares."""
-    setups = [_setup(task) for task in tasks]
+    setups = [_setup(job) for job in jobs]
     calls = []
-    for task, setup in zip(tasks, setups, strict=True):
-        spec, (key, partners, prior, sizes, starts, *sweeps) = _gibbs_call(task, *setup)
+    for job, setup in zip(jobs, setups, strict=True):
+        spec, (key, partners, prior, sizes, starts, *sweeps) = _gibbs_call(job, *setup)
         values = truth | {
-            "theta": inside(prior, (truth["theta"] - task.units.centre) / task.units.spread)
+            "theta": inside(prior, (truth["theta"] - job.units.centre) / job.units.spread)
         }
         if "precision" in values:
-            values["precision"] = values["precision"] * task.units.spread**2
+            values["precision"] = values["precision"] * job.units.spread**2
         starts = starts._replace(
             values={name: np.stack([v] * _GIBBS_CHAINS) for name, v in values.items()}
         )
         calls.append((spec._replace(fixed=True), (key, partners, prior, sizes, starts, *sweeps)))
     return [
-        _posterior(task, *setup, chains)
-        for task, setup, chains in zip(tasks, setups, run(gibbs, calls), strict=True)
+        _posterior(job, *setup, chains)
+        for job, setup, chains in zip(jobs, setups, run(gibbs, calls), strict=True)
     ]
 
 
-def _setup(task: Task) -> tuple[BlockModel, Data, Prior, np.ndarray]:
-    least, most = task.assumptions.type_range(MOST_TYPES)
-    model, data = task.model(most), task.data()
-    return model, data, task.prior(model, data), count_prior(least, most)
+def _setup(job: Job) -> tuple[BlockModel, Data, Prior, np.ndarray]:
+    least, most = job.assumptions.type_range(MOST_TYPES)
+    model, data = job.model(most), job.data()
+    return model, data, job.prior(model, data), count_prior(least, most)
 
 
-def _first_types(task: Task, prior: Prior, sizes: np.ndarray) -> np.ndarray:
+def _first_types(job: Job, prior: Prior, sizes: np.ndarray) -> np.ndarray:
     """Chains × agents, where each chain uses as many types as `sizes` says."""
     hints = np.array(prior.hints)
-    if task.start is not None:
-        hints[np.arange(len(task.start)), task.start] += 100
-    odds = hints + task.rng.gumbel(size=(len(sizes), *hints.shape))
+    if job.start is not None:
+        hints[np.arange(len(job.start)), job.start] += 100
+    odds = hints + job.rng.gumbel(size=(len(sizes), *hints.shape))
     unused = np.arange(hints.shape[1]) >= sizes[:, None, None]
     return np.argmax(odds - 20 * unused, axis=2).astype(np.int8)  # sure hints still win
 
@@ -83,15 +79,15 @@ def _dispersed_sizes(least: int, most: int) -> np.ndarray:
 
 
 def _gibbs_call(
-    task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
+    job: Job, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
 ) -> tuple[GibbsSpec, Any]:
-    least, most = task.assumptions.type_range(MOST_TYPES)
+    least, most = job.assumptions.type_range(MOST_TYPES)
     dispersed = least < most and int(data.informed.sum()) > _QUICK_TO_MIX
-    types = _first_types(task, prior, _dispersed_sizes(least if dispersed else most, most))
-    previous = task.previous
+    types = _first_types(job, prior, _dispersed_sizes(least if dispersed else most, most))
+    previous = job.previous
     if (
         previous is not None
-        and task.start is None
+        and job.start is None
         and previous.method == "sampler"
         and previous.model.types == model.types
     ):
@@ -106,45 +102,45 @@ def _gibbs_call(
         for name, shape in (shapes | {"shares": (model.types,)}).items()
     }
     arrays: list[Any] = [types, np.ones((_GIBBS_CHAINS, model.types), bool)]
-    sweeps = np.int32(max(10, 200 * task.effort)), np.int32(max(1, 6 * task.effort))
-    arguments = key_from(task.rng), Partners.of(model, data), prior, sizes, Draw(values, *arrays)
+    sweeps = np.int32(max(10, 200 * job.effort)), np.int32(max(1, 6 * job.effort))
+    arguments = key_from(job.rng), Partners.of(model, data), prior, sizes, Draw(values, *arrays)
     return GibbsSpec(model, _GIBBS_DRAWS, dispersed=dispersed), (*arguments, *sweeps)
 
 
 def _hamiltonian(
-    task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
+    job: Job, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
 ) -> Chains:
-    rows = rows_by_agent(task.history, len(data.informed))
+    rows = rows_by_agent(job.history, len(data.informed))
     arguments = (
-        key_from(task.rng),
+        key_from(job.rng),
         data,
         rows,
         prior,
         sizes,
-        _first_types(task, prior, np.full(_HAMILTONIAN_CHAINS, model.types)),
+        _first_types(job, prior, np.full(_HAMILTONIAN_CHAINS, model.types)),
     )
-    sweeps = np.int32(max(100, 150 * task.effort)), np.int32(max(1, task.effort))
-    return alone(
+    sweeps = np.int32(max(100, 150 * job.effort)), np.int32(max(1, job.effort))
+    return run_once(
         hamiltonian,
-        HamiltonianSpec(model, _HAMILTONIAN_DRAWS // (1 if task.effort >= 1 else 2)),
+        HamiltonianSpec(model, _HAMILTONIAN_DRAWS // (1 if job.effort >= 1 else 2)),
         *arguments,
         *sweeps,
     )
 
 
 def _posterior(
-    task: Task, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray, chains: Chains
+    job: Job, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray, chains: Chains
 ) -> Posterior:
     draws = jax.tree.map(
         lambda array: array.swapaxes(0, 1).reshape(-1, *array.shape[2:]), chains.draws
     )
     probabilities = np.mean(chains.type_counts, axis=(0, 1), dtype=float)
-    least, most = task.assumptions.type_range(MOST_TYPES)
+    least, most = job.assumptions.type_range(MOST_TYPES)
     return Posterior(
         model,
-        task.assumptions,
-        task.history,
-        task.units,
+        job.assumptions,
+        job.history,
+        job.units,
         prior,
         draws,
         "sampler",

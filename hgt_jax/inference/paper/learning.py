@@ -8,22 +8,22 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from hgt_jax.devices import Runner
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.inference.chains import Draw
-from hgt_jax.inference.devices import Runner
-from hgt_jax.inference.em import Problem, closed_form
-from hgt_jax.inference.estimate import EMSpec, estimate
-from hgt_jax.inference.linear import alike_within
+from hgt_jax.inference.choosing.linear import alike_within
+from hgt_jax.inference.choosing.selection import first_family
+from hgt_jax.inference.job import Job
+from hgt_jax.inference.pairs.em import Problem, closed_form
+from hgt_jax.inference.pairs.estimate import EMSpec, estimate
+from hgt_jax.inference.pairs.starts import make_starts
+from hgt_jax.inference.paper.signals import Beliefs, update
 from hgt_jax.inference.pooled import infer_all
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.selection import first_family
-from hgt_jax.inference.signals import Beliefs, update
-from hgt_jax.inference.starts import make_starts
-from hgt_jax.inference.task import Task
-from hgt_jax.inference.variational import draw_types
+from hgt_jax.inference.sampler.chains import Draw
+from hgt_jax.inference.variational.fits import draw_types
 from hgt_jax.model import BlockModel, Data, History, Units, as_family, padded_size
 from hgt_jax.model.checks import check_outcomes
-from hgt_jax.model.data import pad
+from hgt_jax.model.padding import pad
 from hgt_jax.model.prior import inside, log_hints
 
 _STARTS, _MAX_STEPS = 8, 100
@@ -59,15 +59,15 @@ class Signals(NamedTuple):
         return np.exp(np.asarray(self.beliefs.log_types[:agents], float))
 
 
-def absorb(tasks: Sequence[Task], run: Runner) -> list[Signals]:
-    """Fold in, in their order, the batches that each task's previous beliefs have not seen."""
-    states = [_resume(task, task.previous) for task in tasks]
+def absorb(jobs: Sequence[Job], run: Runner) -> list[Signals]:
+    """Fold in, in their order, the batches that each job's previous beliefs have not seen."""
+    states = [_resume(job, job.previous) for job in jobs]
     while behind := [
-        i for i, state in enumerate(states) if state.batches < tasks[i].history.n_batches
+        i for i, state in enumerate(states) if state.batches < jobs[i].history.n_batches
     ]:
-        batches = [_Batch.of(tasks[i].history, states[i].batches) for i in behind]
+        batches = [_Batch.of(jobs[i].history, states[i].batches) for i in behind]
         calls = (
-            (states[i].model, _arguments(tasks[i], states[i], batch))
+            (states[i].model, _arguments(jobs[i], states[i], batch))
             for i, batch in zip(behind, batches, strict=True)
         )
         for i, batch, beliefs in zip(behind, batches, run(_fit_and_update, calls), strict=True):
@@ -95,8 +95,7 @@ class _Batch(NamedTuple):
             dataclasses.replace(
                 rows,
                 n_agents=size,
-                first=place[rows.first],
-                second=place[rows.second],
+                members=place[rows.members],
                 agent_covariates=np.zeros((size, 0)),
             ),
         )
@@ -115,24 +114,24 @@ def _fit_and_update(
     return update(beliefs, signal, problem.informed)
 
 
-def _arguments(task: Task, state: Signals, batch: _Batch) -> tuple[Beliefs, Problem, Array]:
+def _arguments(job: Job, state: Signals, batch: _Batch) -> tuple[Beliefs, Problem, Array]:
     rows, model = batch.rows, state.model
     check_outcomes(rows, model.family)
     problem = Problem.of(model, Data.of(rows, state.units))
-    if task.assumptions.sides is not None:
-        agents = len(task.assumptions.sides)
-        sides = Assumptions(sides=task.assumptions.sides).type_weights(agents, model.types)
+    if job.assumptions.sides is not None:
+        agents = len(job.assumptions.sides)
+        sides = Assumptions(sides=job.assumptions.sides).type_weights(agents, model.types)
         problem = problem._replace(hints=batch.own(log_hints(sides, agents, model.types)))
     # The paper starts at random. That works where agents' mean outcomes differ, and only there.
     rates = rows.outcome / rows.trials
     differ = len(rows) > 0 and alike_within(rates[None] - rates.mean(), rows.first, rows.second) > 2
-    starts = make_starts(task.rng, model, problem, _STARTS, plain_if_small=differ)
+    starts = make_starts(job.rng, model, problem, _STARTS, plain_if_small=differ)
     return state.beliefs._replace(log_types=batch.own(state.beliefs.log_types)), problem, starts
 
 
-def _resume(task: Task, state: Signals | None) -> Signals:
+def _resume(job: Job, state: Signals | None) -> Signals:
     """Go on from `state`, or start anew if the family or the number of types has changed."""
-    wanted, history = task.assumptions, task.history
+    wanted, history = job.assumptions, job.history
     family = as_family(wanted.family or first_family(history.known())[0])
     closed_form(BlockModel(family, 1))
     least, most = wanted.type_range(2)
@@ -140,8 +139,8 @@ def _resume(task: Task, state: Signals | None) -> Signals:
     if (least < most or (wanted.types is None and wanted.theta_prior is None)) and len(
         history.known()
     ):
-        plain = Task(
-            task.rng, history.without_covariates(), wanted.as_plain(family), effort=task.effort
+        plain = Job(
+            job.rng, history.without_covariates(), wanted.as_plain(family), effort=job.effort
         )
         evidence = dict(infer_all([plain])[0].evidence)
     model = BlockModel(family, max(evidence, key=evidence.__getitem__), wanted.roles_differ)
@@ -168,23 +167,23 @@ def as_posterior(
     rng: np.random.Generator, state: Signals, history: History, count: int = 400
 ) -> Posterior:
     """Draws from the beliefs, so that they can be shown and predicted from like any others."""
-    task = Task(rng, history.known().without_covariates(), state.assumptions)
-    model, prior = state.model, task.prior(state.model, task.data())
+    job = Job(rng, history.known().without_covariates(), state.assumptions)
+    model, prior = state.model, job.prior(state.model, job.data())
     probabilities = state.probabilities(len(prior.hints))
     theta = inside(prior, state.draw_theta(rng, history, count))
     values: Any = {
         name: np.ones((count,) if name in model.family.shared else theta.shape)
         for name in prior.cells
     } | {
-        "theta": (theta - task.units.centre) / task.units.spread,
+        "theta": (theta - job.units.centre) / job.units.spread,
         "shares": np.tile(probabilities[: history.n_agents].mean(0), (count, 1)),
     }
     arrays: list[Any] = [draw_types(rng, probabilities, count), np.ones((count, model.types), bool)]
     return Posterior(
         model,
         state.assumptions,
-        task.history,
-        task.units,
+        job.history,
+        job.units,
         prior,
         Draw(values, *arrays),
         "hgt",

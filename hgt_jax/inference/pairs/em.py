@@ -11,7 +11,7 @@ from jax.scipy.special import digamma
 from jaxtyping import Array, Bool, Float, Int
 
 from hgt_jax.errors import InputError
-from hgt_jax.inference.sums import ByType, PartnerSums, partner_sums, statistic_matrices
+from hgt_jax.inference.pairs.sums import ByType, PartnerSums, partner_sums, statistic_matrices
 from hgt_jax.model import BlockModel, Data
 from hgt_jax.model.conjugate import Conjugate, Distributions
 from hgt_jax.model.prior import SHARE_CONCENTRATION

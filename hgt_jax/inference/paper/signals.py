@@ -9,7 +9,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float, Int
 
-from hgt_jax.inference.estimate import Estimate
+from hgt_jax.inference.pairs.estimate import Estimate
 from hgt_jax.model import ThetaPrior, Units
 from hgt_jax.model.prior import log_hints
 

@@ -10,10 +10,17 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Bool, Float, Int
 
+from hgt_jax.devices import run_once
 from hgt_jax.errors import InputError
-from hgt_jax.inference.devices import alone
-from hgt_jax.inference.em import Beliefs, EMInfo, EMState, Problem, closed_form, variational_em
-from hgt_jax.inference.starts import make_starts
+from hgt_jax.inference.pairs.em import (
+    Beliefs,
+    EMInfo,
+    EMState,
+    Problem,
+    closed_form,
+    variational_em,
+)
+from hgt_jax.inference.pairs.starts import make_starts
 from hgt_jax.model import BlockModel, Data, Family, History, as_family, padded_size
 from hgt_jax.model.checks import (
     check_history,
@@ -22,7 +29,7 @@ from hgt_jax.model.checks import (
     is_whole,
     rounding_caution,
 )
-from hgt_jax.model.data import pad
+from hgt_jax.model.padding import pad
 
 
 class Estimate(NamedTuple):
@@ -152,7 +159,9 @@ def fit_em(
             ..., np.arange(-(-begin.shape[-1] // mesh.size) * mesh.size) % begin.shape[-1]
         ]
         problem, begin = jax.tree.map(lambda array: _on_all(array, mesh), (problem, begin))
-    fit = alone(estimate, EMSpec(model, max_steps, mesh), problem, begin, tolerance, heavy=True)
+    fit = run_once(
+        estimate, EMSpec(model, max_steps, mesh), problem, begin, tolerance, long_running=True
+    )
     jacobian = len(history) * np.log(units.spread)
     return fit._replace(
         theta=units.restore(fit.theta),

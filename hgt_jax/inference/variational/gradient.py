@@ -8,7 +8,7 @@ import optax
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from numpyro import handlers
 
-from hgt_jax.inference.chains import Draw
+from hgt_jax.inference.sampler.chains import Draw
 from hgt_jax.model import BlockModel, Data, PairELBO, Prior
 
 _ROUNDS = 200  # of one E-step and a few gradient steps

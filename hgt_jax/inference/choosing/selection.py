@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.inference.drift import Refit, agents_return, learn_half_life
-from hgt_jax.inference.linear import alike_within, without_agent_levels
+from hgt_jax.inference.choosing.drift import Refit, agents_return, learn_half_life
+from hgt_jax.inference.choosing.linear import alike_within, without_agent_levels
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.model import History
 

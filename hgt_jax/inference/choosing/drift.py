@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hgt_jax.inference.linear import indicators, ridge
+from hgt_jax.inference.choosing.linear import indicators, ridge
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.model import History
 

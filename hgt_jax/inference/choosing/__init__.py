@@ -1,0 +1,1 @@
+"""Choosing the model: the family, the terms and the drift."""

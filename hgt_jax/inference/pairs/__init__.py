@@ -1,0 +1,1 @@
+"""Closed forms for plain blocks of pairs: variational EM and Gibbs sampling."""

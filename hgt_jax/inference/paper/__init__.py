@@ -1,0 +1,1 @@
+"""The paper's learning: each batch is a signal."""

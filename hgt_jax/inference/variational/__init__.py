@@ -1,0 +1,1 @@
+"""The posterior by mean-field approximation, for large data."""
