@@ -7,23 +7,31 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from hgt_jax.cli.flags import worded
 from hgt_jax.cli.parsing import parse
+from hgt_jax.compiled import keep_compiled_code
 from hgt_jax.errors import InputError
+from hgt_jax.messages import Message
+from hgt_jax.options import Options
 
 _ALLOCATIONS_PER_COLLECTION = 200_000
+_HIGHEST_PORT = 65535
 
 
-class _Once(logging.Filter):
-    """A file may be read more than once; its notices are shown once."""
+class _Notices(logging.StreamHandler):
+    """Shows each notice once, with its options as flags."""
 
     def __init__(self) -> None:
         super().__init__()
         self.seen: set[str] = set()
 
-    def filter(self, record: logging.LogRecord) -> bool:
-        fresh = record.getMessage() not in self.seen
-        self.seen.add(record.getMessage())
-        return fresh
+    def format(self, record: logging.LogRecord) -> str:
+        return worded(record.msg) if isinstance(record.msg, Message) else record.getMessage()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := self.format(record)) not in self.seen:
+            self.seen.add(text)
+            super().emit(record)
 
 
 def script() -> NoReturn:
@@ -31,6 +39,7 @@ def script() -> NoReturn:
     # Imports and tracing make millions of lasting objects. Searching those for garbage again and
     # again, and once more at exit, would take much of a small study's time.
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    keep_compiled_code()
     status = main()
     gc.freeze()
     sys.exit(status)
@@ -38,25 +47,21 @@ def script() -> NoReturn:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0, or 2 for bad input and impossible rules."""
-    logger, handler = logging.getLogger("hgt_jax"), logging.StreamHandler()
+    logger, handler = logging.getLogger("hgt_jax"), _Notices()
     level = logger.level
-    handler.addFilter(_Once())
     logger.addHandler(handler)
     try:
+        logger.setLevel(logging.WARNING)
         command, options = parse(sys.argv[1:] if arguments is None else arguments)
-        # The table that `fit` prints already says what was chosen.
-        logger.setLevel(
-            logging.WARNING if command == "fit" and not options.get("json") else logging.INFO
-        )
-        from hgt_jax.cli.commands import run
-
-        result = run(command, options)
+        if options.values.get("verbose"):
+            logger.setLevel(logging.INFO)
+        result = _run(command, options)
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(encoding="utf-8")
         sys.stdout.write(result)
         sys.stdout.flush()
     except InputError as error:
-        print(f"hgt: {error}", file=sys.stderr)
+        print(f"hgt: {worded(error.message)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
@@ -66,3 +71,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         logger.removeHandler(handler)
         logger.setLevel(level)
     return 0
+
+
+def _run(command: str, options: Options) -> str:
+    if command != "serve":
+        from hgt_jax.cli.commands import run
+
+        return run(command, options)
+    from hgt_jax.page import serve
+
+    given = options.values
+    if not 0 <= given.get("port", 0) <= _HIGHEST_PORT:
+        raise InputError(f"--port must be from 0 to {_HIGHEST_PORT}, not {given['port']}.")
+    serve(
+        given.get("folder", "."), port=given.get("port"), open_browser=not given.get("no_browser")
+    )
+    return ""

@@ -3,12 +3,9 @@
 import dataclasses
 import logging
 import math
-import os
 from typing import Any
 
-import jax
 import pandas as pd
-import platformdirs
 
 from hgt_jax import tables
 from hgt_jax.cli import printing
@@ -24,19 +21,26 @@ Options = dict[str, Any]
 logger = logging.getLogger("hgt_jax")
 
 
-def run(command: str, options: Options) -> str:
-    _keep_compiled_code()
+def run(command: str, given: Any) -> str:
+    options = {name: value for name, value in given.values.items() if name != "verbose"}
+    inputs = [*given.files, options.pop("config", "")]
+    for name in (
+        "roster",
+        "forbid",
+        "require",
+        "allow",
+        "within",
+        "across",
+        "outcome",
+        "agent",
+        "sheet",
+    ):
+        if len(options.get(name, ())) == 1:
+            [options[name]] = options[name]
+    if "teams" in options:
+        options["pairs"] = options.pop("teams")
     if "output" in options:
-        inputs = [
-            options[k]
-            for k in ("roster", "forbid", "require", "allow", "for", "scenario")
-            if k in options
-        ]
-        tables.check_output(
-            options["output"],
-            force=options.get("force", False),
-            inputs=inputs + options.get("results", []),
-        )
+        tables.check_output(options["output"], force=options.get("force", False), inputs=inputs)
     if command not in ("suggest", "simulate") and "results" not in options:
         raise InputError(f"Name at least one results file: hgt {command} RESULTS...")
     if command in ("simulate", "replay"):  # they count their own progress
@@ -45,19 +49,6 @@ def run(command: str, options: Options) -> str:
         return {"suggest": _suggest, "fit": _fit, "predict": _predict, "report": _report}[command](
             options
         )
-
-
-def _keep_compiled_code() -> None:
-    """Compiling takes longer than a small study does, so keep the result for next time."""
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        folder = platformdirs.user_cache_path("hgt_jax")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            return
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 def _take(options: Options, *names: str) -> Options:

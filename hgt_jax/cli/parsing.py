@@ -1,108 +1,138 @@
-"""From flags and a TOML file to one dictionary of the options that were given."""
+"""From flags and an options file to the options that were given."""
 
 import argparse
+import logging
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from hgt_jax import __version__
-from hgt_jax.cli.arguments import COMMANDS, Option, types_or_auto, whole_or_range
+from hgt_jax.cli.arguments import COMMANDS, UNSET
+from hgt_jax.cli.flags import as_flag, flag, opposite
 from hgt_jax.errors import InputError
-from hgt_jax.settings import read_toml
+from hgt_jax.messages import Message, Option
+from hgt_jax.options import Options, catalogue, read_options
+from hgt_jax.options.setting import Setting
 
-_PATHS = ("results", "roster", "forbid", "require", "allow", "for", "output", "checkpoint")
-_ONLY_IN_FILES = ("theta_prior", "type_prior")
+logger = logging.getLogger("hgt_jax")
+
+_EPILOG = (
+    "Each switch has an opposite, which turns off what an options file turned on: --no-minimize, "
+    "--no-effects, --repeat."
+)
 
 
-def _command_parser(command: str) -> argparse.ArgumentParser:
-    summary, groups = COMMANDS[command]
-    files = "[SCENARIO]" if command == "simulate" else "RESULTS..."
+def parse(arguments: Sequence[str]) -> tuple[str, Options]:
+    """The command, and those of its options that were given, by flag or in a file."""
+    if not arguments or arguments[0] not in COMMANDS:
+        _explain_commands(arguments)
+    command, found = arguments[0], _parser(arguments[0]).parse_intermixed_args(arguments[1:])
+    flags = {name: value for name, value in vars(found).items() if value != []}
+    if (positional := COMMANDS[command].positional.name) in flags and flags[positional] is None:
+        del flags[positional]
+    unset = flags.pop(UNSET.name, [])
+    if "config" in flags:
+        flags = _from_file(command, flags, unset) | flags
+    elif unset:
+        raise InputError("--unset needs an options file. Name it with --config.")
+    return command, Options(flags)
+
+
+def _explain_commands(arguments: Sequence[str]) -> NoReturn:
     parser = argparse.ArgumentParser(
-        f"hgt {command}",
-        f"hgt {command} {files} [options]",
+        "hgt",
+        description="Who should work with whom next?",
+        epilog="Start with hgt serve, or with: hgt suggest --roster class.xlsx --size 4",
+    )
+    parser.add_argument("--version", action="version", version=f"hgt {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, command in COMMANDS.items():
+        commands.add_parser(name, help=command.summary)
+    parser.parse_args(arguments or ["--help"])
+    parser.error("put the command first")
+
+
+class _Set(argparse.Action):
+    """Takes an option's value. Given twice, it adds up, or keeps the last value and says so."""
+
+    def __init__(self, option_strings: Sequence[str], setting: Setting, **more: Any) -> None:
+        super().__init__(option_strings, **more, nargs=0 if setting.is_switch else None)
+        self.setting = setting
+
+    def __call__(self, parser: Any, given: Any, text: Any, option_string: Any = None) -> None:
+        setting = self.setting
+        try:
+            value = self.const if setting.is_switch else setting.read(text)
+        except ValueError:
+            raise argparse.ArgumentError(self, f'"{text}" {_misfit(setting)}') from None
+        if setting.repeats:
+            value = [*getattr(given, self.dest, []), value]
+        elif self.dest in given:
+            last = as_flag(Option(setting.key, "auto" if value is None else value))
+            logger.warning(
+                f"{flag(setting.key)} was given more than once. The last counts: {last}."
+            )
+        setattr(given, self.dest, value)
+
+
+def _misfit(setting: Setting) -> str:
+    if setting.takes_range:
+        return "is not a whole number or a range such as 1:2"
+    return "is not a whole number" if setting.read is int else "is not a number"
+
+
+def _parser(name: str) -> argparse.ArgumentParser:
+    summary, positional, groups = COMMANDS[name]
+    files = f"{positional.form}..." if positional.repeats else f"[{positional.form}]"
+    parser = argparse.ArgumentParser(
+        f"hgt {name}",
+        f"hgt {name} {files} [options]",
         f"{summary[0].upper()}{summary[1:]}.",
+        None if name == "serve" else _EPILOG,
         argument_default=argparse.SUPPRESS,
         allow_abbrev=False,
     )
-    for title, options in groups.items():
+    parser.add_argument(
+        positional.name,
+        metavar=positional.form,
+        help=positional.help,
+        nargs="*" if positional.repeats else "?",
+        default=None,  # SUPPRESS would be taken for a value
+    )
+    for title, settings in groups.items():
         group = parser.add_argument_group(title)
-        for flags, settings in options:
-            if not flags.startswith("-"):
-                settings = settings | {"default": None}  # SUPPRESS would be taken for a value
-            group.add_argument(*flags.split(), **settings)
+        for setting in settings:
+            spellings = ["-o"] * (setting is catalogue.OUTPUT) + [flag(setting.key)]
+            help = setting.help + "; may be repeated" * setting.repeats
+            shared: Any = {"action": _Set, "setting": setting, "dest": setting.name}
+            group.add_argument(*spellings, metavar=setting.form, help=help, const=True, **shared)
+            if setting.is_switch:
+                off = opposite(setting.key)
+                group.add_argument(off, help=argparse.SUPPRESS, const=False, **shared)
     return parser
 
 
-def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
-    """The command, and those options that were given, by flag or in a file."""
-    if not arguments or arguments[0] not in COMMANDS:
-        parser = argparse.ArgumentParser(
-            "hgt",
-            description="Who should be paired with whom next?",
-            epilog="Start with: hgt suggest --roster class.xlsx -o week1.xlsx",
-        )
-        parser.add_argument("--version", action="version", version=f"hgt {__version__}")
-        commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-        for name, (summary, _) in COMMANDS.items():
-            commands.add_parser(name, help=summary)
-        parser.parse_args(arguments or ["--help"])
-        parser.error("put the command first")
-    command = arguments[0]
-    options = _given(_command_parser(command), arguments[1:])
-    if options.get("no_repeat"):  # or a file's window would win over the flag
-        options["no_repeat_within"] = None
-    return command, (
-        _from_file(command, options.pop("config")) if "config" in options else {}
-    ) | options
+def _from_file(command: str, flags: dict[str, Any], unset: Sequence[str]) -> dict[str, Any]:
+    """One file serves all commands: each takes the keys that it has, and names the others."""
+    path, own = flags["config"], COMMANDS[command].settings
+    values = dict(read_options(path, own).values)
+    names = {setting.key: setting.name for setting in (*catalogue.EVERY[::-1], *own)}
+    for key in unset:
+        name = key.lstrip("-").replace("-", "_")
+        if (name := names.get(name, name)) in values:
+            del values[name]
+        else:
+            logger.warning(f'{path} does not set "{key}", so --unset has nothing to leave out.')
+    if flags.keys() & {"no_repeat", "no_repeat_within"}:  # they settle one matter
+        values = {k: v for k, v in values.items() if k not in ("no_repeat", "no_repeat_within")}
+    if flags.get("sides") is False:
+        values.pop("side_column", None)
 
-
-def _given(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> dict[str, Any]:
-    found = vars(parser.parse_intermixed_args(arguments))
-    return {
-        name: value for name, value in found.items() if name not in ("results", "scenario") or value
-    }
-
-
-def _from_file(command: str, path: str) -> dict[str, Any]:
-    """One file serves all commands: each takes the options that it has."""
-
-    def flags(command: str) -> dict[str, Option]:
-        listed = (option for group in COMMANDS[command][1].values() for option in group)
-        named = {option[0].split()[-1].lstrip("-").replace("-", "_"): option for option in listed}
-        return named | {o[1]["dest"]: o for o in named.values() if "dest" in o[1]}
-
-    own, anyone = flags(command), {name for each in COMMANDS for name in flags(each)}
-    options: dict[str, Any] = {}
-    for key, value in read_toml(path).items():
-        name = key.replace("-", "_")
-        if name in _ONLY_IN_FILES:
-            options |= {} if command == "simulate" else {name: value}
-        elif name not in anyone or name == "config":
-            raise InputError(f'{path}: "{key}" is no option. `hgt {command} --help` lists them.')
-        elif name in own:
-            settings = own[name][1]
-            options[settings.get("dest", name)] = _convert(path, key, value, settings)
-    for name in options.keys() & _PATHS:  # relative to the file, wherever the command is run
-        value, folder = options[name], Path(path).parent
-        options[name] = (
-            [str(folder / v) for v in value] if name == "results" else str(folder / value)
-        )
-    return options
-
-
-def _convert(path: str, key: str, value: Any, settings: dict[str, Any]) -> Any:
-    if "type" not in settings:
-        if not isinstance(value, bool):
-            raise InputError(f"{path}: {key} must be true or false, not {value!r}.")
-        return value
-    values = value if isinstance(value, list) else [value]
-    if settings.get("action") == "append" or settings.get("nargs") == "*":
-        return list(map(str, values))
-    try:
-        if len(values) != 1 and settings["type"] not in (whole_or_range, types_or_auto):
-            raise ValueError(value)
-        return settings["type"](":".join(map(str, values)))
-    except (ValueError, argparse.ArgumentTypeError):
-        raise InputError(
-            f"{path}: {key} = {value!r} is not of the form {settings['metavar']}."
-        ) from None
+    usable = {setting.name for setting in own}
+    usable |= set() if command == "simulate" else set(catalogue.PRIORS)
+    if unused := [name for name in values if name not in usable]:
+        logger.warning(f"{path}: hgt {command} has no use for {', '.join(unused)}.")
+    for name in (setting.name for setting in own if setting.repeats and setting.name in flags):
+        if lost := [item for item in values.get(name, ()) if item not in flags[name]]:
+            replaced = f" on the command line replaces {', '.join(lost)} of {path}."
+            logger.warning(Message(Option(name), replaced, " Give both there to use both."))
+    return {name: value for name, value in values.items() if name in usable}
