@@ -1,6 +1,5 @@
 """How long work takes, how long it compiles, and how much memory it needs."""
 
-import resource
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -58,6 +57,13 @@ def covered(spans: Iterable[tuple[float, float]]) -> float:
 
 
 def peak_mib() -> float:
+    """The most memory that this process or, except on Windows, one of its children has held."""
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 2**20
+    import resource  # Windows lacks it
+
     peak = max(
         resource.getrusage(who).ru_maxrss
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
