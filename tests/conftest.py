@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import jax
@@ -25,3 +26,15 @@ def public_data(pytestconfig):
     if not (folder / "drug_pairs.csv").exists():
         pytest.skip(f"the public pair data are not in {folder}; set HGT_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def browser():
+    """One Chromium for all tests, since a process can run only one Playwright."""
+    api = pytest.importorskip("playwright.sync_api")
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    if not chromium:
+        pytest.skip("No chromium is on PATH, and the CHROMIUM variable names none.")
+    quiet = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)

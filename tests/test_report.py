@@ -1,7 +1,6 @@
 import copy
 import dataclasses
 import itertools
-import os
 import re
 import shutil
 import subprocess
@@ -56,16 +55,6 @@ def many_pairs(pairs):
     names = np.array([f"n{agent:04}" for agent in range(2000)])
     table = pairs.sample(1000, replace=True, random_state=0)
     return table.assign(agent_a=names[::2], agent_b=names[1::2])
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
-    if not chromium:
-        pytest.skip("No chromium is on PATH, and the CHROMIUM variable names none.")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """The look that the pictures share. It is set on their own axes, never globally."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,6 +70,25 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], *, beside: bool = Fa
 def is_rate(fit: Fit) -> bool:
     """Whether outcomes are chances, which read best as percentages."""
     return fit.family in ("bernoulli", "binomial")
+
+
+def outcome_format(fit: Fit) -> Callable[[float], str]:
+    """One precision for all of a fit's outcomes, fine enough to show their differences."""
+    outcomes = fit.posterior.history.outcome / fit.posterior.history.trials
+    if not is_rate(fit):
+        return _format(outcomes.std())
+    return _format(min(outcomes.mean(), 1 - outcomes.mean()), scale=100, unit="%")
+
+
+def difference_format(fit: Fit, size: float) -> Callable[[float], str]:
+    """For differences of about this size. Those of percentages are points, and have no sign."""
+    return _format(size, scale=100 if is_rate(fit) else 1)
+
+
+def _format(size: float, scale: int = 1, unit: str = "") -> Callable[[float], str]:
+    """With as many decimals as give two digits to a number of this size."""
+    decimals = max(0, 1 - int(np.floor(np.log10(scale * (size or 1)))))
+    return lambda value: f"{scale * value:z,.{decimals}f}{unit}".replace("-", "−")
 
 
 def label_outcomes(axis: Axis, fit: Fit, label: str) -> None:

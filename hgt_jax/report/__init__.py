@@ -1,5 +1,10 @@
-"""One self-contained HTML page about a study, for a reader who is no statistician."""
+"""What a study has found, in pictures and words, for a reader who is no statistician.
 
-from hgt_jax.report.page import render
+`render` gives one self-contained page. `findings` and `team_mates` give parts of it for another
+page to show. Those have no script and no inline style, and need only `img-src data:` of a content
+security policy. All may be called from any thread.
+"""
 
-__all__ = ["render"]
+from hgt_jax.report.page import findings, render, stylesheet
+
+__all__ = ["findings", "render", "stylesheet"]
