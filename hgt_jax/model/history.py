@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
 from hgt_jax.model.padding import pad
-
-MAX_TEAM_SIZE = 20
-NOBODY = -1  # fills the places that a smaller team leaves empty
+from hgt_jax.places import MAX_TEAM_SIZE, NOBODY, widen
 
 _ROW_FIELDS = ("members", "task", "outcome", "batch", "trials", "covariates")
 
@@ -229,14 +227,6 @@ class History:
         }
         larger = self if self.n_agents > later.n_agents else later
         return dataclasses.replace(larger, **joined, n_tasks=max(self.n_tasks, later.n_tasks))
-
-
-def widen(members: np.ndarray, places: int) -> np.ndarray:
-    """Add empty places, up to this many."""
-    missing = places - members.shape[1]
-    return (
-        np.pad(members, ((0, 0), (0, missing)), constant_values=NOBODY) if missing > 0 else members
-    )
 
 
 def as_pairs(first: ArrayLike, second: ArrayLike) -> Int[np.ndarray, "rows 2"]:
