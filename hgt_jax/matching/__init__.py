@@ -1,20 +1,29 @@
-"""Rules and weights in, the best set of pairs and its bound out. Knows no statistics."""
+"""Rules and values in, the best teams and a bound out. Knows no statistics."""
 
-from hgt_jax.matching.counts import policy_program
+from hgt_jax.matching.breaches import Breach, broken_rules
 from hgt_jax.matching.graphs import match
+from hgt_jax.matching.pairs.counts import policy_program
 from hgt_jax.matching.result import Matching
-from hgt_jax.matching.routes import best_value, random_pairs, solve
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.routes import best_value, check_arithmetic, form_teams, plan_rounds, solve
+from hgt_jax.matching.rules import Rules, Task
+from hgt_jax.matching.values import TeamValues, Values
 from hgt_jax.matching.weights import TypeWeights, Weights
 
 __all__ = [
+    "Breach",
     "Matching",
     "Rules",
+    "Task",
+    "TeamValues",
     "TypeWeights",
+    "Values",
     "Weights",
     "best_value",
+    "broken_rules",
+    "check_arithmetic",
+    "form_teams",
     "match",
+    "plan_rounds",
     "policy_program",
-    "random_pairs",
     "solve",
 ]

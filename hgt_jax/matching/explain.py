@@ -1,192 +1,204 @@
-"""Why rules cannot be met: the arithmetic, the agents and rules at fault, and the way out."""
+"""Why rules cannot be met: a smallest set of rules and agents that clash, and tested ways out."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
 
-import networkx as nx
 import numpy as np
 
-from hgt_jax.errors import InfeasibleError
-from hgt_jax.matching.keys import decode, loads
+from hgt_jax.errors import InfeasibleError, InputError
+from hgt_jax.matching.clauses import Clause, parts_of, smallest_clash, whole_rules, without
+from hgt_jax.matching.inputs import LARGEST_SIZE
+from hgt_jax.matching.pairs import causes as pair_causes
+from hgt_jax.matching.program import OutOfTimeError, UnexplainedError
 from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.teams import causes as team_causes
+from hgt_jax.matching.teams.layout import lay_out
+from hgt_jax.matching.wording import listing, ranged
+from hgt_jax.messages import Message, Option
 
-_MOST_NAMES = 6
-_MOST_PAIRS_TO_SEARCH = 50_000
+Attempt = Callable[[Rules, float], int]
+"""Given rules and a deadline, how many teams were formed. Raises if the rules cannot be met."""
 
-
-def check_arithmetic(rules: Rules) -> None:
-    """Refuse, before any solver runs, the rules that counting shows to be impossible."""
-    for causes in (_required_pairs, _totals):
-        for cause in causes(rules):
-            raise InfeasibleError(cause)
-
-
-def explain(rules: Rules) -> InfeasibleError:
-    """The plainest cause that can be found, for rules that a solver has proved impossible."""
-    n_pairs = rules.possible_partners.sum() // 2 if rules.allowed is None else len(rules.allowed)
-    if n_pairs <= _MOST_PAIRS_TO_SEARCH:
-        for cause in _graph_causes(rules):
-            return InfeasibleError(cause)
-    everyone = np.flatnonzero(rules.high)
-    wanted = "No set of pairs" if rules.pairs is None else f"No set of {_some(rules.pairs, 'pair')}"
-    return InfeasibleError(
-        f"{wanted} gives {_names(rules, everyone)} their loads{_under(rules, everyone)}. "
-        f"Use a wider --load{'' if rules.pairs is None else ' or other --pairs'}, or drop a rule."
-    )
+_SECONDS_PER_STAGE = 5.0  # for the rules, for their parts, and for the ways out
+_MOST_PARTS = 60  # that are tried one by one; a longer list is blamed as a whole
+_MOST_PARTS_TO_NAME = 8
+_WAYS_OUT = 2
+_NO_REPEAT = "no_repeat", "no_repeat_within"
 
 
-def _required_pairs(rules: Rules) -> Iterator[str]:
-    if not len(rules.required_keys):
-        return
-    required = decode(rules.required_keys, rules.n_agents)
-    for rule, broken in rules.objections(*required.T):
-        for pair in required[broken]:
-            yield (
-                f"{_names(rules, pair)} must be paired (--require), but {rule} rules that out. "
-                "Take the pair out of one of the two rules."
+def counted_cause(rules: Rules) -> Message | None:
+    """The first cause that counting shows, if any does."""
+    if rules.plain_pairs:
+        return next(pair_causes.counting_causes(rules), None)
+    try:
+        return next(team_causes.counting_causes(lay_out(rules)), None)
+    except InfeasibleError as error:
+        return error.message
+
+
+def explain(rules: Rules, attempt: Attempt, is_proved: bool = True) -> InfeasibleError:
+    """The error for rules that were found impossible."""
+    trials, everything = _Trials(attempt), whole_rules(rules)
+    clash = smallest_clash(everything, lambda dropped: trials.fail(without(rules, dropped)))
+    if not clash and any(rule.field in ("within", "fixed") for rule in everything):
+        # These change the head count, so without them the arithmetic would be of other numbers.
+        clash = [rule for rule in everything if rule.field in ("within", "fixed")]
+    core = without(rules, [rule for rule in everything if rule not in clash])
+
+    trials = _Trials(attempt)
+    parts = [part for rule in clash for part in _few_parts(rule, core)]
+    parts = smallest_clash(parts, lambda dropped: trials.fail(without(core, dropped)))
+    cause = _cause(core, parts, is_proved)
+
+    trials = _Trials(attempt)
+    ways = list(islice(_ways_out(rules, parts or clash, trials), _WAYS_OUT))
+    ways = ways or list(islice(_last_resorts(rules, clash, trials), 1))
+    if not ways:
+        return InfeasibleError(cause, " Change the sizes, the loads or the number of teams.")
+    return InfeasibleError(cause, " To get teams, ", listing(ways, "or"), ".")
+
+
+class _Trials:
+    """Tries out changed rules until its time is used up."""
+
+    def __init__(self, attempt: Attempt) -> None:
+        self._attempt, self._deadline = attempt, time.monotonic() + _SECONDS_PER_STAGE
+
+    def teams(self, rules: Rules) -> int | None:
+        """How many teams these rules give: 0 if they cannot be met, and None if that is unknown."""
+        if counted_cause(rules) is not None and rules.leftover != "sit-out":
+            return 0
+        try:
+            return (
+                self._attempt(rules, self._deadline) if time.monotonic() < self._deadline else None
             )
-    load = loads(required, rules.n_agents)
-    for agent in np.flatnonzero(load > rules.high).tolist():
-        partners = np.setdiff1d(required[(required == agent).any(axis=1)], agent)
-        limit = f"may have at most {_some(rules.high[agent], 'partner')}"
-        yield (
-            f"{rules.name(agent)} must be paired with {_names(rules, partners)} (--require), but "
-            f"{limit if rules.high[agent] else 'is absent'}. Require fewer pairs, or raise --load."
+        except OutOfTimeError:
+            return None
+        except (InfeasibleError, UnexplainedError):
+            return 0
+
+    def fail(self, rules: Rules) -> bool:
+        return self.teams(rules) == 0
+
+    def work(self, rules: Rules, **changes: object) -> bool:
+        with suppress(InputError):
+            return bool(self.teams(replace(rules, **changes)))  # type: ignore[arg-type]
+        return False
+
+
+def _few_parts(rule: Clause, rules: Rules) -> list[Clause]:
+    parts = list(islice(parts_of(rule, rules), _MOST_PARTS + 1))
+    return parts if len(parts) <= _MOST_PARTS and not _is_no_repeat(rule) else [rule]
+
+
+def _is_no_repeat(rule: Clause) -> bool:
+    return isinstance(rule.name, Option) and rule.name.name in _NO_REPEAT
+
+
+def _cause(rules: Rules, parts: Sequence[Clause], is_proved: bool) -> Message:
+    if (
+        rules.plain_pairs
+        and rules.leftover == "sit-out"
+        and rules.low.sum() > 2 * rules.most_pairs() > 0
+    ):
+        # That some sit out is in order, so the head count is not the cause.
+        eased = replace(rules, low=rules.low * _has_own_load(rules), pairs=rules.most_pairs())
+        cause = counted_cause(eased) or next(pair_causes.graph_causes(eased), None)
+    else:
+        cause = counted_cause(rules)
+        if cause is None and rules.plain_pairs:
+            cause = next(pair_causes.graph_causes(rules), None)
+    if cause is not None:
+        return cause
+    what = "pairs" if rules.plain_pairs else "teams"
+    what = what if rules.n_teams is None else f"{rules.n_teams} {what}"
+    verdict = f"No set of {what} can" if is_proved else f"A long search found no set of {what} to"
+    who = rules.some_names(np.flatnonzero(rules.high))
+    if not parts:
+        return Message(f"{verdict} give {who} their loads.")
+    named = []
+    for name in dict.fromkeys(part.name for part in parts):
+        groups = [rules.some_names(part.agents) for part in parts if part.name == name]
+        more = f"; and {len(groups) - _MOST_PARTS_TO_NAME} more" * (
+            len(groups) > _MOST_PARTS_TO_NAME
         )
-    if rules.pairs is not None and rules.pairs < len(required):
-        yield (
-            f"--require lists {_some(len(required), 'pair')}, but --pairs is {rules.pairs}. "
-            f"Use --pairs {len(required)} or more, or require fewer."
-        )
+        detail = f" ({'; '.join(groups[:_MOST_PARTS_TO_NAME])}{more})" * any(groups)
+        named.append(Message(name, detail))
+    return Message(f"{verdict} meet ", listing(named), f" among {who}.")
 
 
-def _totals(rules: Rules) -> Iterator[str]:
-    for agent in np.flatnonzero(rules.low > rules.possible_partners).tolist():
-        yield _too_few_partners(rules, agent, rules.possible_partners[agent])
-
-    low, high = np.bincount(rules.groups, rules.low), np.bincount(rules.groups, rules.high)
-    for group in np.flatnonzero((low == high) & (low % 2 == 1)):
-        yield _odd_total(rules, np.flatnonzero((rules.groups == group) & (rules.high > 0)))
-    if rules.across is not None:
-        others = high[rules.groups] - np.bincount(rules.sides, rules.high)[rules.sides]
-        needed = np.bincount(rules.sides, rules.low)[rules.sides]
-        for agent in np.flatnonzero(needed > others).tolist():
-            side = np.flatnonzero((rules.sides == rules.sides[agent]) & (rules.low > 0))
-            yield _crowded(rules, side, int(others[agent]), f'not in "{rules.across[agent]}"')
-
-    if rules.pairs is None:
-        return
-    present, least = np.flatnonzero(rules.high), int(((low + 1) // 2).sum())
-    if rules.pairs < least:
-        yield (
-            f"{_some(len(present), 'agent')} need {rules.low.sum()} partners in all, which takes "
-            f"at least {_some(least, 'pair')}, not {rules.pairs}. "
-            f"Use --pairs {least} or more, or a lower --load."
-        )
-    if rules.pairs > (most := rules.most_pairs()):
-        yield (
-            f"{_some(len(present), 'agent')} with room for {_some(rules.high.sum(), 'partner')} in "
-            f"all can form at most {_some(most, 'pair')}{_under(rules, present)}, not "
-            f"{rules.pairs}. Use --pairs {most} or fewer, or a higher --load."
-        )
-
-
-def _graph_causes(rules: Rules) -> Iterator[str]:
-    """Causes that show in the graph of pairs still open once the required ones are made."""
-    required = decode(rules.required_keys, rules.n_agents)
-    made = loads(required, rules.n_agents)
-    need, room = np.maximum(rules.low - made, 0), rules.high - made
-    pairs = rules.permitted_pairs()
-    graph = nx.empty_graph(np.flatnonzero(room).tolist())
-    graph.add_edges_from(pairs[(room[pairs] > 0).all(axis=1)].tolist())
-    graph.remove_edges_from(required.tolist())
-
-    for agent, degree in graph.degree:
-        if degree < need[agent]:
-            yield _too_few_partners(rules, agent, degree + made[agent])
-    for component in map(sorted, nx.connected_components(graph)):
-        if need[component].sum() == room[component].sum() and need[component].sum() % 2:
-            yield _odd_total(rules, np.array(component))
-
-    # Hall's condition: a minimum cut finds agents who need more than their partners can give.
-    offered, crowded = _flow(graph, need, room)
-    if offered < need.sum():
-        partners = np.array(sorted(set().union(*(graph[agent] for agent in crowded))))
-        available = rules.low[crowded].sum() - (need.sum() - offered)
-        yield _crowded(rules, crowded, available, f"open to them ({_names(rules, partners)})")
+def _ways_out(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterator[Message]:
+    """Single changes that were tried and gave teams, the mildest first."""
+    for rule in filter(_is_no_repeat, clash):
+        if trials.work(without(rules, [rule])):
+            yield Message("use ", Option("fewest_repeats", True), " in place of ", rule.name)
     if rules.pairs is not None:
-        most = _flow(graph, room, room)[0] // 2 + len(required)
-        if rules.pairs > most:
-            yield (
-                f"At most {_some(most, 'pair')} can be formed{_under(rules, np.flatnonzero(room))}"
-                f", not {rules.pairs}. Use fewer --pairs or a higher --load, or drop a rule."
-            )
-
-
-def _flow(graph: nx.Graph, need: np.ndarray, room: np.ndarray) -> tuple[int, np.ndarray]:
-    """How much of the agents' need their neighbours' room can meet, and who is left short."""
-    network, offset = nx.DiGraph(), len(need)
-    source, sink = -1, -2
-    network.add_nodes_from([source, sink])
-    for agent in graph:
-        network.add_edge(agent, sink, capacity=int(need[agent]))
-        network.add_edge(source, offset + agent, capacity=int(room[agent]))
-        network.add_edges_from(((offset + other, agent) for other in graph[agent]), capacity=1)
-    value, (_, short) = nx.minimum_cut(network, source, sink)
-    return value, np.array(sorted(short & set(graph)), int)
-
-
-def _too_few_partners(rules: Rules, agent: int, partners: int) -> str:
-    under = _under(rules, np.array([agent]))
-    return (
-        f"{rules.name(agent)} needs {_some(rules.low[agent], 'partner')}, but has {partners} to "
-        f"choose from{under}. Use --load {partners}:{rules.high[agent]}"
-        f"{', or drop a rule' if under else ''}."
-    )
-
-
-def _odd_total(rules: Rules, agents: np.ndarray) -> str:
-    who = _some(len(agents), "agent")
-    if len(agents) < np.count_nonzero(rules.high):
-        who = f"{_names(rules, agents)} can pair only with each other{_under(rules, agents)}: {who}"
-    low, high = rules.low[agents].min(), rules.high[agents].max()
-    if low < high:
-        return (
-            f"{who} cannot have loads that add up to an odd number, since each pair counts twice. "
-            "Give one of them a range of loads, as in --load LO:HI."
+        if number := trials.teams(replace(rules, pairs=None)):
+            yield Message("use ", Option("pairs" if rules.plain_pairs else "teams", number))
+    parts = (part for part in clash if part.agents and trials.work(without(rules, [part])))
+    for part in islice(parts, 1):
+        verb = (
+            "take {} out of "
+            if part.field in ("forbidden", "required", "fixed")
+            else "empty the cells of {} for "
         )
-    return (
-        f"{who} cannot each have exactly {_some(low, 'partner')}. Use --load {low - 1}:{low} to "
-        f"let one {'sit out' if low == 1 else 'have fewer'}, or --load {low}:{low + 1}."
+        yield Message(verb.format(rules.some_names(part.agents)), part.name)
+    if not rules.plain_pairs:
+        if trials.work(rules, leftover="sit-out"):
+            yield Message("use ", Option("leftover", "sit-out"))
+        for size in islice(
+            (size for size in _other_sizes(rules) if trials.work(rules, size=size)), 1
+        ):
+            yield Message("use ", ranged("size", *size))
+    general = (rules.high > 0) & ~_has_own_load(rules)
+    for low, high in _other_loads(rules, general):
+        if trials.work(
+            rules, low=np.where(general, low, rules.low), high=np.where(general, high, rules.high)
+        ):
+            yield Message("use ", ranged("load", low, high))
+    if rules.plain_pairs and trials.work(rules, leftover="join"):
+        yield Message("use ", Option("leftover", "join"))
+    for name in dict.fromkeys(part.name for part in clash if not _is_no_repeat(part)):
+        [rule] = [rule for rule in whole_rules(rules) if rule.name == name]
+        if trials.work(without(rules, [rule])):
+            yield Message("leave out ", name)
+
+
+def _last_resorts(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterator[Message]:
+    """Ways out that take several changes, since several things clash."""
+    if trials.work(rules, low=0):
+        yield Message("let the least load of every agent be 0, in the roster too")
+    everything = sorted(whole_rules(rules), key=lambda rule: rule not in clash)
+    if everything and trials.work(without(rules, everything)):
+        dropped = list(everything)
+        for rule in reversed(everything):
+            if trials.work(without(rules, fewer := [other for other in dropped if other != rule])):
+                dropped = fewer
+        yield Message("leave out ", listing([rule.name for rule in dropped]))
+
+
+def _has_own_load(rules: Rules) -> np.ndarray:
+    return np.zeros(rules.n_agents, bool) if rules.claim is None else rules.claim == np.inf
+
+
+def _other_sizes(rules: Rules) -> Iterator[tuple[int, int]]:
+    (least, most), n_teams = rules.size, rules.n_teams
+    if n_teams:
+        yield max(rules.low.sum() // n_teams, 2), max(-(-rules.low.sum() // n_teams), 2)
+    for step in 1, 2, 3:
+        yield from [(least - step, most)] * (least - step >= 2)
+        yield from [(least, most + step)] * (most + step <= LARGEST_SIZE)
+
+
+def _other_loads(rules: Rules, general: np.ndarray) -> Iterator[tuple[int, int]]:
+    if not general.any():
+        return
+    low, high = int(rules.low[general].min()), int(rules.high[general].max())
+    fewer = (
+        min(low - 1, int(rules.possible_partners[general].min())) if rules.plain_pairs else low - 1
     )
-
-
-def _crowded(rules: Rules, agents: np.ndarray, available: int, others: str) -> str:
-    return (
-        f"{_names(rules, agents)} need {rules.low[agents].sum()} partners in all, but"
-        f"{_under(rules, agents)} the agents {others} can give them only {available}. "
-        f"Use a wider load, such as --load 0:{rules.high[agents].max()}, or drop a rule."
-    )
-
-
-def _under(rules: Rules, agents: np.ndarray) -> str:
-    """Names the rules that keep these agents from some partner."""
-    objections = rules.objections(agents[:100, None], np.flatnonzero(rules.high))
-    # An agent's pair with itself breaks some rules, and is beside the point.
-    others = agents[:100, None] != np.flatnonzero(rules.high)
-    at_fault = [rule for rule, broken in objections if (broken & others).any()]
-    at_fault += ["--require"] * bool(len(rules.required_keys))
-    return f" under {_listing(at_fault)}" if at_fault else ""
-
-
-def _names(rules: Rules, agents: np.ndarray) -> str:
-    names = [rules.name(agent) for agent in agents[:_MOST_NAMES]]
-    more = len(agents) - len(names)
-    return _listing(names + [f"{more} more"] * bool(more))
-
-
-def _listing(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def _some(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    loads = [(max(fewer, 0), high), (low, high + 1), (0, high), (0, max(rules.n_teams or 0, high))]
+    yield from (load for load in dict.fromkeys(loads) if load != (low, high))

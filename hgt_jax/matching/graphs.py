@@ -1,10 +1,11 @@
 """Matching with networkx graphs in and out."""
 
-from dataclasses import replace
+from __future__ import annotations
 
-import networkx as nx
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
 import numpy as np
-from scipy import sparse
 
 from hgt_jax.errors import InputError
 from hgt_jax.matching.keys import contains, encode
@@ -17,8 +18,12 @@ from hgt_jax.matching.weights import (
     as_blocks,
     checked_types,
     is_symmetric,
-    pair_weights,
+    weights_of_pairs,
 )
+from hgt_jax.messages import Option
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 def match(
@@ -33,23 +38,35 @@ def match(
     """The graph of greatest total weight that meets the rules: a maximum-weight b-matching.
 
     Args:
-        weights: As for `solve`, or a graph whose edges are the only pairs allowed. Its nodes
-            are `rules.names`, or else the agents in order; an edge with no `weight` weighs 1.
+        weights: An agents × agents array, `TypeWeights`, a function that gives the array's block
+            for given rows and columns, or a graph whose edges are the only pairs allowed. Its
+            nodes are `rules.names`, or else the agents in order; an edge with no `weight` weighs 1.
         rules: Loads, the number of pairs, and who may pair with whom.
         seed: Breaks ties.
-        ordered: Whether pairs have two roles. None: if the weights are not symmetric.
-        gap: As for `solve`; 0 is exact.
-        time_limit: As for `solve`.
+        ordered: Whether pairs have two roles, of which each pair takes the better order. None:
+            if the rules say so, or the weights are not symmetric.
+        gap: Stop once `bound - value <= gap * min(|bound|, pairs * range of the weights)`.
+        time_limit: Seconds, after which the best pairs so far are returned with a note.
 
     Returns:
         A graph, directed if ordered, with a `weight` on each edge and the attributes `value`,
         `bound`, `gap` and `notes`.
 
     Example:
+        >>> import networkx as nx
         >>> path = nx.Graph([("Ada", "Bo"), ("Bo", "Cy"), ("Cy", "Di")])
         >>> list(match(path, Rules(4, low=1)).edges)
         [('Ada', 'Bo'), ('Cy', 'Di')]
     """
+    import networkx as nx
+
+    if rules.largest > 2 or rules.size != (2, 2) or rules.tasks:
+        raise InputError(
+            "A graph holds only pairs. For another ",
+            Option("size"),
+            " or for tasks, call `form_teams`.",
+        )
+    ordered = True if rules.ordered else ordered
     if isinstance(weights, nx.Graph):
         if ordered is None:
             ordered = weights.is_directed()
@@ -61,15 +78,19 @@ def match(
 
     if isinstance(weights, TypeWeights):
         weights = checked_types(weights, rules.n_agents, ordered)
-    edge_weights = pair_weights(as_blocks(weights, rules.n_agents, ordered), matching.pairs)
-    graph = matching.to_graph(rules, ordered)
-    nodes = list(graph)
+    edge_weights = weights_of_pairs(as_blocks(weights, rules.n_agents, ordered), matching.pairs)
+    value, bound, notes = matching.value, matching.bound, matching.notes
+    kind = nx.DiGraph if ordered else nx.Graph
+    graph = kind(value=value, bound=bound, gap=matching.gap, notes=notes)
+    graph.add_nodes_from(nodes := range(rules.n_agents) if rules.names is None else rules.names)
     for (first, second), weight in zip(matching.pairs, edge_weights.tolist(), strict=True):
-        graph.edges[nodes[first], nodes[second]]["weight"] = weight
+        graph.add_edge(nodes[first], nodes[second], weight=weight)
     return graph
 
 
 def _from_graph(graph: nx.Graph, rules: Rules, ordered: bool) -> tuple[Blocks, Rules]:
+    from scipy import sparse
+
     nodes = list(graph if rules.names is None else rules.names)
     numbered = rules.names is None and set(nodes) == set(range(rules.n_agents))
     if numbered:
@@ -95,5 +116,5 @@ def _from_graph(graph: nx.Graph, rules: Rules, ordered: bool) -> tuple[Blocks, R
     matrix = matrix if ordered else (matrix + matrix.T) / 2
     if rules.allowed is not None:
         edges = edges[contains(rules.allowed_keys, encode(edges[:, 0], edges[:, 1], len(nodes)))]
-    rules = replace(rules, allowed=edges, names=None if numbered else nodes)
+    rules = replace(rules, allowed=edges, allowed_task=None, names=None if numbered else nodes)
     return lambda rows, columns: matrix[rows][:, columns].toarray(), rules

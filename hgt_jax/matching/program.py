@@ -1,13 +1,14 @@
 """A thin layer over HiGHS: a linear program that grows, and is solved again from its last basis."""
 
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
+from hgt_jax.messages import Option
 
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 _FALLBACK_TOLERANCES = 1e-7, 1e-6, 1e-5, 1e-4
@@ -32,11 +33,18 @@ class OutOfTimeError(InputError):
     """The time limit came before any valid answer."""
 
     def __init__(self) -> None:
-        super().__init__("No valid set of pairs was found in time. Raise the time limit.")
+        super().__init__("No valid teams were found in time. Raise ", Option("time_limit"), ".")
 
 
 class UnexplainedError(Exception):
-    """The rules cannot be met. Finding out why takes time, and is left to the caller."""
+    """The rules cannot be met. Finding out why takes time, and is left to the caller.
+
+    Attributes:
+        is_proved: False if a search only failed to meet them.
+    """
+
+    def __init__(self, is_proved: bool = True) -> None:
+        self.is_proved = is_proved
 
 
 class Solution(NamedTuple):
@@ -49,7 +57,9 @@ class Program:
     """Maximises `costs @ x` between bounds on x and on sums of its entries."""
 
     def __init__(self, row_low: ArrayLike, row_high: ArrayLike, deadline: float = np.inf) -> None:
-        self._highs = highspy.Highs()
+        import highspy
+
+        self._highs, self._status = highspy.Highs(), highspy.HighsModelStatus
         self._deadline = deadline
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
@@ -99,21 +109,31 @@ class Program:
 
     def solve(self) -> np.ndarray | None:
         """The optimal x, or None if there is no x."""
-        if not self._run():
+        # HiGHS counts a linear program's time over all of its runs, and an integer one's afresh.
+        if not self._run(clock=self._highs.getRunTime):
             return None
-        if self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+        if self._highs.getModelStatus() == self._status.kTimeLimit:
             raise OutOfTimeError
         return np.array(self._highs.getSolution().col_value)
 
-    def solve_in_integers(self, tolerance: float = 0.0) -> Solution | None:
-        """A whole x within `tolerance` of the best, or None if there is none."""
+    def solve_in_integers(
+        self, tolerance: float = 0.0, *, start: np.ndarray | None = None, nodes: int | None = None
+    ) -> Solution | None:
+        """A whole x within `tolerance` of the best, or None if there is none.
+
+        Given a valid x to start from, the search can be cut short after so many nodes.
+        """
         kinds = np.ones(self.n_columns, np.uint8)
         self._highs.changeColsIntegrality(self.n_columns, _ints(np.arange(self.n_columns)), kinds)
         self._highs.setOptionValue("presolve", "on")
         self._highs.setOptionValue(_PERTURBATION, 1.0)
         self._highs.setOptionValue("mip_abs_gap", tolerance * COST_SCALE)
         self._highs.clearSolver()
-        if not self._run():
+        if start is not None:
+            self._highs.setSolution(self.n_columns, _ints(np.arange(len(start))), _floats(start))
+            if nodes is not None:
+                self._highs.setOptionValue("mip_max_nodes", nodes)
+        if not self._run(clock=lambda: 0.0):
             return None
         solution = self._highs.getSolution()
         if not solution.value_valid:
@@ -121,18 +141,18 @@ class Program:
         return Solution(
             np.rint(solution.col_value).astype(np.int64),
             self._highs.getInfo().mip_dual_bound / COST_SCALE,
-            self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal,
+            self._highs.getModelStatus() == self._status.kOptimal,
         )
 
-    def _run(self) -> bool:
-        """False if infeasible. HiGHS counts its time limit over all runs of one model."""
-        known = highspy.HighsModelStatus
+    def _run(self, clock: Callable[[], float]) -> bool:
+        """False if infeasible. `clock` gives the time that HiGHS takes to be used up already."""
+        known = self._status
         for tolerance in _FALLBACK_TOLERANCES:
             left = max(self._deadline - time.monotonic(), 0.0)
-            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + left)
+            self._highs.setOptionValue("time_limit", clock() + left)
             self._highs.run()
             status = self._highs.getModelStatus()
-            if status in (known.kOptimal, known.kTimeLimit):
+            if status in (known.kOptimal, known.kTimeLimit, known.kSolutionLimit):
                 return True
             if status in (known.kInfeasible, known.kUnboundedOrInfeasible):
                 return False

@@ -2,54 +2,55 @@
 
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
-
-from hgt_jax.matching.rules import Rules
 
 
 class Matching(NamedTuple):
-    """A set of pairs, and a proof of how good it is.
+    """A batch of teams, and what is proved of how good it is.
 
     Attributes:
-        pairs: Agents, (m, 2). With ordered roles, column 0 takes the first.
-        value: The pairs' total weight.
-        bound: No set of as many pairs that meets the rules weighs more.
+        members: Agents, teams × places, with -1 in an empty place. A place is a role or a side,
+            if there are any.
+        value: The teams' total value.
+        bound: No batch of as many teams is worth more, if it meets the rules and does as well on
+            balance, repeats and fairness. Infinite if nothing is proved.
         notes: What the user should be told, such as a time limit that was reached.
+        task: Each team's task, or None if there are no tasks.
+
+    >>> Matching(np.array([[0, 1, 2]]), value=9.0, bound=10.0).gap
+    0.1
     """
 
-    pairs: np.ndarray
+    members: np.ndarray
     value: float
     bound: float
     notes: tuple[str, ...] = ()
+    task: np.ndarray | None = None
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """The members, (m, 2), where every team is a pair."""
+        return self.members
+
+    @property
+    def optimal(self) -> bool:
+        """Whether it is proved that no batch is worth more."""
+        return self.bound <= self.value
 
     @property
     def gap(self) -> float:
         """How far from optimal the value may be: (bound - value) / |bound|."""
-        if self.bound <= self.value:
+        if self.optimal:
             return 0.0
-        return (self.bound - self.value) / abs(self.bound) if self.bound else np.inf
-
-    def to_graph(self, rules: Rules, ordered: bool = False) -> nx.Graph:
-        """Every agent as a node, under its name. Ordered pairs point from the first role."""
-        names = range(rules.n_agents) if rules.names is None else rules.names
-        kind = nx.DiGraph if ordered else nx.Graph
-        graph = kind(value=self.value, bound=self.bound, gap=self.gap, notes=self.notes)
-        graph.add_nodes_from(names)
-        graph.add_edges_from((names[first], names[second]) for first, second in self.pairs.tolist())
-        return graph
+        return (
+            (self.bound - self.value) / abs(self.bound) if 0 < abs(self.bound) < np.inf else np.inf
+        )
 
 
-def verified(pairs: np.ndarray | None, rules: Rules) -> np.ndarray:
-    """The last check on every route's answer."""
-    if pairs is None or not rules.is_met_by(pairs):
-        raise RuntimeError("The pairs that were found break a rule. This is a bug in hgt_jax.")
-    return pairs
-
-
-def time_limit_note(value: float, bound: float) -> str:
+def time_limit_note(value: float, bound: float, what: str = "pairs") -> str:
     """Says how far from optimal an interrupted search may be."""
+    best = f", and the best possible is at most {bound:.6g}" if bound < np.inf else ""
     return (
-        "The search for pairs stopped at its time limit. The pairs meet every rule; their total "
-        f"weight is {value:.6g}, and the best possible is at most {bound:.6g}."
+        f"The search for {what} stopped at its time limit. The {what} meet every rule; their "
+        f"total weight is {value:.6g}{best}."
     )

@@ -1,184 +1,167 @@
-"""The entry points: choose a route, run it, and check its answer."""
+"""The one door for pairs and teams: choose a route, run it, and explain a failure."""
 
 import time
-from bisect import bisect_right
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
-from itertools import count
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching.counts import Counts, best_counts, few_classes, single_agents
-from hgt_jax.matching.explain import check_arithmetic, explain
-from hgt_jax.matching.general import solve_general
-from hgt_jax.matching.keys import decode, loads
+from hgt_jax.errors import InputError
+from hgt_jax.matching.breaches import broken_rules
+from hgt_jax.matching.explain import counted_cause, explain
+from hgt_jax.matching.members import stacked
+from hgt_jax.matching.pairs.route import needs_turns, solve_pairs, value_from_counts
 from hgt_jax.matching.program import UnexplainedError
-from hgt_jax.matching.realise import Streams, assign_roles, mix, realise
-from hgt_jax.matching.result import Matching, verified
+from hgt_jax.matching.result import Matching
 from hgt_jax.matching.rules import Rules
-from hgt_jax.matching.weights import (
-    TypeWeights,
-    Weights,
-    as_blocks,
-    checked_types,
-    first_of_like_types,
-    is_symmetric,
-    orient,
-    pair_weights,
-)
+from hgt_jax.matching.teams.route import solve_teams
+from hgt_jax.matching.values import TeamValues, Values, as_pair_weights
+from hgt_jax.matching.weights import TypeWeights
+from hgt_jax.messages import Message, Option
 
-_TIME_LIMIT = 120.0
-_GRACE = 1.0  # seconds that a program on counts always gets, since it has no earlier answer
-_MOST_AGENTS_TO_DRAW_SINGLY = 1000
+TIME_LIMIT = 120.0
+
+
+def form_teams(
+    values: Callable[[np.ndarray, np.ndarray | None], np.ndarray] | Values,
+    rules: Rules,
+    *,
+    seed: int = 0,
+    time_limit: float = TIME_LIMIT,
+    effort: float = 1.0,
+) -> Matching:
+    """The teams of greatest total value that meet the rules, or the fairest if that is the goal.
+
+    Args:
+        values: A function of `members` (teams × places, with -1 in an empty place) and `task`
+            (one per team, or None if the rules have no tasks) that gives each team's value. Or
+            an agents × agents array or `TypeWeights`, if a team is worth the sum over its mates.
+            Or None, for random teams.
+        rules: Sizes, loads, tasks, and who may work with whom.
+        seed: The same seed gives the same teams, unless the time limit is reached.
+        time_limit: Seconds, after which the best teams so far are returned with a note.
+        effort: Scales the length of the search, where the teams are too many to list.
+
+    Returns:
+        The teams, their total value, a bound on the best possible, and notes for the user.
+
+    Raises:
+        InfeasibleError: If the rules cannot be met. It says which clash, and the way out.
+
+    >>> skill = np.array([1, 9, 2, 8, 3, 7])
+    >>> teams = form_teams(lambda members, task: skill[members].min(axis=1), Rules(6, size=3))
+    >>> sorted(teams.members.tolist()), teams.value, teams.optimal
+    ([[0, 2, 4], [1, 3, 5]], 8.0, True)
+    """
+    values = TeamValues(values) if callable(values) else values
+    rng = np.random.default_rng(seed)
+    return solve(rng, values, rules, gap=0.0, time_limit=time_limit, effort=effort)
 
 
 def solve(
     rng: np.random.Generator,
-    weights: Weights,
+    values: Values,
     rules: Rules,
     *,
     ordered: bool = False,
     gap: float = 1e-3,
-    time_limit: float = _TIME_LIMIT,
+    time_limit: float = TIME_LIMIT,
+    effort: float = 1.0,
 ) -> Matching:
-    """The pairs of greatest total weight that meet the rules. No two agents meet twice.
+    """`form_teams`, with a generator for its seed. A bare function gives blocks of pair weights.
 
     Args:
         rng: Breaks ties.
-        weights: By types, as an (n, n) array, or as a function that gives any block of one.
-        rules: Loads, the number of pairs, and who may pair with whom.
-        ordered: Whether pairs have two roles; each then takes its better order. If not, arrays
-            are averaged with their transpose, and a function must be symmetric.
-        gap: Stop once `bound - value <= gap * min(|bound|, pairs * range of the weights)`.
+        values: What teams are worth. Unless roles are ordered, an array is averaged with its
+            transpose, and a function for blocks must be symmetric.
+        rules: Sizes, loads, tasks, and who may work with whom.
+        ordered: Whether places are roles, even if the rules do not say so.
+        gap: Plain pairs stop once `bound - value <= gap * min(|bound|, pairs * weights' range)`.
         time_limit: Seconds, after which the best answer so far is returned with a note.
-
-    Raises:
-        InfeasibleError: If no set of pairs meets the rules.
+        effort: Scales the length of the search for teams.
     """
     if not (gap >= 0 and time_limit >= 0):
         raise InputError(f"The gap ({gap}) and the time limit ({time_limit}) must be 0 or more.")
-    if callable(weights) and not ordered and not is_symmetric(weights, rules.n_agents):
-        raise InputError("These weights depend on the order of a pair. Pass ordered=True.")
+    if not 0 < effort < np.inf:
+        raise InputError(Option("effort"), f" must be above 0, not {effort}.")
+    deadline = time.monotonic() + time_limit
+    rules = replace(rules, ordered=True) if ordered and not rules.ordered else rules
     try:
-        return _solve(rng, weights, rules, ordered, gap, time.monotonic() + time_limit)
-    except UnexplainedError:
-        raise explain(rules) from None
+        matching = _route(rng, values, rules, gap, effort, deadline)
+    except UnexplainedError as error:
+        raise explain(rules, _count_teams, error.is_proved) from None
+    return matching._replace(notes=(*matching.notes, *_on_roles(rules)))
+
+
+def plan_rounds(
+    rng: np.random.Generator,
+    values: Values,
+    rules: Rules,
+    rounds: int,
+    *,
+    time_limit: float = TIME_LIMIT,
+) -> list[Matching]:
+    """Several batches in a row with the fewest repeats, in which sitting out goes by turns."""
+    plan, rules = [], replace(rules, fewest_repeats=True)
+    for _ in range(rounds):
+        plan.append(solve(rng, values, rules, time_limit=time_limit / rounds))
+        past, batch = rules.listed("past")
+        batch = np.append(batch, np.full(len(plan[-1].members), batch.max(initial=0) + 1))
+        rules = replace(rules, past=stacked(past, plan[-1].members), past_batch=batch)
+    return plan
 
 
 def best_value(weights: TypeWeights, rules: Rules, ordered: bool = False) -> float:
-    """The greatest total weight that the rules allow, where possible without forming pairs."""
-    rng = np.random.default_rng(0)
-    weights = checked_types(weights, rules.n_agents, ordered)
-    classes = None if rules.lists_pairs else few_classes(weights.types, rules)
-    if classes is not None:
-        check_arithmetic(rules)
-        with suppress(UnexplainedError):
-            return best_counts(rng, weights, classes, rules, ordered, np.inf).value
-    return solve(rng, weights, rules, ordered=ordered, gap=0.0).value
+    """The greatest total weight that the rules allow, where possible without forming teams."""
+    rules = replace(rules, ordered=True) if ordered and not rules.ordered else rules
+    value = value_from_counts(weights, rules) if rules.plain_pairs else None
+    return (
+        solve(np.random.default_rng(0), weights, rules, gap=0.0).value if value is None else value
+    )
 
 
-def random_pairs(rng: np.random.Generator, rules: Rules, *, ordered: bool = False) -> Matching:
-    """Well-mixed pairs, with loads as even as the rules allow and roles at random."""
-    n_agents = rules.n_agents
-    flat: Weights = TypeWeights(np.zeros(n_agents, int), np.zeros((1, 1)))
-    if rules.sides.any() and n_agents <= _MOST_AGENTS_TO_DRAW_SINGLY:
-        # Tied counts would heap the pairs on a few labels.
-        flat = np.zeros((n_agents, n_agents))
-    matching = solve(rng, flat, rules, ordered=ordered)
-
-    # Narrow the loads to the common level, then widen them until the rules can be met.
-    total, load = len(matching.pairs), loads(matching.pairs, n_agents)
-    levels = range(load.max(initial=0) + 1)
-    level = bisect_right(levels, 2 * total, key=lambda x: np.clip(x, rules.low, rules.high).sum())
-    for width in count():
-        low = np.clip(level - 1 - (width + 1) // 2, rules.low, rules.high)
-        high = np.clip(level + width // 2, rules.low, rules.high)
-        if ((low <= load) & (load <= high)).all():
-            break
-        with suppress(InfeasibleError, UnexplainedError):
-            narrowed = replace(rules, low=low, high=high, pairs=total)
-            return _solve(rng, flat, narrowed, ordered, 0.0, time.monotonic() + _TIME_LIMIT)
-    return matching
+def check_arithmetic(rules: Rules) -> None:
+    """Refuse, before any solver runs, the rules that counting shows to be impossible."""
+    if not (rules.plain_pairs and needs_turns(rules)) and counted_cause(rules) is not None:
+        raise explain(rules, _count_teams)
 
 
-def _solve(
+def _route(
     rng: np.random.Generator,
-    weights: Weights,
+    values: Values,
     rules: Rules,
-    ordered: bool,
     gap: float,
+    effort: float,
     deadline: float,
 ) -> Matching:
-    check_arithmetic(rules)
-    matching = None
-    if isinstance(weights, TypeWeights):
-        weights = checked_types(weights, rules.n_agents, ordered)
-        route = _solve_clipped if weights.clip else _solve_by_type
-        matching = route(rng, weights, rules, ordered, max(deadline, time.monotonic() + _GRACE))
-    if matching is None:
-        blocks = as_blocks(weights, rules.n_agents, ordered)
-        with _blas().limit(limits=1):  # tiles are too small to share, and idle threads spin
-            matching = solve_general(rng, blocks, rules, ordered, gap, deadline)
-    verified(matching.pairs, rules)
+    if rules.plain_pairs:
+        return solve_pairs(rng, as_pair_weights(values, rules), rules, gap, deadline)
+    if counted_cause(rules) is not None:
+        raise UnexplainedError
+    matching = solve_teams(rng, values, rules, effort, deadline)
+    if not len(matching.members) and rules.high.any() and rules.n_teams != 0:
+        raise UnexplainedError
+    for breach in broken_rules(rules, matching.members, matching.task):
+        raise RuntimeError(f"This is a bug in hgt_jax: the teams break a rule. {breach.message}")
     return matching
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _count_teams(rules: Rules, deadline: float) -> int:
+    """How many teams the rules give, whatever their aims."""
+    bare = replace(rules, balance={}, fewest_repeats=False, solver="auto")
+    return len(_route(np.random.default_rng(0), None, bare, 0.0, 1.0, deadline).members)
 
 
-def _solve_by_type(
-    rng: np.random.Generator, weights: TypeWeights, rules: Rules, ordered: bool, deadline: float
-) -> Matching | None:
-    """The exact answer from counts of pairs, or None where the general route is needed."""
-    types = first_of_like_types(weights.theta)[weights.types]
-    found = _by_classes(
-        rng, weights._replace(types=types), rules.after_required(), ordered, deadline
-    )
-    if found is None:
-        return None
-    pairs, counts = found
-    blocks = as_blocks(weights, rules.n_agents, ordered)
-    required = decode(rules.required_keys, rules.n_agents)
-    pairs = np.vstack([required, pairs])
-    pairs = orient(rng, blocks, pairs) if ordered else pairs
-    fixed = float(pair_weights(blocks, pairs[: len(required)]).sum())
-    return Matching(pairs, counts.value + fixed, counts.bound + fixed, counts.notes)
-
-
-def _solve_clipped(
-    rng: np.random.Generator, weights: TypeWeights, rules: Rules, ordered: bool, deadline: float
-) -> Matching | None:
-    """From counts of pairs where that works, else by the agent-level program."""
-    found = None
-    if not len(rules.required_keys):
-        try:
-            found = _by_classes(rng, weights, rules, ordered, deadline)
-        except InfeasibleError:
-            # Forbidden pairs can lower the number of pairs, and with it the clipping bounds.
-            if not rules.lists_pairs:
-                raise
-    if found is None:
-        agents = single_agents(rules)
-        counts = best_counts(rng, weights, agents, rules, ordered, deadline)
-        found = agents.cells[counts.by_cell > 0], counts
-    pairs, counts = found
-    pairs = assign_roles(rng, pairs, weights.types, counts.by_types) if ordered else pairs
-    return Matching(pairs, counts.value, counts.bound, counts.notes)
-
-
-def _by_classes(
-    rng: np.random.Generator, weights: TypeWeights, rules: Rules, ordered: bool, deadline: float
-) -> tuple[np.ndarray, Counts] | None:
-    """Counts are blind to forbidden pairs. If swaps then avoid them all, nothing was lost."""
-    classes = few_classes(weights.types, rules) if rules.allowed is None else None
-    if classes is None:
-        return None
-    counts = best_counts(rng, weights, classes, rules, ordered, deadline)
-    streams = Streams([rng], np.zeros(rules.n_agents, int))
-    pairs = mix(streams, realise(streams, classes, counts.by_cell), weights.types, rules)
-    return None if pairs is None else (pairs, counts)
+def _on_roles(rules: Rules) -> list[Message]:
+    lists = (("require", rules.required), ("allow", rules.allowed))
+    return [
+        Message(
+            "Roles differ, but those listed in ",
+            Option(option),
+            " may take them in either order. To hold the listed order, use ",
+            Option("keep_roles", True),
+            ".",
+        )
+        for option, listed in lists
+        if rules.has_roles and not rules.keep_roles and listed is not None and len(listed)
+    ]

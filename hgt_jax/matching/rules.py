@@ -1,112 +1,258 @@
-"""Who may be paired with whom, and how often."""
+"""Who may work with whom, on what, and how often."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, InitVar, dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
-from hgt_jax.matching.keys import contains, decode, distinct, encode, loads, pairs_within
+from hgt_jax.matching import inputs
+from hgt_jax.matching.columns import COLUMN_RULES, Column, read_columns
+from hgt_jax.matching.keys import contains, decode, distinct, encode, pairs_within
+from hgt_jax.matching.members import ANY_TASK, NOBODY, in_order, sizes_of
+from hgt_jax.matching.wording import a_few
+from hgt_jax.messages import Option
+
+_LABELS = {
+    "allowed": "allowed_task",
+    "barred": "barred_task",
+    "fixed": "fixed_task",
+    "past": "past_batch",
+}
+
+
+class Task(NamedTuple):
+    """Work that some of a batch's teams are to do.
+
+    Attributes:
+        number: The kind of task, from 0, as the teams' values know it.
+        teams: How many teams do it. None is any number.
+        size: Members per team, or the least and the most. None is the size of the rules.
+        name: What messages call it.
+
+    >>> Rules(7, tasks=[Task(0, teams=1, size=3), Task(1, teams=2)]).n_teams
+    3
+    """
+
+    number: int
+    teams: int | None = None
+    size: Any = None
+    name: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """The rules for one batch of pairs among the agents 0, ..., n_agents - 1.
+    """The rules for one batch of teams among the agents 0, ..., n_agents - 1.
+
+    A list of teams has a row for each, which -1 fills up. A column is given as
+    `{title: one value per agent}`, where None, NaN and "" are empty cells.
 
     Attributes:
         n_agents: How many agents there are.
-        low: The least pairs per agent, for all or for each. Kept as an array.
+        low: The least teams per agent, for all or for each. Kept as an array.
         high: The most, likewise; None is the same as `low`. An absent agent has 0.
-        pairs: Exactly this many pairs; None is the most that the other rules allow.
-        forbidden: Unordered pairs, (F, 2), under the name that messages give their rule.
-        required: Unordered pairs, (R, 2), that must be made.
-        allowed: The only unordered pairs, (A, 2), that may be made.
-        within: A label per agent: pair only agents with the same label.
-        across: A label per agent: pair only agents with different labels.
+        pairs: Exactly this many teams; None is the most that the other rules allow.
+        forbidden: Pairs, (F, 2), who never share a team, under the name of their rule.
+        required: Pairs, (R, 2), who must share a team.
+        allowed: The only whole teams that may be formed.
+        within: A label per agent, or columns: team-mates have the same label.
+        across: A label per agent, or columns: team-mates have different labels.
         names: What messages and graphs call the agents.
+        teams: Another name for `pairs`. Read either back as `n_teams`.
+        size: Members per team, or the least and the most. By default 2, or the number of sides.
+        leftover: "join" or "sit-out", for a head count that does not divide. By default larger
+            teams are joined, and an odd head count for pairs is refused.
+        claim: Per agent: the lowest claim sits out first, and an infinite one never does.
+        tasks: The batch's work.
+        sides: Each agent's side, from 0. A team takes one from each, side s in place s.
+        side_names: What messages call the sides.
+        ordered: Whether each place in a team is a role.
+        keep_roles: Whether `required` and `allowed` hold only in the order listed.
+        apart: Columns: agents who share a value are never in one team.
+        together: Columns: agents who share a value are always in one team.
+        balance: Columns: teams get as equal a mean of numbers, or share of texts, as can be.
+        no_lone: Columns: nobody is the only one in a team with their value.
+        allowed_task: The task of each allowed team; None or -1 is any.
+        barred: Whole teams that may not be formed.
+        barred_task: The task that each is barred from; None or -1 is all.
+        fixed: Teams that are formed as they stand. The rest are filled round them.
+        fixed_task: The task of each; None or -1 leaves it to be chosen.
+        past: The teams of earlier batches.
+        past_batch: The batch of each, rising with time.
+        fewest_repeats: Whether as few past team-mates as possible meet again, the oldest first.
+        goal: "total" for the greatest sum of values, or "fair" for first the greatest lowest one.
+        solver: "auto", or "networkx" to match pairs exactly through networkx.
+
+    >>> Rules(30, size=4, apart={"desk": np.arange(30) // 2}).largest
+    5
     """
 
     n_agents: int
     low: Any = 1
     high: Any = None
     pairs: int | None = None
-    forbidden: Mapping[str, np.ndarray] = field(default_factory=dict)
+    forbidden: Mapping[Any, np.ndarray] = field(default_factory=dict)
     required: np.ndarray | None = None
     allowed: np.ndarray | None = None
-    within: np.ndarray | None = None
-    across: np.ndarray | None = None
+    within: Any = None
+    across: Any = None
     names: Sequence[str] | None = None
+    _: KW_ONLY
+    teams: InitVar[int | None] = None
+    size: Any = None
+    leftover: str | None = None
+    claim: np.ndarray | None = None
+    tasks: Sequence[Task] = ()
+    sides: np.ndarray | None = None
+    side_names: Sequence[str] | None = None
+    ordered: bool = False
+    keep_roles: bool = False
+    apart: Mapping[str, ArrayLike] = field(default_factory=dict)
+    together: Mapping[str, ArrayLike] = field(default_factory=dict)
+    balance: Mapping[str, ArrayLike] = field(default_factory=dict)
+    no_lone: Mapping[str, ArrayLike] = field(default_factory=dict)
+    allowed_task: np.ndarray | None = None
+    barred: np.ndarray | None = None
+    barred_task: np.ndarray | None = None
+    fixed: np.ndarray | None = None
+    fixed_task: np.ndarray | None = None
+    past: np.ndarray | None = None
+    past_batch: np.ndarray | None = None
+    fewest_repeats: bool = False
+    goal: str = "total"
+    solver: str = "auto"
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, teams: int | None) -> None:
         store = partial(object.__setattr__, self)
-        store("n_agents", _count(self.n_agents, "The number of agents"))
-        if self.pairs is not None:
-            store("pairs", _count(self.pairs, "The number of pairs"))
+        store("n_agents", inputs.count(self.n_agents, "The number of agents"))
+        if (number := self.pairs if teams is None else teams) is not None:
+            store("pairs", inputs.count(number, "The number of pairs or teams"))
         if self.names is not None:
             store("names", tuple(self.names))
             if not len(self.names) == len(set(self.names)) == self.n_agents:
                 raise InputError(f"Give {self.n_agents} different names, one for each agent.")
-
-        store("low", self._per_agent(_whole(self.low, "Loads"), "low"))
-        high = self.low if self.high is None else _whole(self.high, "Loads")
-        store("high", self._per_agent(high, "high"))
-        if (self.low > self.high).any():
-            agent = int(np.argmax(self.low > self.high))
-            raise InputError(
-                f"The load of {self.name(agent)} is {self.low[agent]}:{self.high[agent]}, "
-                "but the least cannot be above the most."
-            )
-
-        if not isinstance(self.forbidden, Mapping):
-            raise InputError('Give forbidden pairs a name, as in forbidden={"apart": [(0, 1)]}.')
-        store("forbidden", {rule: self._listed(p, rule) for rule, p in self.forbidden.items()})
-        for rule in ("required", "allowed"):
-            if getattr(self, rule) is not None:
-                store(rule, self._listed(getattr(self, rule), f"{rule} pairs"))
-        for rule in ("within", "across"):
-            if getattr(self, rule) is not None:
-                store(rule, self._per_agent(np.asarray(getattr(self, rule)), rule))
+        if self.leftover is not None:
+            inputs.one_of(self.leftover, "leftover", ("sit-out", "join"))
+        inputs.one_of(self.goal, "goal", ("total", "fair"))
+        inputs.one_of(self.solver, "solver", ("auto", "networkx"))
+        for check in self._checked_agents, self._checked_sizes, self._checked_lists:
+            for name, value in check():
+                store(name, value)
+        self.columns()
 
     def name(self, agent: int) -> str:
         """What a message calls this agent."""
         return f"agent {agent}" if self.names is None else str(self.names[agent])
 
+    def some_names(self, agents: Iterable[int]) -> str:
+        """What a message calls these agents: the first few, and how many more."""
+        return a_few(self.name(agent) for agent in agents if agent != NOBODY)
+
+    def side_name(self, side: int) -> str:
+        """What a message calls this side."""
+        return f"side {side + 1}" if self.side_names is None else f'"{self.side_names[side]}"'
+
+    def task_name(self, number: int) -> str:
+        """What a message calls this task."""
+        name = next((task.name for task in self.tasks if task.number == number), None)
+        return f"task {number}" if name is None else f'"{name}"'
+
+    def columns(self, *rules: str) -> list[Column]:
+        """The columns of these rules, such as "apart"."""
+        return [column for column in self._columns if column.rule.name in rules]
+
+    def listed(self, rule: str) -> tuple[np.ndarray, np.ndarray]:
+        """The teams of a list such as "fixed", and the task or batch of each (-1 if none)."""
+        teams, numbers = getattr(self, rule), getattr(self, _LABELS[rule])
+        teams = np.empty((0, 2), np.int64) if teams is None else teams
+        if numbers is None or not (self.tasks or rule == "past"):
+            numbers = np.full(len(teams), ANY_TASK)
+        return teams, numbers
+
+    def size_of(self, task: Task) -> tuple[int, int]:
+        """The least and the most members of a team on this task."""
+        return task.size or self.size
+
+    @property
+    def work(self) -> Sequence[Task]:
+        """The tasks, or else a nameless one for every team."""
+        return self.tasks or [Task(ANY_TASK)]
+
+    @property
+    def n_teams(self) -> int | None:
+        """How many teams there must be, if the rules or the tasks say so."""
+        numbers = [task.teams for task in self.work if task.teams is not None]
+        return sum(numbers) if len(numbers) == len(self.work) else self.pairs
+
+    @property
+    def joins(self) -> bool:
+        """Whether agents who are left over make some teams larger."""
+        if self.sides is not None or self.leftover == "sit-out":
+            return False
+        return self.leftover == "join" or any(self.size_of(t) != (2, 2) for t in self.work)
+
+    @property
+    def largest(self) -> int:
+        """The most members that a team can have."""
+        most = min(max(self.size_of(t)[1] for t in self.work) + self.joins, inputs.LARGEST_SIZE)
+        return most if self.fixed is None else int(sizes_of(self.fixed).max(initial=most))
+
+    @property
+    def has_roles(self) -> bool:
+        """Whether the order of a team's members is a choice that matters."""
+        return self.ordered and self.sides is None
+
+    @property
+    def plain_pairs(self) -> bool:
+        """Whether every team is a pair, under rules that a b-matching can hold."""
+        lists = (teams for teams in (self.allowed, self.barred, self.fixed) if teams is not None)
+        return (
+            self.size == (2, 2)
+            and not (self.tasks or self.joins or self.fewest_repeats or self.goal == "fair")
+            and not self.columns("together", "balance", "no_lone")
+            and all((sizes_of(teams) == 2).all() for teams in lists)
+        )
+
     def most_pairs(self) -> int:
         """A ceiling on the number of pairs, from loads and labels but no list of pairs."""
-        sides = self.sides
-        side_load = np.bincount(sides, np.minimum(self.high, self.possible_partners))
-        group_load = np.bincount(self.groups, np.minimum(self.high, self.possible_partners))
+        room = np.minimum(self.high, self.possible_partners)
+        side_load, group_load = np.bincount(self.across_codes, room), np.bincount(self.groups, room)
         most = group_load // 2
-        if self.across is not None:
+        if self.across_labels is not None:
             # Every pair has an agent from outside its group's largest side.
-            np.minimum.at(most, self.groups, group_load[self.groups] - side_load[sides])
+            np.minimum.at(most, self.groups, group_load[self.groups] - side_load[self.across_codes])
         return int(most.sum())
 
     def permits(self, first: ArrayLike, second: ArrayLike) -> np.ndarray:
-        """Whether these agents may be paired: two of them, both present, and no rule against."""
+        """Whether these agents may be team-mates: two, both present, and no rule against."""
         first, second = np.asarray(first), np.asarray(second)
         permitted = (first != second) & (self.high[first] > 0) & (self.high[second] > 0)
         for _, broken in self.objections(first, second):
             permitted &= ~broken
         return permitted
 
-    def objections(self, first: np.ndarray, second: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-        """Each rule on who pairs with whom: its name, and which of these pairs break it."""
-        if self.within is not None:
-            yield "--within", self.groups[first] != self.groups[second]
-        if self.across is not None:
-            yield "--across", self.sides[first] == self.sides[second]
-        if self.allowed is not None:
-            yield "--allow", ~contains(self.allowed_keys, encode(first, second, self.n_agents))
+    def objections(
+        self, first: np.ndarray, second: np.ndarray
+    ) -> Iterator[tuple[str | Option, np.ndarray]]:
+        """Each rule on who may be team-mates: its name, and which of these pairs break it."""
+        for column in self.columns("within"):
+            yield column.rule, column.codes[first] != column.codes[second]
+        for column in self.columns("across", "apart"):
+            yield column.rule, column.distinct_blanks[first] == column.distinct_blanks[second]
+        if self.sides is not None:
+            yield Option("sides"), self.sides[first] == self.sides[second]
+        if self.allowed is not None and self.allowed.shape[1] == self.largest == 2:
+            keys = encode(first, second, self.n_agents)
+            yield Option("allow"), ~contains(self.allowed_keys, keys)
         for rule, keys in self.forbidden_keys.items():
-            yield f'"{rule}"', contains(keys, encode(first, second, self.n_agents))
+            yield name_of(rule), contains(keys, encode(first, second, self.n_agents))
 
     def permitted_pairs(self) -> np.ndarray:
         """Every permitted pair, lower agent first. Quadratic in a group, unless they are listed."""
-        if self.allowed is not None:
+        if self.allowed is not None and self.allowed.shape[1] == 2:
             pairs = decode(self.allowed_keys, self.n_agents)
             return pairs[self.permits(*pairs.T)]
         agents = np.flatnonzero(self.high)
@@ -114,24 +260,12 @@ class Rules:
         pairs = agents[pairs_within(self.groups[agents])]
         return pairs[self.permits(*pairs.T)]
 
-    def is_met_by(self, pairs: np.ndarray) -> bool:
-        """Whether these pairs meet every rule."""
-        keys = distinct(encode(pairs[:, 0], pairs[:, 1], self.n_agents))
-        load = loads(pairs, self.n_agents)
-        return bool(
-            len(keys) == len(pairs)
-            and self.pairs in (None, len(pairs))
-            and ((self.low <= load) & (load <= self.high)).all()
-            and self.permits(*pairs.T).all()
-            and contains(keys, self.required_keys).all()
-        )
-
     def after_required(self) -> "Rules":
         """The rules on the other pairs, once the required ones are made."""
         if not len(self.required_keys):
             return self
         made = decode(self.required_keys, self.n_agents)
-        load = loads(made, self.n_agents)
+        load = np.bincount(made.ravel(), minlength=self.n_agents)
         return replace(
             self,
             low=np.maximum(self.low - load, 0),
@@ -149,21 +283,30 @@ class Rules:
 
     @cached_property
     def groups(self) -> np.ndarray:
-        """The `within` labels as integers from 0."""
-        return self._codes(self.within)
+        """The `within` labels together, as integers from 0."""
+        groups = np.zeros(self.n_agents, np.int64)
+        for column in self.columns("within"):
+            groups = inputs.as_codes(groups * (self.n_agents + 1) + column.codes)
+        return groups
 
     @cached_property
-    def sides(self) -> np.ndarray:
-        """The `across` labels as integers from 0, with each group's sides apart."""
-        if self.across is None:
+    def across_labels(self) -> np.ndarray | None:
+        """The sides, or else the first column in which team-mates differ."""
+        columns = [column.distinct_blanks for column in self.columns("across", "apart")]
+        return self.sides if self.sides is not None or not columns else columns[0]
+
+    @cached_property
+    def across_codes(self) -> np.ndarray:
+        """`across_labels` as integers from 0, with each group's labels apart."""
+        if self.across_labels is None:
             return self.groups
-        return self._codes(self.groups * self.n_agents + self._codes(self.across))
+        return inputs.as_codes(self.groups * 2 * self.n_agents + self.across_labels)
 
     @cached_property
     def possible_partners(self) -> np.ndarray:
-        """How many agents each could pair with, given absences and labels."""
-        present = self.high > 0
-        own = 1 if self.across is None else np.bincount(self.sides, present)[self.sides]
+        """How many agents each could work with, given absences and labels."""
+        present, codes = self.high > 0, self.across_codes
+        own = 1 if self.across_labels is None else np.bincount(codes, present)[codes]
         return (np.bincount(self.groups, present)[self.groups] - own).astype(int) * present
 
     @cached_property
@@ -175,7 +318,7 @@ class Rules:
         return self._keys(self.allowed)
 
     @cached_property
-    def forbidden_keys(self) -> dict[str, np.ndarray]:
+    def forbidden_keys(self) -> dict[Any, np.ndarray]:
         return {rule: self._keys(pairs) for rule, pairs in self.forbidden.items() if len(pairs)}
 
     def _keys(self, pairs: np.ndarray | None) -> np.ndarray:
@@ -183,44 +326,83 @@ class Rules:
             return np.empty(0, np.int64)
         return distinct(encode(pairs[:, 0], pairs[:, 1], self.n_agents))
 
-    def _codes(self, labels: np.ndarray | None) -> np.ndarray:
-        if labels is None:
-            return np.zeros(self.n_agents, np.int64)
-        comparable = labels.astype(str) if labels.dtype == object else labels
-        return np.unique(comparable, return_inverse=True)[1]
+    @cached_property
+    def _columns(self) -> list[Column]:
+        given = ((rule, getattr(self, rule)) for rule in COLUMN_RULES)
+        return [c for rule, table in given for c in read_columns(rule, table, self.n_agents)]
 
-    def _per_agent(self, values: np.ndarray, what: str) -> np.ndarray:
-        if values.shape not in ((), (self.n_agents,)):
-            raise InputError(f"`{what}` has shape {values.shape}, for {self.n_agents} agents.")
-        return np.full(self.n_agents, values)
-
-    def _listed(self, given: ArrayLike, rule: str) -> np.ndarray:
-        pairs = _whole(given, f'The agents in "{rule}"')
-        if not pairs.size:
-            return pairs.reshape(0, 2)
-        if pairs.shape[1:] != (2,):
-            raise InputError(f'"{rule}" has shape {pairs.shape}. Give two agents in each row.')
-        if pairs.max() >= self.n_agents:
+    def _checked_agents(self) -> Iterator[tuple[str, Any]]:
+        per_agent = partial(inputs.one_each, number=self.n_agents)
+        low = per_agent(inputs.whole(self.low, "Loads"), what="low")
+        high = per_agent(
+            inputs.whole(low if self.high is None else self.high, "Loads"), what="high"
+        )
+        for agent in np.flatnonzero(low > high).tolist():
             raise InputError(
-                f'"{rule}" names agent {pairs.max()}, but the agents are 0 to {self.n_agents - 1}.'
+                f"The load of {self.name(agent)} is {low[agent]}:{high[agent]}, "
+                "but the least cannot be above the most."
             )
-        for agent in pairs[pairs[:, 0] == pairs[:, 1], 0]:
-            raise InputError(f'"{rule}" has {self.name(agent)} twice in one pair.')
-        return pairs
+        yield from (("low", low), ("high", high))
+        if self.claim is not None:
+            yield "claim", per_agent(np.asarray(self.claim, float), what="claim")
+        if self.sides is not None:
+            yield "sides", per_agent(inputs.whole(self.sides, "Sides"), what="sides")
+        for rule in "within", "across":
+            if not isinstance(labels := getattr(self, rule), Mapping | None):
+                yield rule, per_agent(labels, what=rule)
+
+    def _checked_sizes(self) -> Iterator[tuple[str, Any]]:
+        usual = 2
+        if self.sides is not None:
+            usual = max(int(self.sides.max(initial=1)) + 1, len(self.side_names or ()))
+        yield "size", inputs.size_range(usual if self.size is None else self.size)
+        yield "tasks", tuple(_checked_task(Task(*task)) for task in self.tasks)
+        if self.sides is not None:
+            sizes = {self.size_of(task) for task in self.work} - {(usual, usual)}
+            if sizes or self.leftover == "join":
+                raise InputError(
+                    f"A team takes one member from each of the {usual} sides, so its size is "
+                    f"{usual}. Leave out ",
+                    Option("size") if sizes else Option("leftover", "join"),
+                    ".",
+                )
+        asked = sum(task.teams or 0 for task in self.tasks)
+        if self.pairs is not None and not asked <= self.pairs == self.n_teams:
+            raise InputError(
+                f"The tasks ask for {asked} teams, not ",
+                Option("teams", self.pairs),
+                ". Leave that out, or change the tasks.",
+            )
+
+    def _checked_lists(self) -> Iterator[tuple[str, Any]]:
+        listed = partial(inputs.listed_teams, n_agents=self.n_agents, name=self.name)
+        if not isinstance(self.forbidden, Mapping):
+            raise InputError('Give forbidden pairs a name, as in forbidden={"apart": [(0, 1)]}.')
+        mates = partial(listed, only_pairs=True)
+        forbidden = self.forbidden.items()
+        yield "forbidden", {r: mates(pairs, getattr(r, "name", r)) for r, pairs in forbidden}
+        if self.required is not None:
+            yield "required", mates(self.required, "required pairs")
+        for rule in _LABELS:
+            if getattr(self, rule) is None:
+                continue
+            teams = listed(getattr(self, rule), f"{rule} teams")
+            if (teams == NOBODY).any():
+                teams = in_order(teams, ordered=True)[:, : max(sizes_of(teams).max(), 2)]
+            yield rule, teams
+            if (given := getattr(self, label := _LABELS[rule])) is not None:
+                numbers = inputs.whole(given, f"`{label}`", ANY_TASK)
+                yield label, inputs.one_each(numbers, len(teams), label, "teams")
 
 
-def _whole(given: ArrayLike, what: str) -> np.ndarray:
-    values = np.asarray(given)
-    if values.dtype.kind in "biuf" and ((values >= 0) & (values < np.float64(2**31))).all():
-        whole = values.astype(np.int64)
-        if values.dtype.kind != "f" or (whole == values).all():
-            return whole
-    raise InputError(f"{what} must be whole, from 0 to {2**31 - 1:,}.")
+def name_of(rule: str | Option) -> str | Option:
+    """What a message calls a list of forbidden pairs."""
+    return rule if isinstance(rule, Option) else f'"{rule}"'
 
 
-def _count(given: int, what: str) -> int:
-    if type(given) is int and 0 <= given < 2**31:
-        return given
-    if np.ndim(given):
-        raise InputError(f"{what} must be a single number.")
-    return int(_whole(given, what))
+def _checked_task(task: Task) -> Task:
+    return task._replace(
+        number=inputs.count(task.number, "A task's number"),
+        teams=None if task.teams is None else inputs.count(task.teams, "A task's number of teams"),
+        size=None if task.size is None else inputs.size_range(task.size),
+    )

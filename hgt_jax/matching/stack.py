@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hgt_jax.matching.counts import classify, load_entries
+from hgt_jax.matching.pairs.counts import classify, load_entries
+from hgt_jax.matching.pairs.realise import Streams, mix, realise
 from hgt_jax.matching.program import Program, is_whole
-from hgt_jax.matching.realise import Streams, mix, realise
 from hgt_jax.matching.result import verified
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import TypeWeights, first_of_like_types, require_finite

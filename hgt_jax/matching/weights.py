@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
+from hgt_jax.messages import Option
 
 
 class TypeWeights(NamedTuple):
@@ -19,6 +20,10 @@ class TypeWeights(NamedTuple):
             and one minus it. Without ordered roles, (a, b) and (b, a) are one type pair.
         relax_clip: If clipping cannot be met, miss it by as few pairs as possible and say so
             in the notes, instead of raising `InfeasibleError`.
+
+    >>> from hgt_jax import Rules, match
+    >>> sorted(match(TypeWeights(np.array([0, 1, 0, 1]), np.eye(2)), Rules(4)).edges)
+    [(0, 2), (1, 3)]
     """
 
     types: np.ndarray
@@ -53,7 +58,7 @@ def checked_theta(theta: np.ndarray, clip: float) -> np.ndarray:
     if theta.ndim != 2 or theta.shape[0] != theta.shape[1] or not theta.size:
         raise InputError(f"Theta has shape {theta.shape}, but must be square.")
     if not 0 <= clip < 0.5:
-        raise InputError(f"--clip is {clip}, but must be at least 0 and below 0.5.")
+        raise InputError(Option("clip"), f" is {clip}, but must be at least 0 and below 0.5.")
     return theta
 
 
@@ -76,7 +81,7 @@ def as_blocks(weights: Weights, n_agents: int, ordered: bool) -> Blocks:
     return lambda rows, columns: matrix[rows].take(columns, axis=1)
 
 
-def pair_weights(blocks: Blocks, pairs: np.ndarray) -> np.ndarray:
+def weights_of_pairs(blocks: Blocks, pairs: np.ndarray) -> np.ndarray:
     """The weights of single pairs, read from the diagonals of small blocks."""
     weights = np.empty(len(pairs))
     for start in range(0, len(pairs), _PAIRS_PER_BLOCK):
@@ -87,7 +92,7 @@ def pair_weights(blocks: Blocks, pairs: np.ndarray) -> np.ndarray:
 
 def orient(rng: np.random.Generator, blocks: Blocks, pairs: np.ndarray) -> np.ndarray:
     """Each pair in its better order, or at random where both weigh the same."""
-    forward, backward = pair_weights(blocks, pairs), pair_weights(blocks, pairs[:, ::-1])
+    forward, backward = weights_of_pairs(blocks, pairs), weights_of_pairs(blocks, pairs[:, ::-1])
     flip = np.where(forward == backward, rng.random(len(pairs)) < 0.5, backward > forward)
     return np.where(flip[:, None], pairs[:, ::-1], pairs)
 
@@ -106,7 +111,7 @@ def is_symmetric(weights: Weights, n_agents: int) -> bool:
 def require_finite(weights: ArrayLike) -> np.ndarray:
     weights = np.asarray(weights, float)
     if not np.isfinite(weights).all():
-        raise InputError("Weights must be finite. To rule a pair out, forbid it.")
+        raise InputError("Weights must be finite. To rule a pair or a team out, forbid it.")
     return weights
 
 

@@ -11,6 +11,7 @@ from hgt_jax.matching.program import TIE_NOISE, Program, Solution, UnexplainedEr
 from hgt_jax.matching.result import time_limit_note
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import TypeWeights, checked_theta
+from hgt_jax.messages import Message, Option
 
 _MOST_CELLS = 50_000
 
@@ -52,7 +53,7 @@ def few_classes(types: np.ndarray, rules: Rules) -> Classes | None:
 
 def _sort_agents(types: np.ndarray, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     """Each agent's class, and one agent of each class."""
-    traits = np.stack([types, rules.low, rules.high, rules.sides])
+    traits = np.stack([types, rules.low, rules.high, rules.across_codes])
     order = np.lexsort(traits)
     starts = np.diff(traits[:, order], prepend=-1).any(axis=0)
     of_agent = np.empty_like(order)
@@ -64,11 +65,11 @@ def _with_cells(of_agent: np.ndarray, example: np.ndarray, rules: Rules) -> Clas
     sizes = np.bincount(of_agent)
     cells = pairs_within(rules.groups[example])
     if rules.across is not None:
-        cells = cells[np.not_equal(*rules.sides[example[cells.T]])]
+        cells = cells[np.not_equal(*rules.across_codes[example[cells.T]])]
     first, second = cells.T
     # Rounding down here spares most programs their integer step.
-    inside = sizes * np.minimum(sizes - 1, rules.high[example]) // 2
-    most = np.where(first == second, inside[first], sizes[first] * sizes[second])
+    most_in_class = sizes * np.minimum(sizes - 1, rules.high[example]) // 2
+    most = np.where(first == second, most_in_class[first], sizes[first] * sizes[second])
     return Classes(of_agent, example, sizes, cells, np.zeros_like(most), most)
 
 
@@ -151,11 +152,14 @@ def _solve(
     by_types.flat[kinds] = solution.values[columns].sum(axis=0)
     value = bound = float((by_types * theta).sum())
     missed = int(np.abs(solution.values[columns[1:]]).sum())
-    notes = []
+    notes: list[str] = []
     if missed:
         notes.append(
-            f"--clip {weights.clip:g} asks for {least} to {most} pairs of each type pair, which "
-            f"these types and rules do not allow. It was missed by {missed} in all."
+            Message(
+                Option("clip", weights.clip),
+                f" asks for {least} to {most} pairs of each type pair, which "
+                f"these types and rules do not allow. It was missed by {missed} in all.",
+            )
         )
     if not solution.finished:
         bound = min(solution.bound + penalty * missed, total) * spread + total * theta.min()
@@ -175,10 +179,10 @@ def _load_program(
 
 def load_entries(classes: Classes, problem: int | np.ndarray = 0) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's rows and entries: its classes' loads, then its problem's number of pairs."""
-    inside = classes.cells[:, 0] == classes.cells[:, 1]
-    rows = np.column_stack([classes.cells, np.full(len(inside), len(classes.sizes) + problem)])
+    same_class = classes.cells[:, 0] == classes.cells[:, 1]
+    rows = np.column_stack([classes.cells, np.full(len(same_class), len(classes.sizes) + problem)])
     entries = np.ones(rows.shape)
-    rows[inside, 1], entries[inside, 0] = -1, 2
+    rows[same_class, 1], entries[same_class, 0] = -1, 2
     return rows, entries
 
 
@@ -206,8 +210,11 @@ def _clipping_error(weights: TypeWeights, total: int, ordered: bool) -> Infeasib
         sizes = ", ".join(map(str, np.bincount(weights.types, minlength=n_types)))
         cause = f"the rules do not allow that with types of {sizes} agents"
     return InfeasibleError(
-        f"--clip {weights.clip:g} asks for {least} to {most} of the {total} pairs in each of "
-        f"{n_kinds} type pairs, but {cause}. Use a lower --clip, or none."
+        Option("clip", weights.clip),
+        f" asks for {least} to {most} of the {total} pairs in each of "
+        f"{n_kinds} type pairs, but {cause}. Use a lower ",
+        Option("clip"),
+        ", or none.",
     )
 
 
@@ -220,9 +227,20 @@ def policy_program(
 ) -> np.ndarray:
     """The paper's policy-level program: the best share of pairs, π(a, b), for each type pair.
 
-    Maximises Σ π θ, where π sums to 1, each entry is in [clip, 1 - clip], and the agents of each
-    type are on average in `load` pairs (a number, or the least and the most). As in the paper,
-    (a, b) and (b, a) are separate entries; a symmetric theta gives a symmetric π.
+    Maximises Σ π θ, where π sums to 1. As in the paper, (a, b) and (b, a) are separate entries.
+
+    Args:
+        theta: The expected outcome of each type pair, types × types.
+        type_counts: How many agents each type has.
+        pairs: The pairs in a batch.
+        load: The mean number of pairs for each type's agents, or the least and the most.
+        clip: Each share is at least this, and at most one minus this.
+
+    Returns:
+        The shares, types × types. They are symmetric if theta is.
+
+    >>> policy_program(np.eye(2), type_counts=[6, 2], pairs=4, load=1).tolist()
+    [[0.75, 0.0], [0.0, 0.25]]
     """
     theta, sizes = checked_theta(theta, clip), np.asarray(type_counts, float)
     if sizes.shape != (len(theta),) or not (sizes >= 0).all() or pairs < 1:
@@ -237,7 +255,7 @@ def policy_program(
     if shares is None:
         raise InfeasibleError(
             f"No policy gives {sizes.sum():g} agents {low} to {high} of {pairs} pairs each, with a "
-            f"share of at least {clip:g} for each type pair. Change --pairs, --load or --clip."
+            f"share of at least {clip:g} for each type pair. Change the pairs, load or clip."
         )
     policy = shares.reshape(theta.shape)
     return (policy + policy.T) / 2 if (theta == theta.T).all() else policy

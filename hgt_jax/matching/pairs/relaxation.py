@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from hgt_jax.matching.keys import contains, encode
-from hgt_jax.matching.prices import Prices, dearest_loads
-from hgt_jax.matching.problem import Problem, adjacency
+from hgt_jax.matching.pairs.open_pairs import OpenPairs, adjacency
+from hgt_jax.matching.pairs.prices import Prices, dearest_loads
 from hgt_jax.matching.program import TIE_NOISE, Program
 
 _BELOW_LOW_PENALTY = 64
@@ -35,16 +35,16 @@ class Relaxation:
     def __init__(
         self,
         rng: np.random.Generator,
-        problem: Problem,
+        open_pairs: OpenPairs,
         total: int,
         prices: np.ndarray,
         deadline: float,
     ) -> None:
-        self._rng, self._problem, self._start = rng, problem, prices
-        n_agents, rules = problem.n_agents, problem.rules
+        self._rng, self._open_pairs, self._start = rng, open_pairs, prices
+        n_agents, rules = open_pairs.n_agents, open_pairs.rules
         sums = np.append(np.zeros(n_agents), 2 * total)
         self.program = Program(sums, sums, deadline)
-        level = dearest_loads(problem, prices, total)[1]
+        level = dearest_loads(open_pairs, prices, total)[1]
         rows = np.column_stack([np.arange(n_agents), np.full(n_agents, n_agents)])
         self.program.add_columns(prices - level, rules.low, rules.high, rows, [-1, 1])
         self.offset = 2 * total * level
@@ -55,26 +55,26 @@ class Relaxation:
 
     def is_new(self, pairs: np.ndarray) -> np.ndarray:
         """Which of these pairs are not in the pool."""
-        n_agents = self._problem.n_agents
+        n_agents = self._open_pairs.n_agents
         pool = np.sort(encode(self.pairs[:, 0], self.pairs[:, 1], n_agents))
         return ~contains(pool, encode(pairs[:, 0], pairs[:, 1], n_agents))
 
     def add_pairs(self, pairs: np.ndarray) -> None:
         """Add pairs that are not in the pool, after any that are there."""
-        n_agents, rows = self._problem.n_agents, pairs
+        n_agents, rows = self._open_pairs.n_agents, pairs
         if len(self._sets):
-            inside = (self._sets[:, pairs[:, 0]] & self._sets[:, pairs[:, 1]]).T
-            cuts = np.where(inside, n_agents + 1 + np.arange(len(self._sets)), -1)
+            in_set = (self._sets[:, pairs[:, 0]] & self._sets[:, pairs[:, 1]]).T
+            cuts = np.where(in_set, n_agents + 1 + np.arange(len(self._sets)), -1)
             rows = np.hstack([pairs, cuts])
-        costs = self._problem.gains(pairs) - self._start[pairs].sum(axis=1)
+        costs = self._open_pairs.gains(pairs) - self._start[pairs].sum(axis=1)
         # Simplex crawls on costs that are all but zero, and there no noise can do harm.
-        costs += (0.1 if self._problem.is_flat else TIE_NOISE) * self._rng.random(len(pairs))
+        costs += (0.1 if self._open_pairs.is_flat else TIE_NOISE) * self._rng.random(len(pairs))
         self.columns = np.append(self.columns, self.program.add_columns(costs, 0, 1, rows))
         self.pairs = np.vstack([self.pairs, pairs])
 
     def solve(self) -> Vertex:
         """Where the pool cannot fill the loads, partners go missing at a penalty."""
-        rules, n_agents = self._problem.rules, self._problem.n_agents
+        rules, n_agents = self._open_pairs.rules, self._open_pairs.n_agents
         values = self.program.solve()
         if values is None:
             rows = np.tile(np.arange(n_agents), 2)[:, None]
@@ -98,7 +98,7 @@ class Relaxation:
         Take each load in a set at its nearer limit, and add the pairs made that leave the set.
         If that sum is odd, the pairs inside and those leaving cannot reach half of it.
         """
-        rules, seen, sets = self._problem.rules, set(), []
+        rules, seen, sets = self._open_pairs.rules, set(), []
         at_low = vertex.load - rules.low < rules.high - vertex.load
         limit, made = np.where(at_low, rules.low, rules.high), vertex.made > 0.5
         doubt = np.minimum(vertex.made, 1 - vertex.made)
@@ -109,13 +109,13 @@ class Relaxation:
             sums = np.bincount(owners, np.concatenate([limit, *2 * [made[leaving]]]))
             slack = np.concatenate([np.abs(vertex.load - limit), *2 * [doubt[leaving]]])
             for index in np.flatnonzero((sums % 2 == 1) & (np.bincount(owners, slack) < 0.95)):
-                inside = label == index
-                if inside.tobytes() in seen or inside.sum() == 1:
+                in_set = label == index
+                if in_set.tobytes() in seen or in_set.sum() == 1:
                     continue
-                seen.add(inside.tobytes())
-                sets.append(inside)
+                seen.add(in_set.tobytes())
+                sets.append(in_set)
                 counted = ((first == index) | (second == index)) & ((first == second) | made)
-                rising = np.flatnonzero(inside & at_low)
+                rising = np.flatnonzero(in_set & at_low)
                 self.program.add_row(
                     np.append(self.columns[counted], rising),
                     np.repeat([1, -1], [counted.sum(), len(rising)]),
@@ -126,7 +126,7 @@ class Relaxation:
 
     def _partitions(self, vertex: Vertex, doubt: np.ndarray) -> Iterator[np.ndarray]:
         """Labels that split the agents into sets worth trying."""
-        n_agents, fractional = self._problem.n_agents, doubt > 1e-6
+        n_agents, fractional = self._open_pairs.n_agents, doubt > 1e-6
 
         def components(joining: np.ndarray) -> np.ndarray:
             return connected_components(adjacency(joining, n_agents), directed=False)[1]

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from hgt_jax.matching.keys import contains, distinct, encode, loads
-from hgt_jax.matching.prices import Prices, best_pairs, gumbel_noise
-from hgt_jax.matching.problem import Problem
+from hgt_jax.matching.pairs.open_pairs import OpenPairs
+from hgt_jax.matching.pairs.prices import Prices, best_pairs, gumbel_noise
 
 _FEW_SHORT = 8
 _PARTNERS_TO_TRY = 32
@@ -15,37 +15,39 @@ _PAIRS_PER_ASSIGNMENT = 256
 
 def round_to_matching(
     rng: np.random.Generator,
-    problem: Problem,
+    open_pairs: OpenPairs,
     ranked: np.ndarray,
     prices: np.ndarray,
     wanted: np.ndarray,
     total: int,
 ) -> np.ndarray | None:
     """`total` valid pairs with about the `wanted` loads, or None if this finds none."""
-    rules = problem.rules
+    rules = open_pairs.rules
     # Rounding the running sum keeps the total.
     load = np.diff(np.floor(np.cumsum(wanted) + rng.uniform(0.01, 0.99)), prepend=0)
     room = np.clip(load, rules.low, rules.high).astype(int)
-    pairs = _fill(rng, problem, ranked[:0], ranked, prices, room)
-    load = loads(pairs, problem.n_agents)
+    pairs = _fill(rng, open_pairs, ranked[:0], ranked, prices, room)
+    load = loads(pairs, open_pairs.n_agents)
     if total - len(pairs) > _FEW_SHORT and (load >= rules.low).all():
-        pairs = _fill(rng, problem, pairs, ranked, prices, rules.high - load)
-    return _mend(problem, pairs[:total], prices, total)
+        pairs = _fill(rng, open_pairs, pairs, ranked, prices, rules.high - load)
+    return _mend(open_pairs, pairs[:total], prices, total)
 
 
 def greedy_matching(
-    rng: np.random.Generator, problem: Problem, ranked: np.ndarray, prices: np.ndarray
+    rng: np.random.Generator, open_pairs: OpenPairs, ranked: np.ndarray, prices: np.ndarray
 ) -> np.ndarray | None:
     """Valid pairs, though perhaps not the most there can be, or None if this finds none."""
-    rules = problem.rules
-    pairs = _fill(rng, problem, ranked[:0], ranked, prices, rules.low.copy())
-    pairs = _fill(rng, problem, pairs, ranked, prices, rules.high - loads(pairs, problem.n_agents))
-    return pairs if (loads(pairs, problem.n_agents) >= rules.low).all() else None
+    rules = open_pairs.rules
+    pairs = _fill(rng, open_pairs, ranked[:0], ranked, prices, rules.low.copy())
+    pairs = _fill(
+        rng, open_pairs, pairs, ranked, prices, rules.high - loads(pairs, open_pairs.n_agents)
+    )
+    return pairs if (loads(pairs, open_pairs.n_agents) >= rules.low).all() else None
 
 
 def _fill(
     rng: np.random.Generator,
-    problem: Problem,
+    open_pairs: OpenPairs,
     pairs: np.ndarray,
     ranked: np.ndarray,
     prices: np.ndarray,
@@ -54,14 +56,14 @@ def _fill(
     """Add to `pairs` from the ranking, and then from all pairs of those who still have room."""
 
     def take(candidates: np.ndarray) -> np.ndarray:
-        taken = np.sort(encode(pairs[:, 0], pairs[:, 1], problem.n_agents))
-        keys = encode(candidates[:, 0], candidates[:, 1], problem.n_agents)
+        taken = np.sort(encode(pairs[:, 0], pairs[:, 1], open_pairs.n_agents))
+        keys = encode(candidates[:, 0], candidates[:, 1], open_pairs.n_agents)
         return _take_greedily(candidates[~contains(taken, keys)], room)
 
     pairs = np.vstack([pairs, take(ranked)])
-    while len(short := np.flatnonzero(room)) > _FEW_SHORT and problem.listed is None:
+    while len(short := np.flatnonzero(room)) > _FEW_SHORT and open_pairs.listed is None:
         noise = gumbel_noise(rng, 1e-4, len(short))
-        more = best_pairs(problem, Prices(prices), 16 * room.sum(), among=short, noise=noise)[0]
+        more = best_pairs(open_pairs, Prices(prices), 16 * room.sum(), among=short, noise=noise)[0]
         if not len(more := take(more)):
             break
         pairs = np.vstack([pairs, more])
@@ -80,12 +82,14 @@ def _take_greedily(ranked: np.ndarray, room: np.ndarray) -> np.ndarray:
     return ranked[taken]
 
 
-def _mend(problem: Problem, pairs: np.ndarray, prices: np.ndarray, total: int) -> np.ndarray | None:
+def _mend(
+    open_pairs: OpenPairs, pairs: np.ndarray, prices: np.ndarray, total: int
+) -> np.ndarray | None:
     """Add one pair at a time: (a, b) itself, or (a, c) and (b, d) in place of (c, d)."""
-    rules, everyone = problem.rules, np.arange(problem.n_agents)
-    gains, stuck = problem.gains(pairs), np.zeros(problem.n_agents, bool)
+    rules, everyone = open_pairs.rules, np.arange(open_pairs.n_agents)
+    gains, stuck = open_pairs.gains(pairs), np.zeros(open_pairs.n_agents, bool)
     while True:
-        load = loads(pairs, problem.n_agents)
+        load = loads(pairs, open_pairs.n_agents)
         need, missing = np.maximum(rules.low - load, 0), total - len(pairs)
         if need.sum() > 2 * missing or need[stuck].any() or stuck.sum() > _MOST_STUCK:
             return None
@@ -97,8 +101,8 @@ def _mend(problem: Problem, pairs: np.ndarray, prices: np.ndarray, total: int) -
         if not len(rows):
             return None
 
-        offers, arcs = problem.block(rows, everyone), np.vstack([pairs, pairs[:, ::-1]])
-        _bar(offers, pairs, rows, everyone, problem.n_agents)
+        offers, arcs = open_pairs.block(rows, everyone), np.vstack([pairs, pairs[:, ::-1]])
+        _bar(offers, pairs, rows, everyone, open_pairs.n_agents)
         agent, own = rows[0], offers[0].copy()
         if room[agent] == 1:
             offers[0] = -np.inf
@@ -118,15 +122,15 @@ def _mend(problem: Problem, pairs: np.ndarray, prices: np.ndarray, total: int) -
 
 
 def reassign(
-    rng: np.random.Generator, problem: Problem, pairs: np.ndarray, prices: np.ndarray
+    rng: np.random.Generator, open_pairs: OpenPairs, pairs: np.ndarray, prices: np.ndarray
 ) -> np.ndarray:
     """Pairs with the same loads and no less gain: random handfuls trade partners optimally."""
-    n_agents, pairs = problem.n_agents, rng.permuted(rng.permutation(pairs), axis=1)
+    n_agents, pairs = open_pairs.n_agents, rng.permuted(rng.permutation(pairs), axis=1)
     for start in range(0, len(pairs), _PAIRS_PER_ASSIGNMENT):
         first, second = pairs[start : start + _PAIRS_PER_ASSIGNMENT].T
         (rows, row), (columns, column) = np.unique_inverse(first), np.unique_inverse(second)
         # Prices change no assignment's rank, but shorten the search.
-        surplus = Prices(prices).surplus(problem, rows, columns)
+        surplus = Prices(prices).surplus(open_pairs, rows, columns)
         own = surplus[row, column]
         _bar(surplus, pairs, rows, columns, n_agents)
         surplus = surplus[row][:, column]
@@ -144,5 +148,5 @@ def _bar(
     place = np.full((2, n_agents), -1)
     place[0, rows], place[1, columns] = np.arange(len(rows)), np.arange(len(columns))
     row, column = place[0, pairs].ravel(), place[1, pairs[:, ::-1]].ravel()
-    inside = (row >= 0) & (column >= 0)
-    block[row[inside], column[inside]] = -np.inf
+    in_block = (row >= 0) & (column >= 0)
+    block[row[in_block], column[in_block]] = -np.inf

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from hgt_jax.matching.problem import TILE, Problem, tiles
+from hgt_jax.matching.pairs.open_pairs import TILE, OpenPairs, tiles
 
 _HOTTEST = 0.05
 _COOLING = 0.85
@@ -27,8 +27,8 @@ class Prices(NamedTuple):
     agents: np.ndarray
     members: np.ndarray | None = None  # (agents, sets), scaled by the root of each set's price
 
-    def surplus(self, problem: Problem, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        surplus = problem.block(rows, columns)
+    def surplus(self, open_pairs: OpenPairs, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        surplus = open_pairs.block(rows, columns)
         surplus -= self.agents[rows, None]
         surplus -= self.agents[columns]
         if self.members is not None:
@@ -37,7 +37,7 @@ class Prices(NamedTuple):
 
 
 def best_pairs(
-    problem: Problem,
+    open_pairs: OpenPairs,
     prices: Prices,
     count: int,
     *,
@@ -47,8 +47,8 @@ def best_pairs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Up to `count` open pairs of greatest surplus (plus noise), best first, and that surplus."""
     pairs, scores = np.empty((0, 2), np.int64), np.empty(0)
-    for rows, columns in tiles(problem.agents if among is None else among):
-        surplus = prices.surplus(problem, rows, columns)
+    for rows, columns in tiles(open_pairs.agents if among is None else among):
+        surplus = prices.surplus(open_pairs, rows, columns)
         if noise is not None:
             surplus += noise(surplus.shape)
         passing = surplus > above
@@ -84,44 +84,46 @@ def gumbel_noise(
     return noise
 
 
-def dearest_loads(problem: Problem, prices: np.ndarray, total: int) -> tuple[np.ndarray, float]:
+def dearest_loads(
+    open_pairs: OpenPairs, prices: np.ndarray, total: int
+) -> tuple[np.ndarray, float]:
     """The loads of `total` pairs that cost the most, and the price at which they run out."""
-    low, high, order = problem.rules.low, problem.rules.high, np.argsort(-prices)
+    low, high, order = open_pairs.rules.low, open_pairs.rules.high, np.argsort(-prices)
     room, spare = (high - low)[order], 2 * total - low.sum()
     load, filled = low.copy(), np.cumsum(room)
     load[order] += np.clip(spare - filled + room, 0, room)
     return load, prices[order[filled.searchsorted(spare)]]
 
 
-def even_loads(problem: Problem, total: int) -> np.ndarray:
+def even_loads(open_pairs: OpenPairs, total: int) -> np.ndarray:
     """The loads of `total` pairs, if all agents are equally far into their range."""
-    low, room = problem.rules.low, problem.rules.high - problem.rules.low
+    low, room = open_pairs.rules.low, open_pairs.rules.high - open_pairs.rules.low
     return low + room * (2 * total - low.sum()) / max(room.sum(), 1)
 
 
-def price_bound(problem: Problem, prices: np.ndarray, total: int) -> float:
+def price_bound(open_pairs: OpenPairs, prices: np.ndarray, total: int) -> float:
     """No `total` pairs gain more than the dearest loads and the greatest surpluses together."""
-    if problem.listed is None:
-        surplus = best_pairs(problem, Prices(prices), total)[1]
+    if open_pairs.listed is None:
+        surplus = best_pairs(open_pairs, Prices(prices), total)[1]
     else:
-        surplus = problem.gains(problem.listed) - prices[problem.listed].sum(axis=1)
+        surplus = open_pairs.gains(open_pairs.listed) - prices[open_pairs.listed].sum(axis=1)
         surplus = surplus[_largest(surplus, total)]
-    return float(dearest_loads(problem, prices, total)[0] @ prices + surplus.sum())
+    return float(dearest_loads(open_pairs, prices, total)[0] @ prices + surplus.sum())
 
 
 def smoothed_prices(
-    rng: np.random.Generator, problem: Problem, total: int, coldest: float, deadline: float
+    rng: np.random.Generator, open_pairs: OpenPairs, total: int, coldest: float, deadline: float
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """Prices that nearly meet the loads, those loads, and whether few pairs are left in doubt.
 
     Each pair is made to the degree sigmoid(surplus / temperature), as in Sinkhorn's algorithm.
     An agent's price rises while it has too many pairs, and the temperature falls to `coldest`.
     """
-    agents = problem.agents
-    low, high = problem.rules.low[agents], problem.rules.high[agents]
+    agents = open_pairs.agents
+    low, high = open_pairs.rules.low[agents], open_pairs.rules.high[agents]
     few = len(agents) <= 2 * _SAMPLED_PARTNERS
-    gains = problem.block(agents, agents).astype(np.float32) if few else None
-    prices, wanted = np.full(problem.n_agents, 0.5), even_loads(problem, total)
+    gains = open_pairs.block(agents, agents).astype(np.float32) if few else None
+    prices, wanted = np.full(open_pairs.n_agents, 0.5), even_loads(open_pairs, total)
 
     steps = max(int(np.log(coldest / _HOTTEST) / np.log(_COOLING)), 1)
     schedule = [_HOTTEST] * 2 + list(np.geomspace(_HOTTEST, coldest, steps))
@@ -135,9 +137,9 @@ def smoothed_prices(
             if step > 4 and _is_settled(degrees, load, wanted[agents]):
                 return prices, wanted, True
         elif step < len(schedule):
-            load = _sampled_loads(rng, problem, prices, temperature)
+            load = _sampled_loads(rng, open_pairs, prices, temperature)
         else:
-            load = _scanned_loads(problem, prices, temperature)
+            load = _scanned_loads(open_pairs, prices, temperature)
         # Half a step each, since both ends of a pair move.
         balanced, wanted[agents] = _balance(prices[agents], load, low, high, total, temperature / 2)
         drift = balanced - prices[agents] + (2 < step < len(schedule)) * _MOMENTUM * drift
@@ -166,30 +168,30 @@ def _degrees(gains: np.ndarray, rows: np.ndarray, columns: np.ndarray, heat: flo
 
 
 def _tile_degrees(
-    problem: Problem, prices: np.ndarray, rows: np.ndarray, columns: np.ndarray, heat: float
+    open_pairs: OpenPairs, prices: np.ndarray, rows: np.ndarray, columns: np.ndarray, heat: float
 ) -> np.ndarray:
-    gains = problem.block(rows, columns).astype(np.float32)
+    gains = open_pairs.block(rows, columns).astype(np.float32)
     return _degrees(gains, prices[rows], prices[columns], heat)
 
 
 def _sampled_loads(
-    rng: np.random.Generator, problem: Problem, prices: np.ndarray, heat: float
+    rng: np.random.Generator, open_pairs: OpenPairs, prices: np.ndarray, heat: float
 ) -> np.ndarray:
-    agents, loads = problem.agents, []
+    agents, loads = open_pairs.agents, []
     for rows in np.array_split(agents, len(agents) * _SAMPLED_PARTNERS // TILE**2 + 1):
         columns = rng.choice(agents, _SAMPLED_PARTNERS, replace=False)
-        loads.append(_tile_degrees(problem, prices, rows, columns, heat).sum(axis=1))
+        loads.append(_tile_degrees(open_pairs, prices, rows, columns, heat).sum(axis=1))
     return np.concatenate(loads) * (len(agents) / _SAMPLED_PARTNERS)
 
 
-def _scanned_loads(problem: Problem, prices: np.ndarray, heat: float) -> np.ndarray:
-    load = np.zeros(problem.n_agents)
-    for rows, columns in tiles(problem.agents):
-        degrees = _tile_degrees(problem, prices, rows, columns, heat)
+def _scanned_loads(open_pairs: OpenPairs, prices: np.ndarray, heat: float) -> np.ndarray:
+    load = np.zeros(open_pairs.n_agents)
+    for rows, columns in tiles(open_pairs.agents):
+        degrees = _tile_degrees(open_pairs, prices, rows, columns, heat)
         load[rows] += degrees.sum(axis=1)
         if rows is not columns:
             load[columns] += degrees.sum(axis=0)
-    return load[problem.agents]
+    return load[open_pairs.agents]
 
 
 def _balance(

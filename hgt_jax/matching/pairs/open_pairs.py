@@ -8,7 +8,7 @@ from scipy import sparse
 
 from hgt_jax.matching.keys import decode, loads
 from hgt_jax.matching.rules import Rules
-from hgt_jax.matching.weights import Blocks, pair_weights, require_finite
+from hgt_jax.matching.weights import Blocks, require_finite, weights_of_pairs
 
 TILE = 512
 """The side of a tile, small enough to stay in cache."""
@@ -19,7 +19,7 @@ _MOST_ALLOWED_PER_AGENT_TO_LIST = 20
 _LARGEST_GROUP_TO_LIST = 16
 
 
-class Problem:
+class OpenPairs:
     """What is left to choose once the required pairs are made.
 
     Attributes:
@@ -92,7 +92,7 @@ class Problem:
 
     def weights(self, pairs: np.ndarray) -> np.ndarray:
         """The weights of these pairs, each in its better order."""
-        return pair_weights(self._weights, pairs)
+        return weights_of_pairs(self._weights, pairs)
 
     def _weights(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         weights = self._blocks(rows, columns)
@@ -113,7 +113,7 @@ class Problem:
         if rules.within is not None:
             barred |= rules.groups[rows, None] != rules.groups[columns]
         if rules.across is not None:
-            barred |= rules.sides[rows, None] == rules.sides[columns]
+            barred |= rules.across_codes[rows, None] == rules.across_codes[columns]
         return barred
 
     @cached_property

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hgt_jax.matching.counts import Classes
 from hgt_jax.matching.keys import contains, decode, encode, pairs_within
+from hgt_jax.matching.pairs.counts import Classes
 from hgt_jax.matching.rules import Rules
 
 _MIXING_ROUNDS = 4

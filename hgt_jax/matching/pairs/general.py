@@ -6,8 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from hgt_jax.matching.blossom import blossom, suits_blossom
-from hgt_jax.matching.prices import (
+from hgt_jax.matching.pairs.blossom import blossom, suits_blossom
+from hgt_jax.matching.pairs.open_pairs import OpenPairs
+from hgt_jax.matching.pairs.prices import (
     Prices,
     best_pairs,
     even_loads,
@@ -15,13 +16,12 @@ from hgt_jax.matching.prices import (
     price_bound,
     smoothed_prices,
 )
-from hgt_jax.matching.problem import Problem
+from hgt_jax.matching.pairs.relaxation import Relaxation, Vertex
+from hgt_jax.matching.pairs.rounding import greedy_matching, reassign, round_to_matching
 from hgt_jax.matching.program import OutOfTimeError, UnexplainedError, is_whole
-from hgt_jax.matching.relaxation import Relaxation, Vertex
 from hgt_jax.matching.result import Matching, time_limit_note
-from hgt_jax.matching.rounding import greedy_matching, reassign, round_to_matching
 from hgt_jax.matching.rules import Rules
-from hgt_jax.matching.weights import Blocks, orient, pair_weights, require_finite
+from hgt_jax.matching.weights import Blocks, orient, require_finite, weights_of_pairs
 
 _PRECISION = 1e-9  # per pair, as a share of the weights' range: closer than this is exact
 _CANDIDATES_PER_AGENT = 4
@@ -39,14 +39,14 @@ def solve_general(
     deadline: float,
 ) -> Matching:
     """The best pairs within `gap`, or the best found by the deadline."""
-    problem = Problem(blocks, rules, ordered)
-    required = require_finite(problem.weights(problem.required)).sum()
-    ceiling, low = problem.most_pairs(), problem.rules.low
-    total = ceiling if problem.rules.pairs is None else problem.rules.pairs
+    open_pairs = OpenPairs(blocks, rules, ordered)
+    required = require_finite(open_pairs.weights(open_pairs.required)).sum()
+    ceiling, low = open_pairs.most_pairs(), open_pairs.rules.low
+    total = ceiling if open_pairs.rules.pairs is None else open_pairs.rules.pairs
     while True:
         if not low.sum() <= 2 * total <= 2 * ceiling:
             raise UnexplainedError
-        search = _Search(rng, problem, total, gap, required + total * problem.least, deadline)
+        search = _Search(rng, open_pairs, total, gap, required + total * open_pairs.least, deadline)
         search.run()
         if search.pairs is not None:
             break
@@ -54,11 +54,11 @@ def solve_general(
             raise UnexplainedError
         total -= search.shortfall
 
-    pairs = np.vstack([problem.required, search.pairs])
+    pairs = np.vstack([open_pairs.required, search.pairs])
     pairs = orient(rng, blocks, pairs) if ordered else pairs
-    value, slack = float(pair_weights(blocks, pairs).sum()), search.bound - search.value
-    exact = problem.is_flat or slack <= _PRECISION * total
-    bound = value if exact else value + slack * problem.spread
+    value, slack = float(weights_of_pairs(blocks, pairs).sum()), search.bound - search.value
+    exact = open_pairs.is_flat or slack <= _PRECISION * total
+    bound = value if exact else value + slack * open_pairs.spread
     notes = [] if search.is_over else [time_limit_note(value, bound)]
     if len(search.pairs) < total:
         notes.append(
@@ -78,13 +78,13 @@ class _Search:
     def __init__(
         self,
         rng: np.random.Generator,
-        problem: Problem,
+        open_pairs: OpenPairs,
         total: int,
         gap: float,
         base: float,
         deadline: float,
     ) -> None:
-        self.rng, self.problem, self.total = rng, problem, total
+        self.rng, self.open_pairs, self.total = rng, open_pairs, total
         self.gap, self.base, self.deadline = gap, base, deadline
         self.pairs: np.ndarray | None = None
         self.value, self.bound, self.shortfall = -np.inf, float(total), 0
@@ -92,18 +92,18 @@ class _Search:
     @property
     def tolerance(self) -> float:
         """How far below the bound the value may stay, wherever the bound ends between the two."""
-        shift = self.base / self.problem.spread
+        shift = self.base / self.open_pairs.spread
         nearest_zero = abs(min(max(0, self.value + shift), self.bound + shift))
         return max(self.gap * min(nearest_zero, self.total), _PRECISION * self.total)
 
     @property
     def is_over(self) -> bool:
-        if self.problem.is_flat and self.pairs is not None:
+        if self.open_pairs.is_flat and self.pairs is not None:
             return True
         return self.shortfall > 0 or self.bound - self.value <= self.tolerance
 
     def offer(self, pairs: np.ndarray | None) -> None:
-        if pairs is not None and (value := self.problem.gains(pairs).sum()) > self.value:
+        if pairs is not None and (value := self.open_pairs.gains(pairs).sum()) > self.value:
             self.pairs, self.value = pairs, float(value)
 
     def run(self) -> None:
@@ -113,7 +113,7 @@ class _Search:
         prices, wanted, ranked = self._shortlist()
         if self.is_over:
             return
-        relaxation = Relaxation(self.rng, self.problem, self.total, prices, self.deadline)
+        relaxation = Relaxation(self.rng, self.open_pairs, self.total, prices, self.deadline)
         relaxation.add_pairs(ranked)
         if self.pairs is not None:
             relaxation.add_pairs(self.pairs[relaxation.is_new(self.pairs)])
@@ -123,38 +123,40 @@ class _Search:
                 self._close(relaxation, vertex, bound)
         if self.pairs is None and not self.shortfall:
             self._round(ranked, prices, wanted)
-            if self.pairs is None and self.problem.rules.pairs is None:
-                self.offer(greedy_matching(self.rng, self.problem, ranked, prices))
+            if self.pairs is None and self.open_pairs.rules.pairs is None:
+                self.offer(greedy_matching(self.rng, self.open_pairs, ranked, prices))
             if self.pairs is None:
                 raise OutOfTimeError
-            bound = price_bound(self.problem, prices, len(self.pairs))
+            bound = price_bound(self.open_pairs, prices, len(self.pairs))
             self.bound = min(self.bound, bound) if len(self.pairs) == self.total else bound
 
     def _round(self, ranked: np.ndarray, prices: np.ndarray, wanted: np.ndarray) -> None:
-        self.offer(round_to_matching(self.rng, self.problem, ranked, prices, wanted, self.total))
+        self.offer(round_to_matching(self.rng, self.open_pairs, ranked, prices, wanted, self.total))
 
     def _shortlist(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Starting prices, the loads they aim at, and the likeliest pairs, best first."""
-        problem, total = self.problem, self.total
-        if problem.listed is not None:
-            pairs = self.rng.permutation(problem.listed)
-            ranked = pairs[np.argsort(-problem.gains(pairs), kind="stable")]
-            prices = np.full(problem.n_agents, problem.gains(ranked[total - 1 : total]) / 2)
-            if len(problem.agents) > _MOST_AGENTS_FOR_QUICK_SIMPLEX:
-                self._round(ranked, prices, even_loads(problem, total))
-            return prices, even_loads(problem, total), ranked
+        open_pairs, total = self.open_pairs, self.total
+        if open_pairs.listed is not None:
+            pairs = self.rng.permutation(open_pairs.listed)
+            ranked = pairs[np.argsort(-open_pairs.gains(pairs), kind="stable")]
+            prices = np.full(open_pairs.n_agents, open_pairs.gains(ranked[total - 1 : total]) / 2)
+            if len(open_pairs.agents) > _MOST_AGENTS_FOR_QUICK_SIMPLEX:
+                self._round(ranked, prices, even_loads(open_pairs, total))
+            return prices, even_loads(open_pairs, total), ranked
         coldest = max(_COLDEST, min(self.gap, 0.1) / 10)
-        prices, wanted, settled = smoothed_prices(self.rng, problem, total, coldest, self.deadline)
-        if settled and len(problem.agents) <= _MOST_AGENTS_FOR_QUICK_SIMPLEX:
+        prices, wanted, settled = smoothed_prices(
+            self.rng, open_pairs, total, coldest, self.deadline
+        )
+        if settled and len(open_pairs.agents) <= _MOST_AGENTS_FOR_QUICK_SIMPLEX:
             # No ties to spread, and simplex will take no longer than rounding would.
-            count = total + total // 4 + (_CANDIDATES_PER_AGENT - 1) * len(problem.agents)
-            return prices, wanted, best_pairs(problem, Prices(prices), count)[0]
-        count = 2 * total + _CANDIDATES_PER_AGENT * len(problem.agents)
-        noise = gumbel_noise(self.rng, coldest, problem.n_agents)
-        ranked = best_pairs(problem, Prices(prices), count, noise=noise)[0]
-        self.bound = min(self.bound, price_bound(problem, prices, total))
+            count = total + total // 4 + (_CANDIDATES_PER_AGENT - 1) * len(open_pairs.agents)
+            return prices, wanted, best_pairs(open_pairs, Prices(prices), count)[0]
+        count = 2 * total + _CANDIDATES_PER_AGENT * len(open_pairs.agents)
+        noise = gumbel_noise(self.rng, coldest, open_pairs.n_agents)
+        ranked = best_pairs(open_pairs, Prices(prices), count, noise=noise)[0]
+        self.bound = min(self.bound, price_bound(open_pairs, prices, total))
         self._round(ranked, prices, wanted)
-        if len(problem.agents) > _MOST_AGENTS_FOR_QUICK_SIMPLEX:
+        if len(open_pairs.agents) > _MOST_AGENTS_FOR_QUICK_SIMPLEX:
             self._improve(prices)
         return prices, wanted, ranked
 
@@ -162,7 +164,7 @@ class _Search:
         """Trade partners for as long as that promises to close the gap."""
         while self.pairs is not None and not self.is_over and time.monotonic() < self.deadline:
             before = self.value
-            self.offer(reassign(self.rng, self.problem, self.pairs, prices))
+            self.offer(reassign(self.rng, self.open_pairs, self.pairs, prices))
             if 20 * (self.value - before) < self.bound - self.value - self.tolerance:
                 return
 
@@ -170,19 +172,19 @@ class _Search:
         self, relaxation: Relaxation, vertex: Vertex, count: int, above: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The `count` pairs of greatest surplus that are not in the pool, and that surplus."""
-        if self.problem.listed is not None:
+        if self.open_pairs.listed is not None:
             return np.empty((0, 2), np.int64), np.empty(0)
         most = count + len(relaxation.pairs)
-        pairs, surplus = best_pairs(self.problem, vertex.prices, most, above=above)
+        pairs, surplus = best_pairs(self.open_pairs, vertex.prices, most, above=above)
         new = np.flatnonzero(relaxation.is_new(pairs))[:count]
         return pairs[new], surplus[new]
 
     def _relax(self, relaxation: Relaxation) -> tuple[Vertex, float]:
         """Add pairs and cuts while they help. Gives the last vertex and the bound it proves."""
-        problem, total, cut_rounds = self.problem, self.total, _CUT_ROUNDS
+        open_pairs, total, cut_rounds = self.open_pairs, self.total, _CUT_ROUNDS
         while True:
             vertex = relaxation.solve()
-            count = max(total, 2 * problem.n_agents)
+            count = max(total, 2 * open_pairs.n_agents)
             pairs, surplus = self._outside(relaxation, vertex, count, _PRECISION / 10)
             bound = vertex.value + surplus[:total].sum()
             self.bound = min(self.bound, bound)
@@ -215,9 +217,9 @@ class _Search:
 
         To go against a surplus of s costs at least |s| of the bound, which settles most pairs.
         """
-        problem, program, surplus = self.problem, relaxation.program, vertex.surplus
+        open_pairs, program, surplus = self.open_pairs, relaxation.program, vertex.surplus
         program.set_bounds(relaxation.missing, 0, 0)
-        count = 3 * problem.n_agents
+        count = 3 * open_pairs.n_agents
         while not self.is_over and time.monotonic() < self.deadline:
             reach = bound - self.value
             pairs, more = self._outside(relaxation, vertex, count + 1, -reach)
@@ -232,8 +234,8 @@ class _Search:
                 elsewhere = max(elsewhere, bound + more[-1])
 
             possible, best = free | (surplus > 0), -np.inf
-            if suits_blossom(problem, relaxation.pairs[possible], self.total):
-                self.offer(blossom(self.rng, problem, relaxation.pairs[possible], self.total))
+            if suits_blossom(open_pairs, relaxation.pairs[possible], self.total):
+                self.offer(blossom(self.rng, open_pairs, relaxation.pairs[possible], self.total))
             else:
                 program.set_bounds(relaxation.columns, possible & ~free, possible)
                 if solution := program.solve_in_integers(self.tolerance / 2):

@@ -1,0 +1,201 @@
+"""The aims that come from the teams' values: the total, the weakest team, and ties."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from hgt_jax.matching.keys import encode
+from hgt_jax.matching.meetings import Meetings
+from hgt_jax.matching.members import NOBODY, both_mates, has_twice, loads_of, mates_of, sizes_of
+from hgt_jax.matching.teams.aims import Aim, pair_aim, square_guide
+from hgt_jax.matching.teams.guides import Guide, fitted, samples_to_fit
+from hgt_jax.matching.teams.layout import Batch, Layout
+from hgt_jax.matching.values import Appraiser
+
+_PROBES = 64  # swaps that are tried, to learn the scale of the values
+_ROUNDING = 1e-5  # of the values' spread: single precision, with room for sums
+_HEAT = 0.11, 0.035  # in standard deviations of what a random swap changes
+_PRICE_OF_A_REPEAT = 0.25  # as bad as a team half a standard deviation from the mean
+
+
+class Worth:
+    """What is known of the values in one search.
+
+    Attributes:
+        known: Teams whose values are at hand, to fit a guide to. None if new ones must be drawn.
+    """
+
+    def __init__(
+        self, rng: np.random.Generator, appraise: Appraiser, layout: Layout, start: Batch
+    ) -> None:
+        self.rng, self.appraise, self.layout, self.start = rng, appraise, layout, start
+        self.known: Batch | None = None
+        self._guides: dict[bytes, Guide] = {}
+
+    @cached_property
+    def _probes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The values of random teams, and what swaps between two of one size and task change."""
+        teams, task = self._random_teams(np.flatnonzero(self.layout.high), 2 * _PROBES)
+        first, second, task = teams[::2], teams[1::2], task[::2]
+        second = np.where(first == NOBODY, NOBODY, second)
+        usable = sizes_of(first) == sizes_of(second)
+        swapped = self.rng.integers(sizes_of(first))[:, None] == np.arange(first.shape[1])
+        after = np.where(swapped, second, first), np.where(swapped, first, second)
+        usable &= ~(has_twice(after[0]) | has_twice(after[1]))
+        four = np.vstack([part[usable] for part in (first, second, *after)])
+        values = self.appraise(four, np.tile(task[usable], 4)).reshape(4, -1)
+        return values[0], values[:2].sum(axis=0) - values[2:].sum(axis=0)
+
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation of a random team's value."""
+        values = self._probes[0]
+        return float(values.std()) if len(values) else 0.0
+
+    @cached_property
+    def swing(self) -> float:
+        """The typical change in the total when two agents swap."""
+        changes = self._probes[1]
+        return float(np.sqrt(np.square(changes).mean())) if len(changes) else np.inf
+
+    @cached_property
+    def is_tied(self) -> bool:
+        """Whether the values differ, but only by what each agent brings to any team."""
+        layout, noise = self.layout, max(self.appraise.values.tie, _ROUNDING * self.spread)
+        everyone_plays = (layout.low == layout.high).all() or layout.may_rest.any()
+        is_split = everyone_plays and layout.n_teams > 1 and layout.width > 1
+        return bool(is_split and self.swing <= noise < self.spread and not self._levels_vary)
+
+    @property
+    def _levels_vary(self) -> bool:
+        """Whether what an agent brings may depend on its role or its task."""
+        return self.layout.rules.has_roles or len(set(self.layout.by_kind.task)) > 1
+
+    @cached_property
+    def _unit(self) -> float:
+        is_plain = (self.layout.low == self.layout.high).all() and not self._levels_vary
+        swing = 0.0 if self.swing == np.inf else self.swing
+        return max(swing, self.spread * (0.05 if is_plain else 0.5)) or 1.0
+
+    def total(self) -> Aim:
+        """The greatest total, less the penalties for teams that overlap."""
+        values, unit = self.appraise.values, self._unit
+        is_spread = self.layout.overlaps and bool(values.mate_penalty or values.agent_penalty)
+        slack = 2 * self.swing * np.sqrt(self.layout.n_teams) if self.is_tied else 0.0
+        return Aim(
+            lambda members, task: -self.appraise(members, task),
+            lambda agents: [self._guide(agents)],
+            enough=lambda members: -np.inf,
+            heat=(_HEAT[0] * unit, _HEAT[1] * unit),
+            grain=max(slack, unit / 100),
+            of_batch=self._overlap if is_spread else None,
+            crowding=values.agent_penalty,
+            slack=slack,
+            is_dear=self.appraise.blocks is None,
+        )
+
+    def lift(self, target: float, reach: float) -> Aim:
+        """The weakest team's squared shortfall from a target, in units of `reach`."""
+        aim = self._shaped(lambda cost: np.square(np.maximum(cost + target, 0) / reach))
+        return replace(aim, heat=(0.3, 0.02), is_worst=True)
+
+    def floor(self, lowest: float) -> Aim:
+        """How far teams are below the lowest value that is allowed, with a step at the edge."""
+        lowest, unit = lowest - 1e-9 * self._unit, self._unit
+        return self._shaped(lambda cost: (cost + lowest > 0) * (0.3 + (cost + lowest) / unit))
+
+    def tie_break(self, mean: float, meetings: Meetings) -> Aim:
+        """Teams of equal value, and new team-mates."""
+        repeats, spread = pair_aim(meetings.times_met, meetings.n_agents), self.spread
+
+        def cost(members: np.ndarray, task: np.ndarray) -> np.ndarray:
+            uneven = np.square((self.appraise(members, task) - mean) / spread)
+            return uneven + _PRICE_OF_A_REPEAT * repeats.cost(members, task)
+
+        def guides(agents: np.ndarray) -> list[Guide]:
+            values, mates = self._guide(agents), self.layout.width - 1
+            levels = values.levels[0, 0, :-1] + mates * values.pairs[:-1, :-1].mean(axis=1)
+            even = square_guide((levels - levels.mean()) / spread)
+            met = Guide.of(_PRICE_OF_A_REPEAT * meetings.times_met(agents[:, None], agents))
+            return [Guide(even.pairs + met.pairs, even.levels)]
+
+        return Aim(cost, guides, heat=(0.05, 0.001), is_dear=self.appraise.blocks is None)
+
+    def _shaped(self, shape: Callable[[np.ndarray], np.ndarray]) -> Aim:
+        return Aim(
+            lambda members, task: shape(-self.appraise(members, task)),
+            lambda agents: [replace(self._guide(agents), shape=shape, doubt=0.0)],
+            is_dear=self.appraise.blocks is None,
+        )
+
+    def _guide(self, agents: np.ndarray) -> Guide:
+        """The forecast of minus the value. The last one made is kept."""
+        if (key := agents.tobytes()) not in self._guides:
+            make = self._fit if self.appraise.blocks is None else self._from_pair_weights
+            self._guides = {key: make(agents)}
+        return self._guides[key]
+
+    def _from_pair_weights(self, agents: np.ndarray) -> Guide:
+        assert self.appraise.blocks is not None
+        weights = np.nan_to_num(self.appraise.blocks(agents, agents), posinf=0, neginf=0)
+        mean, sizes = weights.mean(), np.arange(self.layout.width + 1)
+        guide = Guide.of(mean - (weights + weights.T) / 2)
+        offset = -mean * sizes * (sizes - 1) / 2
+        doubt = float(np.std(weights - weights.T))
+        return replace(guide, scale=np.ones(len(sizes), np.float32), offset=offset, doubt=doubt)
+
+    def _fit(self, agents: np.ndarray) -> Guide:
+        layout, local = self.layout, np.full(self.layout.rules.n_agents + 1, NOBODY)
+        local[agents], count = np.arange(len(agents)), samples_to_fit(len(agents))
+        if self.known is None:
+            teams, task = self._random_teams(agents, count)
+            values = self.appraise.afresh(teams, task)
+        else:
+            rows = self.rng.permutation(len(self.known.kind))[: 2 * count]
+            teams, task = self.known.members[rows], layout.task_of(self.known.kind[rows])
+            values = self.appraise(teams, task)
+        shape = max(layout.by_kind.task) + 1, layout.width if layout.rules.has_roles else 1
+        return fitted(local[teams], task, -values, len(agents), shape)
+
+    def _random_teams(self, agents: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Teams of the sizes, sides and tasks that the batch has, whatever the other rules say."""
+        rng, layout, width = self.rng, self.layout, self.layout.width
+        like = rng.integers(len(self.start.kind), size=count)
+        kind = self.start.kind[like]
+        if len(layout.kinds) > len(layout.pools):
+            kind = rng.integers(len(layout.kinds), size=count)
+        if (sides := layout.rules.sides) is not None:
+            places = [rng.choice(agents[sides[agents] == side], count) for side in range(width)]
+            return np.column_stack(places), layout.task_of(kind)
+        agents = np.append(agents, np.full(max(width - len(agents), 0), NOBODY))
+        per_deal = len(agents) // width
+        deals = rng.permuted(np.tile(agents, (-(-count // per_deal), 1)), axis=1)
+        teams = deals[:, : per_deal * width].reshape(-1, width)[:count]
+        filled = np.arange(width) < sizes_of(self.start.members)[like, None]
+        return np.where(filled, teams, NOBODY), layout.task_of(kind)
+
+    def overlap_with(self, teams: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """The penalty that each of these teams would add to a batch of the others."""
+        values, n_agents = self.appraise.values, self.layout.rules.n_agents
+        agents = np.append(loads_of(others, n_agents), 0)[teams].sum(axis=1)
+        made = np.sort(encode(*mates_of(others)[0].T, n_agents))
+        keys = encode(*both_mates(teams), n_agents)
+        mates = (made.searchsorted(keys, "right") - made.searchsorted(keys)).sum(axis=1)
+        return values.mate_penalty * mates + values.agent_penalty * agents
+
+    def _overlap(self, members: np.ndarray, task: np.ndarray) -> np.ndarray:
+        values, (first, second) = self.appraise.values, both_mates(members)
+        mates = encode(first, second, self.layout.rules.n_agents)
+        return values.mate_penalty * _coincidences(mates) + values.agent_penalty * _coincidences(
+            members
+        )
+
+
+def _coincidences(keys: np.ndarray) -> np.ndarray:
+    """For each chain, how many two of its keys are equal. Negative keys stand for nothing."""
+    keys = np.sort(keys.reshape(len(keys), -1), axis=1)
+    place = np.arange(keys.shape[1])
+    start = np.maximum.accumulate(place * (np.diff(keys, prepend=-1) != 0), axis=1)
+    return ((place - start) * (keys >= 0)).sum(axis=1)
