@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 from hgt_jax.devices import key_from, side_by_side
 from hgt_jax.experiments.scenarios import Scenario, load_scenario
 from hgt_jax.loop import Attempt, Run
-from hgt_jax.matching import Rules, TypeWeights, best_value, random_pairs
+from hgt_jax.matching import Rules, TypeWeights, best_value, solve
 from hgt_jax.model import BlockModel, History
 from hgt_jax.policies import Round
 
@@ -88,9 +88,7 @@ def draw_history(rng: np.random.Generator, scenario: Scenario) -> tuple[History,
     world = Simulated.draw(rng, scenario)
     history = world.blank()
     for batch in range(scenario.batches):
-        chosen = random_pairs(
-            rng, world.round(history, batch).rules, ordered=scenario.model.ordered
-        )
+        chosen = solve(rng, None, world.round(history, batch).rules, ordered=scenario.model.ordered)
         history = history.extend(*world.observe([Attempt(world, rng, chosen.pairs, batch)]))
     return history, world.types
 

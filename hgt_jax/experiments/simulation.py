@@ -17,7 +17,7 @@ from hgt_jax.experiments import checkpoint as checkpoints
 from hgt_jax.experiments.scenarios import Scenario, load_scenario
 from hgt_jax.experiments.simulated import METRICS, Simulated
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.matching.explain import check_arithmetic
+from hgt_jax.matching import check_arithmetic
 from hgt_jax.model import BlockModel
 from hgt_jax.model.checks import is_whole
 from hgt_jax.policies import Known, Policy, make_policy

@@ -116,7 +116,7 @@ def _cause(rules: Rules, parts: Sequence[Clause], is_proved: bool) -> Message:
     what = "pairs" if rules.plain_pairs else "teams"
     what = what if rules.n_teams is None else f"{rules.n_teams} {what}"
     verdict = f"No set of {what} can" if is_proved else f"A long search found no set of {what} to"
-    who = rules.some_names(np.flatnonzero(rules.high))
+    who = f"these {np.count_nonzero(rules.high)} agents"
     if not parts:
         return Message(f"{verdict} give {who} their loads.")
     named = []
@@ -135,10 +135,9 @@ def _ways_out(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterato
     for rule in filter(_is_no_repeat, clash):
         if trials.work(without(rules, [rule])):
             yield Message("use ", Option("fewest_repeats", True), " in place of ", rule.name)
-    if rules.pairs is not None:
-        if number := trials.teams(replace(rules, pairs=None)):
-            yield Message("use ", Option("pairs" if rules.plain_pairs else "teams", number))
-    parts = (part for part in clash if part.agents and trials.work(without(rules, [part])))
+    if rules.pairs is not None and (number := trials.teams(replace(rules, pairs=None))):
+        yield Message("use ", Option("pairs" if rules.plain_pairs else "teams", number))
+    parts = (part for part in clash[::-1] if part.agents and trials.work(without(rules, [part])))
     for part in islice(parts, 1):
         verb = (
             "take {} out of "

@@ -6,7 +6,6 @@ many share one linear program and one pass of each array operation.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,6 @@ import numpy as np
 from hgt_jax.matching.pairs.counts import classify, load_entries
 from hgt_jax.matching.pairs.realise import Streams, mix, realise
 from hgt_jax.matching.program import Program, is_whole
-from hgt_jax.matching.result import verified
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import TypeWeights, first_of_like_types, require_finite
 
@@ -93,7 +91,6 @@ def _solve(problems: Sequence[Stackable]) -> list[np.ndarray | None]:
     whole = np.bincount(owner, ~is_whole(values), len(problems)) == 0
     counts = np.rint(values).astype(np.int64) * whole[owner]
     pairs = mix(streams, realise(streams, classes, counts), types, rules)
-    pairs = verified(pairs, replace(rules, low=low * whole[group]))
     parts = np.split(pairs, np.cumsum(totals * whole)[:-1])
     return [
         part - start if solved else None

@@ -13,7 +13,7 @@ from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pooled import infer_all
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.matching import Matching, Rules, Weights, random_pairs, solve
+from hgt_jax.matching import Matching, Rules, Weights, solve
 from hgt_jax.model import History
 
 LARGE = 2000  # agents; beyond this no table of all pairs is made, and a gap of 1% will do
@@ -95,14 +95,14 @@ class Policy(abc.ABC):
     def _match(self, rng: np.random.Generator, weights: Weights | None, round: Round) -> Matching:
         assumptions, rules = self.assumptions, round.rules
         if weights is None:
-            chosen = random_pairs(rng, rules, ordered=assumptions.ordered)
+            chosen = solve(rng, None, rules, ordered=assumptions.ordered)
         else:
             gap = 1e-2 if np.count_nonzero(rules.high) > LARGE else 1e-3
             ordered = assumptions.ordered and assumptions.sides is None
             chosen = solve(
                 rng, weights, rules, ordered=ordered, gap=gap, time_limit=round.time_limit
             )
-        return chosen._replace(pairs=by_side(chosen.pairs, assumptions.sides))
+        return chosen._replace(members=by_side(chosen.pairs, assumptions.sides))
 
     def informed(self, history: History) -> bool:
         """Whether there is anything to tell one pair from another by."""

@@ -18,7 +18,7 @@ from hgt_jax.experiments.replay import Recorded, replay_record
 from hgt_jax.experiments.simulation import EFFORT, Policies, check_repetitions, labelled
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.matching import random_pairs
+from hgt_jax.matching import solve
 from hgt_jax.policies import Lesson, Policy, make_policy
 from hgt_jax.policies.base import by_side
 from hgt_jax.study.fit import Fit
@@ -127,7 +127,7 @@ class Study:
         beliefs, posterior = None, None
         if self._policy.informed(record.history):
             if self._beliefs is None:  # impossible rules should fail before a long fit, not after
-                random_pairs(self._rng(_SHOWING), in_turn.rules)
+                solve(self._rng(_SHOWING), None, in_turn.rules)
             beliefs, posterior = self._learned()
         table = tabulate(self._policy.choose(rng, beliefs, in_turn), round, record, posterior)
         if self._layout.trials:

@@ -43,7 +43,7 @@ def test_the_policy_program_by_hand():
     assert policy_program(theta, [5, 5], 10, 2) == pytest.approx(np.eye(2) / 2)
     clipped = policy_program(theta, [5, 5], 10, (1, 3), clip=0.1)
     assert clipped == pytest.approx(np.array([[0.65, 0.1], [0.1, 0.15]]))
-    with pytest.raises(InfeasibleError, match="--pairs"):
+    with pytest.raises(InfeasibleError, match="Change the pairs"):
         policy_program(theta, [5, 5], 100, 2)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.matching_baseline import agent_level_program
 from hgt_jax.errors import InfeasibleError
-from hgt_jax.matching import Rules, TypeWeights, best_value, random_pairs, solve
+from hgt_jax.matching import Rules, TypeWeights, best_value, solve
 from tests.matching.reference import (
     as_set,
     brute_force,
@@ -132,7 +132,7 @@ def test_many_agents_are_read_in_small_blocks():
         assert len(rows) * len(columns) < n_agents**2 / 10
         return shares[rows] @ theta @ shares[columns].T
 
-    tried = random_pairs(rng, Rules(n_agents, 4)).pairs
+    tried = solve(rng, None, Rules(n_agents, 4)).pairs
     matching = solve(rng, blocks, Rules(n_agents, 4, forbidden={"no repeat": tried}), gap=0.01)
     assert matching.gap <= 0.01
     assert len(as_set(matching.pairs) - as_set(tried)) == 2 * n_agents

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from hgt_jax.matching import Rules, TypeWeights, random_pairs, solve
+from hgt_jax.matching import Rules, TypeWeights, solve
 from tests.matching.reference import as_set, is_valid
 
 TIED = {
@@ -36,7 +36,7 @@ def test_every_tied_pair_and_role_is_as_likely(kind, load):
 
 
 def test_large_random_pairs_keep_no_structure():
-    graph = nx.Graph(random_pairs(np.random.default_rng(0), Rules(3000, 6)).pairs.tolist())
+    graph = nx.Graph(solve(np.random.default_rng(0), None, Rules(3000, 6)).pairs.tolist())
     assert nx.transitivity(graph) < 0.01
 
 
@@ -52,12 +52,12 @@ def test_large_random_pairs_keep_no_structure():
     ],
 )
 def test_random_loads_are_as_even_as_the_rules_allow(rules, loads):
-    pairs = random_pairs(np.random.default_rng(0), rules).pairs
+    pairs = solve(np.random.default_rng(0), None, rules).pairs
     assert is_valid(pairs, rules)
     assert set(np.bincount(pairs.ravel(), minlength=rules.n_agents)) == loads
 
 
 def test_anyone_may_be_the_one_to_sit_out():
     rng = np.random.default_rng(0)
-    sums = {random_pairs(rng, Rules(5, 0, 1)).pairs.sum() for _ in range(40)}
+    sums = {solve(rng, None, Rules(5, 0, 1)).pairs.sum() for _ in range(40)}
     assert len(sums) == 5

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching import Rules, TypeWeights, best_value, random_pairs, solve
+from hgt_jax.matching import Rules, TypeWeights, best_value, solve
 from tests.matching.reference import open_pairs, random_rules, random_weights
 
 NAMES = ["Ada", "Bo", "Cy", "Di", "Ed", "Flo"]
@@ -21,21 +21,26 @@ def six(**options):
 @pytest.mark.parametrize(
     ("rules", "message"),
     [
+        (Rules(31), "exactly 1 partner. To get teams, use `load=(0, 1)` or use `load=(1, 2)`."),
         (
-            Rules(31),
-            "31 agents cannot each have exactly 1 partner. "
-            "Use --load 0:1 to let one sit out, or --load 1:2.",
+            six(low=6),
+            "Ada needs 6 partners, but has 5 to choose from. To get teams, use `load=(5, 6)",
         ),
-        (six(low=6), "Ada needs 6 partners, but has 5 to choose from. Use --load 5:6."),
-        (six(pairs=2), "at least 3 pairs, not 2. Use --pairs 3 or more"),
-        (six(pairs=4), "at most 3 pairs, not 4. Use --pairs 3 or fewer"),
-        (six(within=list("aaabbb")), "Ada, Bo and Cy can pair only with each other under --within"),
-        (six(allowed=TRIANGLES), "Ada, Bo and Cy can pair only with each other under --allow"),
-        (six(low=0, high=1, pairs=3, allowed=TRIANGLES), "No set of 3 pairs"),
+        (six(pairs=2), "at least 3 pairs, not 2. To get teams, use `pairs=3`"),
+        (six(pairs=4), "at most 3 pairs, not 4. To get teams, use `pairs=3`"),
+        (six(within=list("aaabbb")), "Ada, Bo and Cy can pair only with each other under `within`"),
+        (six(allowed=TRIANGLES), "Ada, Bo and Cy can pair only with each other under `allow`"),
+        (six(low=0, high=1, pairs=3, allowed=TRIANGLES), "No set of 3 pairs can meet `allow`"),
         (six(low=0, high=1, pairs=2, allowed=[(0, 1), (0, 2), (0, 3)]), "At most 1 pair can be"),
+        (six(across=list("aaaabb")), 'The 4 of "a" (Ada, Bo, Cy and Di) need 4 partners in all'),
         (
-            six(across=list("aaaabb")),
-            "Ada, Bo, Cy and Di need 4 partners in all, but under --across",
+            six(
+                sides=[1, 1, 1, 1, 0, 0],
+                side_names=["mentor", "mentee"],
+                leftover="sit-out",
+                claim=np.inf,
+            ),
+            'The 4 of "mentee" (Ada, Bo, Cy and Di) need 4 partners in all, but those of "mentor" have only 2 places',
         ),
         (
             six(forbidden={"no repeat": [(2, other) for other in (0, 1, 3, 4, 5)]}),
@@ -43,15 +48,15 @@ def six(**options):
         ),
         (
             six(allowed=[(0, 2), (1, 2), (2, 3), (3, 4), (4, 5), (3, 5)]),
-            "Ada and Bo need 2 partners in all, but under --allow the agents open to them (Cy)",
+            "Ada and Bo need 2 partners in all, but under `allow` the agents open to them (Cy)",
         ),
         (
             six(required=[(1, 0)], forbidden={"no repeat": [(0, 1)]}),
-            'Ada and Bo must be paired (--require), but "no repeat" rules that out',
+            'Ada and Bo must be paired (`require`), but "no repeat" rules that out',
         ),
-        (six(required=[(0, 1), (0, 2)]), "with Bo and Cy (--require), but may have at most 1"),
+        (six(required=[(0, 1), (0, 2)]), "with Bo and Cy (`require`), but may have at most 1"),
         (six(low=0, high=[0, 1, 1, 1, 1, 1], required=[(0, 1)]), "but is absent"),
-        (six(low=0, high=1, pairs=1, required=[(0, 1), (2, 3)]), "--require lists 2 pairs"),
+        (six(low=0, high=1, pairs=1, required=[(0, 1), (2, 3)]), "`require` lists 2 pairs"),
     ],
 )
 def test_impossible_rules_are_explained(rules, message):
@@ -59,7 +64,7 @@ def test_impossible_rules_are_explained(rules, message):
     for attempt in (
         lambda: solve(rng, np.ones((rules.n_agents, rules.n_agents)), rules),
         lambda: best_value(by_type, rules),
-        lambda: random_pairs(rng, rules),
+        lambda: solve(rng, None, rules),
     ):
         with pytest.raises(InfeasibleError, match=re.escape(message)):
             attempt()
@@ -138,7 +143,7 @@ def test_most_pairs_counts_parity_sides_and_absences():
 )
 def test_nothing_to_pair(rules):
     rng = np.random.default_rng(0)
-    for matching in random_pairs(rng, rules), solve(rng, np.eye(rules.n_agents), rules):
+    for matching in solve(rng, None, rules), solve(rng, np.eye(rules.n_agents), rules):
         assert matching.pairs.shape == (0, 2)
         assert matching.value == matching.gap == 0
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.matching_baseline import agent_level_program
-from hgt_jax.matching import Rules, TypeWeights, random_pairs
+from hgt_jax.matching import Rules, TypeWeights, solve
 from hgt_jax.matching.stack import Stackable, solve_stacked
 from tests.matching.reference import is_valid
 
@@ -60,7 +60,7 @@ def test_random_pairs_among_a_few_present_are_even_and_well_mixed(stacked):
     present = np.arange(90) < 30
     rules, rng = Rules(90, 20 * present, 28 * present, 30 * 25 // 2), np.random.default_rng(0)
     [pairs] = (
-        solve_stacked([Stackable(rng, None, rules)]) if stacked else random_pairs(rng, rules)[:1]
+        solve_stacked([Stackable(rng, None, rules)]) if stacked else solve(rng, None, rules)[:1]
     )
     missing = nx.complement(nx.Graph(pairs.tolist()))
     assert set(dict(missing.degree).values()) == {4}

@@ -44,10 +44,7 @@ class Guide:
 
     def cost(self, members: np.ndarray, task: np.ndarray) -> np.ndarray:
         """The forecast for whole teams, before `shape`."""
-        first, second = both_mates(members)
-        places = np.arange(members.shape[-1])
-        total = self.pairs[first, second].sum(axis=-1, dtype=float)
-        total += self._level(task[..., None], places, members).sum(axis=-1)
+        total = self._sum(members, task)
         if self.scale is None or self.offset is None:
             return total
         return total * self.scale[sizes := sizes_of(members)] + self.offset[sizes]
@@ -62,12 +59,24 @@ class Guide:
         arriving = self._level(tasks[..., None], places[..., None], newcomers[:, None, None])
         change = np.subtract(meets.sum(axis=1, keepdims=True) + arriving, meets, out=meets)
         change -= own[..., None]
-        if self.scale is not None:
-            change *= self.scale[sizes_of(teams)][:, None, :, None]
+        if self.scale is not None and self.offset is not None:
+            sizes = sizes_of(teams)[:, None, :, None]
+            if sizes.min() == width and newcomers.min() != NOBODY:
+                change *= self.scale[width]
+            else:
+                after = sizes + (seated == NOBODY)[..., None] - (newcomers == NOBODY)[:, None, None]
+                before = self._sum(teams, task).astype(np.float32)[:, None, :, None]
+                change = (before + change) * self.scale.take(after, mode="clip")
+                change += self.offset.astype(np.float32).take(after, mode="clip")
+                change -= before * self.scale[sizes] + self.offset.astype(np.float32)[sizes]
         if self.shape is None:
             return change
         cost = self.cost(teams, task).astype(np.float32)[:, None, :, None]
         return self.shape(cost + change) - self.shape(cost)
+
+    def _sum(self, members: np.ndarray, task: np.ndarray) -> np.ndarray:
+        levels = self._level(task[..., None], np.arange(members.shape[-1]), members)
+        return between(self.pairs, *both_mates(members)).sum(axis=-1, dtype=float) + levels.sum(-1)
 
     def _level(self, task: np.ndarray, place: np.ndarray, agents: np.ndarray) -> np.ndarray:
         n_tasks, n_places, _ = self.levels.shape

@@ -198,7 +198,7 @@ class _Filler:
     def fill(self, group: int) -> None:
         rules = self.rules
         agents = np.flatnonzero((self.high > 0) & ((rules.groups == group) | (group == ANY_GROUP)))
-        pools = [*self.counted, *[(self.free, self._free_teams(agents))] * bool(self.free)]
+        pools = self.counted + ([(self.free, self._free_teams(agents))] if self.free else [])
         counts = np.array([count for _, count in pools], int)
         sizes = [[rules.size_of(task) for task in tasks] for tasks, _ in pools]
         least = np.array([min(low for low, _ in ranges) for ranges in sizes], int)

@@ -117,7 +117,7 @@ class Mover:
 
     def jumps(self, chains: Batch) -> Moves:
         """Blind moves that the guides cannot see: several members at once, roles, and tasks."""
-        rng, layout, (n_chains, n_teams, width) = self.rng, self.layout, chains.members.shape
+        rng, layout, (n_chains, n_teams) = self.rng, self.layout, chains.kind.shape
         choices = [self._exchange] * 2 * (n_teams > 1) + [self._recast] * layout.rules.has_roles
         choices += [self._reassign] * (len(layout.kinds) > len(layout.pools))
         change = choices[rng.integers(len(choices))] if choices else self._recast

@@ -161,9 +161,8 @@ class Worth:
 
     def _random_teams(self, agents: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Teams of the sizes, sides and tasks that the batch has, whatever the other rules say."""
-        rng, layout, width = self.rng, self.layout, self.layout.width
-        like = rng.integers(len(self.start.kind), size=count)
-        kind = self.start.kind[like]
+        rng, layout, width, kinds = self.rng, self.layout, self.layout.width, self.layout.by_kind
+        kind = rng.choice(self.start.kind, count)
         if len(layout.kinds) > len(layout.pools):
             kind = rng.integers(len(layout.kinds), size=count)
         if (sides := layout.rules.sides) is not None:
@@ -173,8 +172,8 @@ class Worth:
         per_deal = len(agents) // width
         deals = rng.permuted(np.tile(agents, (-(-count // per_deal), 1)), axis=1)
         teams = deals[:, : per_deal * width].reshape(-1, width)[:count]
-        filled = np.arange(width) < sizes_of(self.start.members)[like, None]
-        return np.where(filled, teams, NOBODY), layout.task_of(kind)
+        sizes = rng.integers(np.take(kinds.least, kind), np.take(kinds.most, kind), endpoint=True)
+        return np.where(np.arange(width) < sizes[:, None], teams, NOBODY), layout.task_of(kind)
 
     def overlap_with(self, teams: np.ndarray, others: np.ndarray) -> np.ndarray:
         """The penalty that each of these teams would add to a batch of the others."""
