@@ -84,13 +84,13 @@ def solve(
         raise InputError(f"The gap ({gap}) and the time limit ({time_limit}) must be 0 or more.")
     if not 0 < effort < np.inf:
         raise InputError(Option("effort"), f" must be above 0, not {effort}.")
-    deadline = time.monotonic() + time_limit
+    deadline, on_roles = time.monotonic() + time_limit, _on_roles(rules)
     rules = replace(rules, ordered=True) if ordered and not rules.ordered else rules
     try:
         matching = _route(rng, values, rules, gap, effort, deadline)
     except UnexplainedError as error:
         raise explain(rules, _count_teams, error.is_proved) from None
-    return matching._replace(notes=(*matching.notes, *_on_roles(rules)))
+    return matching._replace(notes=(*matching.notes, *on_roles))
 
 
 def plan_rounds(

@@ -81,15 +81,15 @@ def assert_agrees_on_random_instance(seed, gap=0.0):
 @pytest.mark.parametrize("seed", range(100, 140))
 def test_the_large_route_at_small_sizes(seed, monkeypatch):
     for setting, value in {
-        "problem.TILE": 7,
-        "problem._MOST_AGENTS_TO_HOLD": 0,
-        "problem._MOST_PAIRS_TO_LIST": 0,
-        "problem._MOST_ALLOWED_PER_AGENT_TO_LIST": 0,
+        "open_pairs.TILE": 7,
+        "open_pairs._MOST_AGENTS_TO_HOLD": 0,
+        "open_pairs._MOST_PAIRS_TO_LIST": 0,
+        "open_pairs._MOST_ALLOWED_PER_AGENT_TO_LIST": 0,
         "prices._SAMPLED_PARTNERS": 4,
         "general._CANDIDATES_PER_AGENT": 0,
         "general._MOST_AGENTS_FOR_QUICK_SIMPLEX": 0,
     }.items():
-        monkeypatch.setattr(f"hgt_jax.matching.{setting}", value)
+        monkeypatch.setattr(f"hgt_jax.matching.pairs.{setting}", value)
     assert_agrees_on_random_instance(seed, gap=0.03 * (seed % 2))
 
 
@@ -97,8 +97,8 @@ def test_the_large_route_at_small_sizes(seed, monkeypatch):
 @pytest.mark.parametrize(("low", "high", "pairs"), [(1, 1, None), (0, 1, 10), (3, 3, None)])
 @pytest.mark.parametrize("seed", range(4))
 def test_odd_clusters_by_cuts_or_by_the_exact_step(seed, low, high, pairs, cut_rounds, monkeypatch):
-    monkeypatch.setattr("hgt_jax.matching.general._CUT_ROUNDS", cut_rounds)
-    monkeypatch.setattr("hgt_jax.matching.problem._MOST_PAIRS_TO_LIST", 1000 * (seed % 2))
+    monkeypatch.setattr("hgt_jax.matching.pairs.general._CUT_ROUNDS", cut_rounds)
+    monkeypatch.setattr("hgt_jax.matching.pairs.open_pairs._MOST_PAIRS_TO_LIST", 1000 * (seed % 2))
     rng, cluster = np.random.default_rng(seed), np.repeat(range(4), [5, 5, 5, 7])
     weights = random_weights(rng, 22, "normal") + 8 * (cluster[:, None] == cluster)
     rules = Rules(22, low, high, pairs)
