@@ -12,7 +12,7 @@ _MAX_BYTES = 1 << 20
 _MAX_DEPTH = 8  # twice that of a prior's table, the deepest setting that there is
 
 
-def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read_toml_text(path: str | os.PathLike[str]) -> str:
     """Read a file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark."""
     try:
         with Path(path).open("rb") as file:
@@ -23,9 +23,16 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path} is over 1 MiB, which no file of settings is.")
     try:
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        settings = tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        return raw.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+
+
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The settings in a file."""
+    text = read_toml_text(path)
+    try:
+        settings = tomllib.loads(text)
     except ValueError as error:  # tomllib's own, or Python's for a number of endless digits
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     except RecursionError:
