@@ -1,29 +1,46 @@
 """Users' files to clean tables and back. Names, encodings and validation end here."""
 
 from hgt_jax.tables.encoder import Encoder
-from hgt_jax.tables.layout import Layout, Source
+from hgt_jax.tables.layout import Layout, Source, Upload
 from hgt_jax.tables.limits import MAX_AGENTS, MAX_FILE_BYTES, MAX_ROWS
+from hgt_jax.tables.lists import TeamList, read_teams
+from hgt_jax.tables.members import member_titles, members_of, team_frame
 from hgt_jax.tables.names import find_agents
-from hgt_jax.tables.pairs import PairList, read_pairs
-from hgt_jax.tables.results import Results, read_results
+from hgt_jax.tables.per_member import by_member
+from hgt_jax.tables.previews import Preview, preview
+from hgt_jax.tables.results import NO_TASK, Results, read_results
 from hgt_jax.tables.roster import Roster, read_roster
-from hgt_jax.tables.writing import check_output, to_csv_text, write_table, write_text
+from hgt_jax.tables.table import Reading
+from hgt_jax.tables.tasks import Tasks, read_tasks
+from hgt_jax.tables.writing import check_output, to_bytes, to_csv_text, write_table, write_text
 
 __all__ = [
     "MAX_AGENTS",
     "MAX_FILE_BYTES",
     "MAX_ROWS",
+    "NO_TASK",
     "Encoder",
     "Layout",
-    "PairList",
+    "Preview",
+    "Reading",
     "Results",
     "Roster",
     "Source",
+    "Tasks",
+    "TeamList",
+    "Upload",
+    "by_member",
     "check_output",
     "find_agents",
-    "read_pairs",
+    "member_titles",
+    "members_of",
+    "preview",
     "read_results",
     "read_roster",
+    "read_tasks",
+    "read_teams",
+    "team_frame",
+    "to_bytes",
     "to_csv_text",
     "write_table",
     "write_text",

@@ -9,10 +9,10 @@ from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
-from dateutil.relativedelta import relativedelta
 
 from hgt_jax.tables.dates import MONTHS, has_year, month_of, read_dates
-from hgt_jax.tables.text import as_text, name_key, notify, quote, some
+from hgt_jax.tables.notices import notify
+from hgt_jax.tables.text import as_text, name_key, quote, some
 
 _NUMBER = re.compile(r"[+-]?\d{1,18}(?:[.,]\d+)?")
 _DIGITS = re.compile(r"\d{1,18}")
@@ -147,5 +147,7 @@ def _next_date(dates: Sequence[datetime]) -> datetime:
     steps = [later - earlier for earlier, later in pairwise(dates)]
     step = median_low([step for step in steps if step > timedelta(0)] or [timedelta(weeks=1)])
     if steps and step.days >= 28 and len({date.day for date in dates}) == 1:
+        from dateutil.relativedelta import relativedelta  # most studies have no dates
+
         return dates[-1] + relativedelta(months=round(step.days / 30.4))
     return dates[-1] + step

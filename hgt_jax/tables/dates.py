@@ -4,16 +4,17 @@ import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
-import dateutil.parser
-
 from hgt_jax.errors import InputError
+from hgt_jax.messages import Option
 from hgt_jax.tables.text import quote
 
 MONTHS = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
 )
-_CALENDAR = dateutil.parser.parserinfo()
+_MONTH_NUMBERS = {"sept": 9} | {
+    name.lower(): number for number, month in enumerate(MONTHS, 1) for name in (month, month[:3])
+}
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?(?:[ T].*)?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)(?:[ ,].*)?")
 _YEAR_MONTH = re.compile(r"((?:19|20)\d\d)-(\d\d)")
@@ -22,7 +23,7 @@ _NO_YEAR = re.compile(r"(\d\d?)(/)(\d\d?)")
 
 def month_of(label: str) -> int | None:
     """1 for "Jan" or "January"."""
-    return _CALENDAR.month(label.rstrip("."))
+    return _MONTH_NUMBERS.get(label.rstrip(".").lower())
 
 
 def read_dates(places: Mapping[str, str], order: str | None) -> dict[str, datetime]:
@@ -46,7 +47,7 @@ def read_dates(places: Mapping[str, str], order: str | None) -> dict[str, dateti
             if not own:
                 raise InputError(
                     f"{place}: batch {quote(label)} may have the day or the month first. "
-                    "Say which with --date-order dmy or --date-order mdy."
+                    "Say which with ", Option("date_order", "dmy"), " or ", Option("date_order", "mdy"), "."
                 )
         if label in numeric or _YEAR_FIRST.fullmatch(label):
             if not (date := _parse(label, own == "dmy")):
@@ -66,6 +67,8 @@ def _names_a_month(label: str) -> bool:
 
 
 def _parse(label: str, day_first: bool) -> datetime | None:
+    import dateutil.parser  # most studies have no dates
+
     # Excel shows March 2024 as Mar-24.
     label = re.sub(r"^([A-Za-z]{3})-(\d\d)$", r"\1 20\2", label)
     try:

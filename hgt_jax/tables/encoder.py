@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
+from hgt_jax.tables.notices import notify
 from hgt_jax.tables.numerals import WORDS
-from hgt_jax.tables.text import as_text, name_key, notify, quote
+from hgt_jax.tables.text import as_text, label_key, quote
 
 MAX_CATEGORIES = 30
 
@@ -130,5 +131,5 @@ def _fit_categories(title: str, known: pd.Series) -> _Categories:
 
 def _category_key(value: object) -> str:
     """A table that holds only the categories "01" or "yes" has had them read as numbers."""
-    key = name_key(value)
+    key = label_key(value)
     return as_text(WORDS[key]) if key in WORDS else key.lstrip("0") or key[:1]

@@ -7,9 +7,12 @@ import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.tables.layout import Layout
-from hgt_jax.tables.numerals import read_numbers
-from hgt_jax.tables.table import Table
-from hgt_jax.tables.text import name_key, notify, quote, tidy
+from hgt_jax.messages import Option
+from hgt_jax.tables.marks import read_marks
+from hgt_jax.tables.members import member_titles
+from hgt_jax.tables.notices import notify, refusal
+from hgt_jax.tables.table import Table, checked
+from hgt_jax.tables.text import name_key, quote, tidy
 
 
 def unfold_matrix(table: Table, layout: Layout, ordered: bool) -> Table | None:
@@ -17,7 +20,7 @@ def unfold_matrix(table: Table, layout: Layout, ordered: bool) -> Table | None:
     table = _trimmed(table)
     if len(table) < 2 or len(table.header) < 3:
         return None
-    side = table.column(0)
+    side = table.glance(0)
     keys = [name_key(value) for value in side.values]
     top = [name_key(title) for title in table.header[1:]]
     corner = name_key(table.header[0])  # a name there is the first row of a list with no header
@@ -27,21 +30,24 @@ def unfold_matrix(table: Table, layout: Layout, ordered: bool) -> Table | None:
     positions = _match(table, names, top)
     size = len(names)
     cells = table.cells.iloc[:, positions].to_numpy(dtype=object, copy=True)
-    if any(tidy(cell).strip("0.,-–—xX") not in ("", "nan", "NA") for cell in cells.diagonal()):
-        notify(f"{table.name}: the diagonal is ignored, as no agent is paired with itself.")
-    np.fill_diagonal(cells, "")
-    flat = pd.Series(cells.ravel(), dtype=object)
-    column = table.gather("outcome", flat, lambda cell: table.where(cell // size))
-    outcomes = read_numbers(table, column, layout).reshape(size, size)
-    filled = ~np.isnan(outcomes)
+    if not layout.singles:
+        if any(tidy(cell).strip("0.,-–—xX") not in ("", "nan", "NA") for cell in cells.diagonal()):
+            notify(
+                f"{table.name}: the diagonal is ignored. If it holds each agent's outcome alone, use ",
+                Option("singles", True),
+                ".",
+            )
+        np.fill_diagonal(cells, "")
+    where = table.where.take(np.repeat(np.arange(size), size))
+    column = checked(table.gather("outcome", pd.Series(cells.ravel(), dtype=object), where))
+    outcomes = read_marks(table, column, layout).values.reshape(size, size)
     if not ordered:
-        _check_symmetry(table, names, outcomes)
-        filled &= ~np.tril(filled.T)
-    first, second = np.nonzero(filled)
+        outcomes = _merge_halves(table, names, outcomes, layout.average)
+    first, second = np.nonzero(~np.isnan(outcomes))
     pairs = pd.DataFrame(
-        {0: names[first], 1: names[second], 2: outcomes[filled]}, index=table.cells.index[first]
+        {0: names[first], 1: names[second], 2: outcomes[first, second]}, table.where.lines[first]
     )
-    return Table(table.name, ("agent_a", "agent_b", "outcome"), pairs, table.unit)
+    return replace(table, header=(*member_titles(2), "outcome"), cells=pairs, delimiter=None)
 
 
 def _trimmed(table: Table) -> Table:
@@ -49,7 +55,7 @@ def _trimmed(table: Table) -> Table:
     used = [
         position
         for position, title in enumerate(table.header)
-        if title or any(map(tidy, table.column(position).values))
+        if title or not table.glance(position).blank.all()
     ]
     header = tuple(table.header[position] for position in used)
     if header and header[0] and not header[-1]:
@@ -76,12 +82,20 @@ def _match(table: Table, names: np.ndarray, top: list[str]) -> list[int]:
     return positions
 
 
-def _check_symmetry(table: Table, names: np.ndarray, outcomes: np.ndarray) -> None:
-    differs = np.abs(outcomes - outcomes.T) > 1e-9 * np.abs(outcomes)
-    if differs.any():
-        row, column = divmod(int(differs.argmax()), len(names))
-        raise InputError(
+def _merge_halves(table: Table, names: np.ndarray, cells: np.ndarray, average: bool) -> np.ndarray:
+    """Each pair's outcome in one half only."""
+    differs = np.triu(np.abs(cells - cells.T) > 1e-9 * np.abs(cells))
+    if differs.any() and not average:
+        faults = (
             f"{table.where(row)}: {quote(names[row])} with {quote(names[column])} is "
-            f"{outcomes[row, column]:g}, but {outcomes[column, row]:g} the other way round. "
-            "Make them agree, leave one half of the matrix empty, or use --ordered."
+            f"{cells[row, column]:g}, but {cells[column, row]:g} the other way round."
+            for row, column in np.argwhere(differs)
         )
+        raise refusal(
+            faults,
+            int(differs.sum()),
+            *("Make the halves agree, take their mean with ", Option("average", True)),
+            *(", or use ", Option("ordered", True), " if the order in a pair matters."),
+        )
+    cells = np.where(differs, (cells + cells.T) / 2, cells)
+    return np.where(np.tril(~np.isnan(cells.T), -1), np.nan, cells)

@@ -2,126 +2,177 @@
 
 import datetime
 import difflib
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hgt_jax.errors import InputError
+from hgt_jax.messages import Option
+from hgt_jax.places import NOBODY
 from hgt_jax.tables.limits import MAX_AGENTS, check_size
+from hgt_jax.tables.notices import Origin, notify, notify_some, refusal
 from hgt_jax.tables.spelling import near_misses
 from hgt_jax.tables.table import Column
-from hgt_jax.tables.text import as_text, name_key, notify, notify_some, quote, tidy
+from hgt_jax.tables.text import as_text, name_key, name_keys, quote
 
-_NOTICES = 10
+_JOINER = re.compile(r" ?[&+;/,] ?| and ")
+_CLEAR_JOINER = re.compile(r" (?:[&+]|and) ")
+_COMPARED_NAMES = 50_000  # difflib takes a second for about this many
 
 
 class Directory:
-    """Numbers agents as they are met. The known names come first, and keep their spelling."""
+    """Numbers agents as they are met. The known names come first, and keep their spelling.
 
-    def __init__(self, known: Sequence[str] = ()) -> None:
+    Args:
+        known: The names so far.
+        logins: For each of the first known names, another by which a file may call that agent.
+    """
+
+    def __init__(self, known: Sequence[str] = (), logins: Sequence[str] = ()) -> None:
         self.names = list(known)
-        self._known = len(self.names)
-        self._by_spelling = {name: agent for agent, name in enumerate(self.names)}
-        self._by_key: dict[str, int] = {}  # filled on the first miss, which clean input never has
-        self._origins: list[tuple[Column, int]] = []
-        self._variants: list[tuple[Column, int, int]] = []
+        self.known = len(self.names)
+        self._by_key = {key: agent for agent, key in enumerate(name_keys(self.names))}
+        self._by_login = {name_key(login): agent for agent, login in enumerate(logins) if login}
+        self._met: list[tuple[Column, np.ndarray]] = []  # with the agent of each value
 
     @property
     def strangers(self) -> list[str]:
-        return self.names[self._known :]
+        return self.names[self.known :]
 
-    def place(self, stranger: int) -> str:
-        """Where one of the `strangers` was met."""
-        column, value = self._origins[stranger]
-        return column.place(value)
+    @property
+    def has_logins(self) -> bool:
+        return bool(self._by_login)
+
+    def knows(self, name: str) -> bool:
+        """Whether this is one of the known names."""
+        return self._by_key.get(name_key(name), self.known) < self.known
+
+    def place(self, agent: int) -> str:
+        """Where an agent was first met."""
+        column, agents = next(met for met in self._met if agent in met[1])
+        return column.place(int(np.argmax(agents == agent)))
 
     def enter(self, column: Column) -> np.ndarray:
-        """The agent of each row."""
-        check_size(
-            column.where(0) if column.values else "", len(column.values), MAX_AGENTS, "agents"
+        """The agent of each row, and NOBODY for an empty cell."""
+        check_size(column.where.name, len(column.values), MAX_AGENTS, "agents")
+        by_key, others = self._by_key, self._by_login | {"": NOBODY}
+        agents = np.array(
+            [
+                by_key.get(key, others[key]) if key in others else by_key.setdefault(key, len(by_key))
+                for key in name_keys(column.texts)
+            ],
+            np.int32,
         )
-        agents = [self._identify(column, value) for value in range(len(column.values))]
+        found, firsts = np.unique(agents, return_index=True)
+        self.names += [column.texts[value] for value in firsts[found >= len(self.names)].tolist()]
         check_size("The study", len(self.names), MAX_AGENTS, "agents")
-        for value, cell in enumerate(column.values):
-            if isinstance(cell, datetime.date):
-                notify(
-                    f"{column.place(value)}: the name {quote(cell)} is a date. If a spreadsheet "
-                    "changed it, format the column as text and type the name again."
-                )
-                break
-        return np.array(agents, dtype=np.int64)[column.codes]
-
-    def enter_pairs(self, first: Column, second: Column) -> tuple[np.ndarray, np.ndarray]:
-        one, other = self.enter(first), self.enter(second)
-        if (one == other).any():
-            row = int(np.argmax(one == other))
-            raise InputError(
-                f"{first.where(row)}: {quote(self.names[one[row]])} is paired with itself. "
-                "Mend or remove the row; two agents need names that differ by more than case."
-            )
-        return one, other
-
-    def _identify(self, column: Column, value: int) -> int:
-        spelling = as_text(column.values[value])
-        if spelling in self._by_spelling:
-            return self._by_spelling[spelling]
-        key = name_key(spelling)
-        if not key:
-            raise InputError(
-                f"{column.place(value)}: {column.title or 'the name'} is empty. "
-                "Fill in the name, or remove the row."
-            )
-        if not self._by_key:
-            self._by_key = {name_key(name): agent for agent, name in enumerate(self.names)}
-        agent = self._by_key.setdefault(key, len(self.names))
-        if agent == len(self.names):
-            self.names.append(tidy(spelling))
-            self._origins.append((column, value))
-        else:
-            self._variants.append((column, value, agent))
-        self._by_spelling[spelling] = agent
-        return agent
+        self._met.append((column, agents))
+        if column.texts is not column.values:
+            _flag_dates(column)
+        return agents[column.codes]
 
     def report_variants(self) -> None:
-        # Finding a line takes a pass over the column, so only those that are shown get one.
-        notices = [
-            f"{column.place(value) if rank < _NOTICES else ''}: {quote(column.values[value])} is "
-            f"taken to be {quote(self.names[agent])}, as they differ only in case, spacing or "
-            "Unicode form."
-            for rank, (column, value, agent) in enumerate(self._variants)
-        ]
-        notify_some(notices, "such spellings", _NOTICES)
+        names = np.array([*self.names, ""], object)
+        variants: dict[str, tuple[Column, int, int]] = {}
+        for column, agents in self._met:
+            typed = column.values if column.texts is column.values else map(as_text, column.values)
+            spellings = np.array(list(typed), object)
+            for value in np.flatnonzero((spellings != names[agents]) & (agents != NOBODY)):
+                agent, spelling = agents[value], spellings[value]
+                is_own = agent >= self.known and column.texts[value] == names[agent]
+                if not is_own and name_key(spelling) == name_key(names[agent]):  # so no login
+                    variants.setdefault(spelling, (column, value, agent))
+        notices = (
+            f"{column.place(value)}: {quote(spelling)} is taken to be {quote(names[agent])}, "
+            "as they differ only in case, spacing or Unicode form."
+            for spelling, (column, value, agent) in variants.items()
+        )
+        notify_some(notices, len(variants), "such spellings")
 
     def report_near_misses(self) -> None:
         """Flag strangers who look like a known agent, or like another but for zeros or stops."""
-        strangers = {name: index for index, name in enumerate(self.strangers)}
-        misses = near_misses(strangers, self.names[: self._known]) if self._known else {}
+        strangers = {name: agent for agent, name in enumerate(self.strangers, self.known)}
+        misses = near_misses(strangers, self.names[: self.known]) if self.known else {}
         for name in strangers:
-            if name.isdigit() and name.startswith("0") and name.lstrip("0") in strangers:
+            if name[0] == "0" and name.isdigit() and name.lstrip("0") in strangers:
                 misses.setdefault(name.lstrip("0"), name)
             if (bare := name.strip(".,;:!?*'\" ")) != name and bare in strangers:
                 misses.setdefault(name, bare)
-        notices = [
-            f"{self.place(strangers[name]) if rank < _NOTICES else ''}: {quote(name)} counts as "
-            f"an agent of its own. Did you mean {quote(misses[name])}? If so, mend the name."
-            for rank, name in enumerate(sorted(misses, key=strangers.__getitem__))
-        ]
-        notify_some(notices, "names that look like slips", _NOTICES)
+        notices = (
+            f"{self.place(strangers[name])}: {quote(name)} counts as an agent of its own. "
+            f"Did you mean {quote(misses[name])}? If so, mend the name."
+            for name in sorted(misses, key=strangers.__getitem__)
+        )
+        notify_some(notices, len(misses), "names that look like slips")
+
+    def check_crowded_cells(self) -> None:
+        """Refuse a stranger such as "Fen & Gus" if these are known agents, and else flag it."""
+        advice = "Give each member a cell of their own: agent_a, agent_b, agent_c and so on."
+        crowded, doubtful = [], []
+        for agent, parts in self._joined_strangers():
+            is_clear, known = _CLEAR_JOINER.search(self.names[agent]), list(map(self.knows, parts))
+            if all(known) or (is_clear and any(known)):
+                crowded.append(agent)
+            elif is_clear or all(name_key(part) in self._by_key for part in parts):
+                doubtful.append(agent)
+        if crowded:
+            faults = (
+                f"{self.place(agent)}: the cell {quote(self.names[agent])} holds several names."
+                for agent in crowded
+            )
+            raise refusal(faults, len(crowded), advice, " If it is one agent, put it on the roster.")
+        notices = (
+            f"{self.place(agent)}: the cell {quote(self.names[agent])} counts as one agent. "
+            f"Does it hold several? {advice}"
+            for agent in doubtful
+        )
+        notify_some(notices, len(doubtful), "cells that may hold several names")
+
+    def refuse_strangers(self) -> None:
+        """Raise an error that lists every name that was not known."""
+        known = self.names[: self.known]
+
+        def fault(agent: int, name: str) -> str:
+            close = list(near_misses([name], known).values())
+            close = close or difflib.get_close_matches(name, known[:_COMPARED_NAMES], n=1)
+            guess = f" Did you mean {quote(close[0])}?" if close else ""
+            return f"{self.place(agent)}: {quote(name)} is not among the agents.{guess}"
+
+        if strangers := self.strangers:
+            faults = (fault(agent, name) for agent, name in enumerate(strangers, self.known))
+            raise refusal(faults, len(strangers), "Check the name, or add the agent.")
+
+    def _joined_strangers(self) -> Iterator[tuple[int, list[str]]]:
+        everyone = "\n".join(self.strangers)
+        if any(joiner in everyone for joiner in (*"&+;/,", " and ")):
+            for agent, name in enumerate(self.strangers, self.known):
+                if len(parts := list(filter(None, _JOINER.split(name)))) > 1:
+                    yield agent, parts
 
 
-def unknown_agent(place: str, name: str, names: Sequence[str]) -> InputError:
-    close = list(near_misses([name], names).values())
-    close = close or difflib.get_close_matches(name, names[:50_000], n=1)
-    advice = f"Did you mean {quote(close[0])}?" if close else "Check the name, or add the agent."
-    return InputError(f"{place}: {quote(name)} is not among the agents. {advice}")
+def _flag_dates(column: Column) -> None:
+    for value, cell in enumerate(column.values):
+        if isinstance(cell, datetime.date):
+            notify(
+                f"{column.place(value)}: the name {quote(cell)} is a date. If a spreadsheet "
+                "changed it, format the column as text and type the name again."
+            )
+            break
 
 
-def find_agents(wanted: Sequence[str], names: Sequence[str], what: str) -> np.ndarray:
-    """The index in `names` of each wanted name. `what` says who asks, such as "--absent"."""
+def find_agents(wanted: Sequence[str], names: Sequence[str], what: str | Option) -> np.ndarray:
+    """The index in `names` of each wanted name. `what` says who asks, such as Option("absent")."""
     wanted = [wanted] if isinstance(wanted, str) else list(wanted)
-    directory = Directory(names)
-    agents = directory.enter(Column("a name", wanted, np.arange(len(wanted)), lambda _: what))
-    if directory.strangers:
-        raise unknown_agent(what, directory.strangers[0], names)
+    if not wanted:
+        return np.zeros(0, int)
+    directory, rows = Directory(names), np.arange(len(wanted))
+    agents = directory.enter(Column("a name", wanted, rows, Origin("In the names given", "", rows)))
+    try:
+        if NOBODY in agents:
+            raise InputError("In the names given: one is empty. Remove it.")
+        directory.refuse_strangers()
+    except InputError as error:
+        raise InputError(what, ":", str(error).replace("In the names given:", "")) from None
     directory.report_variants()
     return agents

@@ -6,10 +6,13 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
+from hgt_jax.messages import Option
 from hgt_jax.tables.layout import Layout
-from hgt_jax.tables.table import Column, Table
-from hgt_jax.tables.text import tidy
+from hgt_jax.tables.table import Column, Table, is_arrow_text
+from hgt_jax.tables.text import word
 
 GAPS = frozenset({"", "na", "n/a", "n.a.", "<na>", "nan", "null", "-", "–", "—", "?"})
 # Spreadsheets save TRUE and FALSE in their own language.
@@ -24,37 +27,63 @@ _NOTATIONS = {
     )
     for mark, group in [(".", ","), (",", ".")]
 }
-_CURRENCY = re.compile(r" ?[$€£¥] ?")
+_FRACTION = re.compile(r"(\d+(?:[.,]\d+)?) ?(?:/|⁄|out of|of|von|sur) ?([1-9]\d*(?:[.,]\d+)?)")
+_CURRENCY = re.compile(r" ?[$€£¥￥] ?")
 
 
 class Numbers(NamedTuple):
     values: np.ndarray  # one for each distinct value of the column; NaN for gaps and text
     is_text: np.ndarray
+    has_shares: bool = False  # whether they were written as percentages or fractions
 
 
-def read_numbers(table: Table, column: Column, layout: Layout) -> np.ndarray:
+def plain_numbers(table: Table, position: int, layout: Layout) -> np.ndarray | None:
+    """Each row's number, with no Python object per cell, if all are plain and finite or gaps."""
+    cells = table.cells.iloc[:, position]
+    if is_arrow_text(cells) and _usual_mark(table, layout) == ".":
+        try:
+            cells = cells.mask(cells == "").astype(pd.ArrowDtype(pa.float64()))
+        except pa.ArrowInvalid:
+            return None
+    if cells.dtype.kind not in "biuf":
+        return None
+    numbers = cells.to_numpy(float, na_value=np.nan)
+    return None if np.isinf(numbers).any() else numbers
+
+
+def read_numbers(table: Table, position: int, layout: Layout) -> np.ndarray:
     """One number for each row, with NaN for a gap."""
+    if (plain := plain_numbers(table, position, layout)) is not None:
+        return plain
+    column = table.column(position)
     numbers = parse_numbers(table, column, layout)
     if numbers.is_text.any():
-        raise column.error(
-            int(numbers.is_text.argmax()),
-            "is not a number, yes or no. Mend it, or leave it empty if it is not known.",
+        raise column.refuse(
+            np.flatnonzero(numbers.is_text).tolist(),
+            "is not a number",
+            "Mend it, or leave it empty if it is not known.",
         )
     return numbers.values[column.codes]
 
 
-def parse_numbers(table: Table, column: Column, layout: Layout) -> Numbers:
-    """Parse what is a number, and mark what is not."""
-    # Where semicolons part the cells, points often part the thousands.
-    usual = layout.decimal or (None if table.delimiter == ";" else ".")
+def parse_numbers(
+    table: Table, column: Column, layout: Layout, *, fractions: bool = False
+) -> Numbers:
+    """Parse what is a number, and mark what is not. With `fractions`, 7/10 is a number."""
+    usual = _usual_mark(table, layout)
     numbers = _plain(column.values) if usual == "." else None
     if not numbers and table.delimiter and layout.decimal != ".":
         numbers = _plain_with_commas(column.values)
-    numbers = numbers or _spelled(column, layout.decimal, usual)
-    infinite = np.isinf(numbers.values)
-    if infinite.any() and not numbers.is_text.any():
-        raise column.error(int(infinite.argmax()), "is not finite. Mend it, or leave it empty.")
+    numbers = numbers or _spelled(column, layout.decimal, usual, fractions)
+    infinite = np.flatnonzero(np.isinf(numbers.values)).tolist()
+    if infinite and not numbers.is_text.any():
+        raise column.refuse(infinite, "is not finite", "Mend it, or leave it empty.")
     return numbers
+
+
+def _usual_mark(table: Table, layout: Layout) -> str | None:
+    # Where semicolons part the cells, points often part the thousands.
+    return layout.decimal or (None if table.delimiter == ";" else ".")
 
 
 def _plain(values: list[Any]) -> Numbers | None:
@@ -74,20 +103,24 @@ def _plain_with_commas(texts: list[str]) -> Numbers | None:
     return _plain([text.replace(",", ".") for text in texts])
 
 
-def _spelled(column: Column, named: str | None, usual: str | None) -> Numbers:
+def _spelled(column: Column, named: str | None, usual: str | None, fractions: bool) -> Numbers:
     values = np.full(len(column.values), np.nan)
-    is_text, is_percent = np.zeros((2, len(values)), bool)
+    is_text, is_share = np.zeros((2, len(values)), bool)
     marks: set[str] = set()  # the decimal marks that the column shows beyond doubt
     doubtful: dict[int, tuple[str, dict[str, float]]] = {}
     for index, value in enumerate(column.values):
         if isinstance(value, float | Decimal):
             values[index] = float(value)
             continue
-        text = tidy(value).casefold().replace("−", "-").lstrip("'")
+        text = word(value).lstrip("'")
         if text in WORDS or text in GAPS or text == "none":
             values[index] = WORDS.get(text, np.nan)
             continue
-        is_percent[index] = text.endswith("%")
+        if fractions and (fraction := _FRACTION.fullmatch(text)):
+            got, most = (float(part.replace(",", ".")) for part in fraction.groups())
+            values[index], is_share[index] = got / most, True
+            continue
+        is_share[index] = text.endswith("%")
         readings = _readings(text)
         is_text[index] = not readings
         if len(set(readings.values())) > 1:
@@ -105,18 +138,18 @@ def _spelled(column: Column, named: str | None, usual: str | None) -> Numbers:
         elif mark == usual and not marks:
             values[index] = readings[mark]
         else:
-            raise column.error(
-                index,
-                f"may be {min(readings.values(), key=abs):g} or "
-                f'{max(readings.values(), key=abs):g}. Say which with --decimal "," or '
-                '--decimal ".".',
+            low, high = sorted(readings.values(), key=abs)
+            raise column.refuse(
+                [index],
+                f"may be {low:g} or {high:g}",
+                *("Say which with ", Option("decimal", ","), " or ", Option("decimal", "."), "."),
             )
-    bare = ~is_percent & (np.abs(values) > 1)
-    if is_percent.any() and bare.any():
-        raise column.error(
-            int(bare.argmax()), "has no % sign, while others have. Write them all alike."
-        )
-    return Numbers(values, is_text)
+    bare = np.flatnonzero(~is_share & (np.abs(values) > 1)).tolist()
+    if is_share.any() and bare:
+        example = column.texts[int(is_share.argmax())]
+        cause = "has no % sign, while others have" if "%" in example else f"is not like {example}"
+        raise column.refuse(bare, cause, "Write them all alike.")
+    return Numbers(values, is_text, bool(is_share.any()))
 
 
 def _readings(text: str) -> dict[str, float]:

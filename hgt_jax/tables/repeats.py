@@ -1,7 +1,7 @@
 """Rows that were given twice. Repeats within one file are real, and are never dropped."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.tables.batches import Batch
-from hgt_jax.tables.text import notify_some, quote
+from hgt_jax.tables.notices import notify_some
+from hgt_jax.tables.text import quote
 
 _SHORTEST_RUN = 3  # fewer rows may well recur in a longer file by chance
 
@@ -24,16 +25,25 @@ class _Part:
 
 
 def find_repeats(
-    rows: pd.DataFrame, batches: Sequence[Batch], files: Sequence[str], ordered: bool
+    rows: pd.DataFrame,
+    members: np.ndarray,
+    batches: Sequence[Batch],
+    files: Sequence[str],
+    *,
+    ordered: bool,
+    titled: Collection[int],
 ) -> np.ndarray:
-    """Mark the rows that another file holds too. Agents, batches and files are given as indices."""
+    """Mark the rows that another file holds too. Agents, batches and files are given as indices.
+
+    The `titled` files are sheets that have their title for a batch.
+    """
     repeated = np.zeros(len(rows), bool)
     if len(files) < 2:
         return repeated
-    pairs, marks = _fingerprints(rows, ordered)
+    teams, marks = _fingerprints(rows, members, ordered)
     pending = rows["outcome"].isna().to_numpy()
     groups = sorted(rows.groupby(["file", "batch"]).indices.items())
-    parts = [_Part(file, batches[batch], members) for (file, batch), members in groups]
+    parts = [_Part(file, batches[batch], own) for (file, batch), own in groups]
     notices = []
 
     def drop(part: _Part, copies: np.ndarray, original: int) -> None:
@@ -45,7 +55,7 @@ def find_repeats(
     def covers(whole: _Part, part: _Part) -> bool:
         """Whether `part` is a copy of `whole`, perhaps from before all was filled in."""
         known = part.rows[~pending[part.rows]]
-        return _within(pairs[part.rows], pairs[whole.rows]) and _within(
+        return _within(teams[part.rows], teams[whole.rows]) and _within(
             marks[known], marks[whole.rows]
         )
 
@@ -60,21 +70,26 @@ def find_repeats(
                 drop(later, later.rows, earlier.file)
             elif covers(later, earlier):
                 drop(earlier, earlier.rows, later.file)
-            elif np.isin(pairs[later.rows], pairs[earlier.rows]).any():
+            elif np.isin(teams[later.rows], teams[earlier.rows]).any():
                 notices.append(
-                    f"{files[earlier.file]} and {files[later.file]} share pairs in batch "
+                    f"{files[earlier.file]} and {files[later.file]} share teams in batch "
                     f"{quote(later.batch.label)}, but differ, so both count. If one corrects "
                     "the other, give only that one."
                 )
 
     # A file with no batch column may be a copy of any batch or file, or a run of its like.
     unlabelled = [part for part in parts if part.batch.kind == "file"]
-    if unlabelled:
-        labelled = [part for part in parts if part.batch.kind != "file"]
+    sheets = [part for part in parts if part.file in titled and len(part.rows)]
+    if unlabelled or sheets:
+        labelled = [part for part in parts if part.batch.kind != "file" and part.file not in titled]
         originals = {np.sort(marks[p.rows]).tobytes(): p.file for p in labelled if len(p.rows)}
-        for file, members in rows.groupby("file").indices.items():
-            if batches[rows["batch"].iloc[members[0]]].kind != "file":
-                originals[np.sort(marks[members]).tobytes()] = file
+        for part in sheets:
+            if (copied := originals.get(np.sort(marks[part.rows]).tobytes())) is not None:
+                drop(part, part.rows, copied)
+        originals |= {np.sort(marks[p.rows]).tobytes(): p.file for p in sheets if len(p.rows)}
+        for file, own in rows.groupby("file").indices.items():
+            if batches[rows["batch"].iloc[own[0]]].kind != "file":
+                originals[np.sort(marks[own]).tobytes()] = file
         for part in unlabelled:
             original = originals.setdefault(np.sort(marks[part.rows]).tobytes(), part.file)
             if original != part.file:
@@ -82,20 +97,19 @@ def find_repeats(
         for short, long in combinations(sorted(unlabelled, key=lambda part: len(part.rows)), 2):
             if (start := _find_run(marks[short.rows], marks[long.rows])) is not None:
                 drop(long, long.rows[start : start + len(short.rows)], short.file)
-    notify_some(notices, "batches that are in several files")
+    notify_some(notices, len(notices), "batches that are in several files")
     return repeated
 
 
-def _fingerprints(rows: pd.DataFrame, ordered: bool) -> tuple[np.ndarray, np.ndarray]:
-    """A number for each row's pair, and one for its pair and result."""
-    agents = rows[["agent_a", "agent_b"]].to_numpy()
-    first, second = (agents if ordered else np.sort(agents)).T
-    pairs = first << 32 | second
+def _fingerprints(rows: pd.DataFrame, members: np.ndarray, ordered: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each row's team and task, and one for these and its result."""
+    agents = pd.DataFrame(np.column_stack([members if ordered else np.sort(members), rows["task"]]))
+    teams = pd.util.hash_pandas_object(agents, index=False).to_numpy()
     # Formats keep different numbers of digits. Adding zero makes -0 and 0 alike.
     fraction, exponent = np.frexp(rows["outcome"].to_numpy())
     fraction = np.nan_to_num(fraction.round(10), nan=2) + 0.0
-    content = pd.DataFrame({0: pairs, 1: fraction, 2: exponent, 3: rows["trials"].to_numpy()})
-    return pairs, pd.util.hash_pandas_object(content, index=False).to_numpy()
+    content = pd.DataFrame({0: teams, 1: fraction, 2: exponent, 3: rows["trials"].to_numpy()})
+    return teams, pd.util.hash_pandas_object(content, index=False).to_numpy()
 
 
 def _within(part: np.ndarray, whole: np.ndarray) -> bool:

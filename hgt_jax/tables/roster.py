@@ -1,170 +1,185 @@
-"""Rosters: who is available for the next batch, and for how many pairs."""
+"""Rosters: who is available for the next batch, for how many teams, and what is known of them."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
-from hgt_jax.tables.covariates import read_covariates, read_labels
-from hgt_jax.tables.layout import DEFAULT_LAYOUT, ROSTER_ROLES, Layout, Source
+from hgt_jax.tables.attendance import ABSENCE_TITLES, LOAD_TITLES, read_absences, read_loads
+from hgt_jax.tables.covariates import column_or_gaps, read_covariate
+from hgt_jax.tables.labels import read_labels
+from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
 from hgt_jax.tables.limits import MAX_AGENTS, check_size
 from hgt_jax.tables.names import Directory
-from hgt_jax.tables.numerals import GAPS, WORDS
-from hgt_jax.tables.sources import load
-from hgt_jax.tables.table import Column, Table
-from hgt_jax.tables.text import notify, quote, some, tidy
+from hgt_jax.tables.namesakes import one_row_each
+from hgt_jax.tables.notices import Faults, notify, refusal
+from hgt_jax.tables.people import join_names, roster_kind, roster_names
+from hgt_jax.tables.sources import as_sources, load_all
+from hgt_jax.tables.summaries import without_non_people
+from hgt_jax.tables.table import Reading, Table
+from hgt_jax.tables.text import header_key, name_keys, quote, quote_some
+from hgt_jax.tables.titles import LOGINS, usual_names
 
-# Excel takes 1:2 for a time, and saves it as 01:02:00 or 1:02 AM.
-_LOAD = re.compile(r"(\d{1,9})(?:[.,]0+)?(?: ?[:\-–] ?(\d{1,9})(?::00)?( am)?)?")
-_TICKS = WORDS | {"x": 1.0, "✓": 1.0, "✔": 1.0, "1": 1.0, "1.0": 1.0, "0": 0.0, "0.0": 0.0}
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """The rows of all the rosters. An agent may have one in each."""
+
+    tables: Sequence[Table]
+    agents: np.ndarray
+    names: Sequence[str]
+
+    def per_agent(self, cells: pd.Series, title: str) -> pd.Series:
+        """Each agent's value, on which the rosters must agree unless they leave it empty."""
+        if len(cells) == len(self.names):
+            return cells
+        agents = cells.groupby(self.agents)
+        if (disputed := np.flatnonzero(agents.nunique() > 1)).size:
+            places = [table.where(row) for table in self.tables for row in range(len(table))]
+            faults = (
+                f"{' and '.join(places[row] for row in np.flatnonzero(self.agents == agent))}: "
+                f"the rosters disagree on the {title} of {quote(self.names[agent])}."
+                for agent in disputed
+            )
+            advice = "Make them agree. If they are two people, give them distinct names."
+            raise refusal(faults, len(disputed), advice)
+        firsts = agents.first().reset_index(drop=True)
+        return firsts.where(firsts.notna(), np.nan)
 
 
-class Roster(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Roster:
     """One entry for each agent, in the order given."""
 
     names: tuple[str, ...]
     absent: np.ndarray
-    low: np.ndarray  # the fewest pairs; NaN where the roster does not say
-    high: np.ndarray  # the most pairs; likewise
-    columns: pd.DataFrame
+    low: np.ndarray  # the fewest teams; NaN where the roster does not say
+    high: np.ndarray  # the most teams; likewise
+    columns: pd.DataFrame  # those that were asked for on reading
+    titles: tuple[str, ...]  # of all its columns but the names
+    readings: tuple[Reading, ...]
+    _rows: _Rows = field(repr=False)
+    _layout: Layout = field(repr=False)
+    _read: dict[tuple[str, str], pd.Series] = field(default_factory=dict, repr=False)
+
+    def labels(self, title: str) -> pd.Series:
+        """A column as text, with one spelling for each value and NaN for an empty cell."""
+        columns = (column_or_gaps(table, title) for table in self._rows.tables)
+        return self._once(title, "text", lambda: pd.Series(read_labels([*columns]), dtype=object))
+
+    def values(self, title: str) -> pd.Series:
+        """A column as numbers if all its filled cells are, and otherwise as text."""
+        tables = self._rows.tables
+        return self._once(title, "any", lambda: read_covariate(tables, title, self._layout))
+
+    @cached_property
+    def logins(self) -> tuple[str, ...] | None:
+        """What Canvas calls each agent, if the roster says. It is "" where the cell is empty."""
+        if not any(table.has(*LOGINS) for table in self._rows.tables):
+            return None
+        columns = [column_or_gaps(table, *LOGINS) for table in self._rows.tables]
+        texts = [column.text(row) or None for column in columns for row in range(len(column.codes))]
+        return tuple(self._rows.per_agent(pd.Series(texts, dtype=object), "login").fillna(""))
+
+    def directory(self) -> Directory:
+        return Directory(self.names, self.logins or ())
+
+    def _once(self, title: str, form: str, read: Callable[[], pd.Series]) -> pd.Series:
+        """Read a column only once, so that its notices come once."""
+        if not any(table.has(title) for table in self._rows.tables):
+            raise self._rows.tables[0].lacks(title)
+        if (key := (header_key(title), form)) not in self._read:
+            self._read[key] = self._rows.per_agent(read(), title)
+        return self._read[key].copy()
 
 
 def read_roster(
-    source: Source,
+    source: Source | Sequence[Source],
     layout: Layout = DEFAULT_LAYOUT,
     *,
     covariates: Sequence[str] = (),
     labels: Sequence[str] = (),
 ) -> Roster:
-    """Read a roster, with its `covariates` as numbers or text and its `labels` always as text."""
-    table = _without_total(load(source, ROSTER_ROLES, layout), layout)
+    """Read a roster, or several as one.
+
+    Args:
+        source: A file, DataFrame, graph or list of names; or a list of these.
+        layout: How to read it.
+        covariates: Columns to put in `columns`, as numbers or text.
+        labels: Columns to put there as text.
+    """
+    kind, directory = roster_kind(layout), Directory()
+    faults, tables, parts, readings, titles = Faults(), [], [], [], {}
+    for table in load_all(as_sources(source, kind), kind, layout):
+        with faults.gather():
+            table, positions = _people(table, layout)
+            parts.append(directory.enter(join_names(table, positions)))
+            tables.append(table)
+            readings.append(_reading(table, positions, [*covariates, *labels]))
+            for position, title in enumerate(table.header):
+                if title and position not in positions:
+                    titles.setdefault(table.keys[position], title)
+    faults.raise_any()
+    directory.report_near_misses()
+    rows = _Rows(tables, np.concatenate(parts), directory.names)
+    if (shared := np.flatnonzero(np.bincount(rows.agents) > 1)).size:
+        names = quote_some([directory.names[agent] for agent in shared])
+        notify(f"On several rosters, and counted once: {names}. Two people need distinct names.")
+
+    with faults.gather():
+        absences = np.concatenate([read_absences(table) for table in tables])
+    with faults.gather():
+        loads = np.concatenate([read_loads(table) for table in tables], axis=1)
+        low, high = (rows.per_agent(pd.Series(bound), "load").to_numpy() for bound in loads)
+    faults.raise_any()
+    roster = Roster(
+        names=tuple(directory.names),
+        absent=np.bincount(rows.agents, absences) > 0,
+        low=low,
+        high=high,
+        columns=pd.DataFrame(index=pd.RangeIndex(len(directory.names))),
+        titles=tuple(titles.values()),
+        readings=tuple(readings),
+        _rows=rows,
+        _layout=layout,
+    )
+    for title in (*covariates, *labels):
+        roster.columns[title] = roster.labels(title) if title in labels else roster.values(title)
+    return roster
+
+
+def _people(table: Table, layout: Layout) -> tuple[Table, list[int]]:
+    """A table with one row for each person, and its columns of names."""
     check_size(table.name, len(table), MAX_AGENTS, "agents")
-    directory = Directory()
-    agents = directory.enter(_name_column(table, layout))
+    table, positions = roster_names(table, layout)
+    usual = [table.keys.index(key) for key in usual_names(table.keys)]
+    others = [join_names(table, usual)] if usual and usual != positions else []
+    table = without_non_people(table, join_names(table, positions), others)
+    names = join_names(table, positions)
     if not len(table):
         raise InputError(f"{table.name} names no agents. Put one name on each row.")
-    columns = read_covariates([table], [c for c in covariates if c not in labels], layout)
-    for title in (*covariates, *labels):
-        if (column := table.get(title)) is None:
-            raise table.lacks(title)
-        if title in labels:
-            columns[title] = read_labels([column])
-    absent, (low, high) = _read_absences(table), _read_loads(table)
-    facts = [pd.DataFrame({0: agents, 1: absent, 2: low, 3: high}), columns]
-    keep = _first_mentions(
-        table, directory.names, agents, pd.concat(facts, axis=1, ignore_index=True)
-    )
-    columns = columns[keep].reset_index(drop=True)
-    return Roster(tuple(directory.names), absent[keep], low[keep], high[keep], columns)
-
-
-def _without_total(table: Table, layout: Layout) -> Table:
-    """Drop a spreadsheet's closing row of totals."""
-    position = table.find(*layout.headers("agent"))
-    if position is None or table.unit != "line" or len(table) < 2:
-        return table
-    name = tidy(table.cells.iloc[-1, position])
-    if name.casefold().rstrip(":") not in ("total", "totals", "grand total", "average"):
-        return table
-    notify(
-        f"{table.where(-1)}: {quote(name)} is taken for a summary and left out. "
-        "If it is an agent, move it up a row."
-    )
-    return replace(table, cells=table.cells.iloc[:-1])
-
-
-def _name_column(table: Table, layout: Layout) -> Column:
-    titles = [title for title in table.header if title]
-    if len(titles) == 1 and table.find(*layout.headers("agent")) is None:
+    if names.blank.any():
         raise InputError(
-            f'{table.name} has no column "{layout.headers("agent")[0]}". If {quote(titles[0])} is '
-            f"its header, use --agent {quote(titles[0])}. If that is the first agent, put a line "
-            'with the word "agent" above it.'
+            f"{table.where(np.flatnonzero(names.blank))}: {names.title or 'the name'} is empty. "
+            "Fill in the name, or remove the row."
         )
-    return table.require("agent", layout)
+    keys = pd.factorize(np.array(name_keys(names.texts), object))[0]
+    further = [position for position in range(len(table.header)) if position not in positions]
+    return one_row_each(table, names, keys[names.codes], further), positions
 
 
-def _first_mentions(
-    table: Table, names: Sequence[str], agents: np.ndarray, facts: pd.DataFrame
-) -> np.ndarray:
-    """Mark each agent's first row. Further rows must say the same of the agent."""
-    again = pd.Series(agents).duplicated().to_numpy()
-    if again.any():
-        conflicts = again & ~facts.duplicated().to_numpy()
-        row = int(np.argmax(conflicts if conflicts.any() else again))
-        earlier = table.cells.index[np.argmax(agents == agents[row])]
-        fact = f"{table.where(row)}: {quote(names[agents[row]])} is also on {table.unit} {earlier}"
-        if conflicts.any():
-            raise InputError(
-                f"{fact}, with other entries. Remove one, or give them distinct names."
-            )
-        repeated = some([quote(names[agent]) for agent in np.unique(agents[again])])
-        notify(f"{fact}. Counted once: {repeated}. Two people need two distinct names.")
-    return ~again
+def _reading(table: Table, names: Sequence[int], asked: Sequence[str]) -> Reading:
+    def present(titles: Sequence[str]) -> list[str]:
+        keys = set(map(header_key, titles))
+        return [title for title, key in zip(table.header, table.keys, strict=True) if key in keys]
 
-
-def _read_absences(table: Table) -> np.ndarray:
-    absent = np.zeros(len(table), bool)
-    if column := table.get("absent"):
-        absent |= _read_ticks(column) == 1
-    for column in filter(None, [table.get("available"), table.get("present")]):
-        ticks = _read_ticks(column)
-        blank = np.isnan(ticks)
-        # Those who tick who is there leave the others blank, and so do those who write only "no".
-        blank_is_absent = (ticks == 1).any() and not (ticks == 0).any()
-        if blank.any() and (ticks == 1).any():
-            notify(
-                f"{table.where(int(blank.argmax()))}: an empty {quote(column.title)} is taken as "
-                f"{'no' if blank_is_absent else 'yes'}. Write yes or no to be sure."
-            )
-        absent |= (ticks == 0) | (blank & blank_is_absent)
-    return absent
-
-
-def _read_ticks(column: Column) -> np.ndarray:
-    """1 for yes, 0 for no and NaN for a blank."""
-    texts = [tidy(value).casefold() for value in column.values]
-    for index, text in enumerate(texts):
-        if text not in _TICKS and text not in GAPS:
-            raise column.error(index, "is not yes, no, x or empty.")
-    return np.array([_TICKS.get(text, np.nan) for text in texts])[column.codes]
-
-
-def _read_loads(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    bounds = np.full((2, len(table)), np.nan)
-    if column := table.get("load"):
-        bounds = _read_ranges(column)
-    for side, title in enumerate(("min_load", "max_load")):
-        if column := table.get(title):
-            given = _read_ranges(column)[side]
-            clash = np.abs(given - bounds[side]) > 0
-            if clash.any():
-                raise InputError(
-                    f"{table.where(int(clash.argmax()))}: load and {title} disagree. Keep one."
-                )
-            bounds[side] = np.fmax(bounds[side], given)
-    low, high = bounds
-    if (low > high).any():
-        row = int(np.argmax(low > high))
-        raise InputError(
-            f"{table.where(row)}: the least load, {low[row]:g}, is above the most, "
-            f"{high[row]:g}. Swap or mend them."
-        )
-    return low, high
-
-
-def _read_ranges(column: Column) -> np.ndarray:
-    """The two ends of each row's N or LO:HI."""
-    ranges = np.full((2, len(column.values)), np.nan)
-    for index, value in enumerate(column.values):
-        text = tidy(value).casefold()
-        if match := _LOAD.fullmatch(text):
-            low = int(match[1]) % 12 if match[3] else int(match[1])  # 0:1 is 12:01 AM
-            ranges[:, index] = low, int(match[2] or low)
-        elif text not in GAPS:
-            raise column.error(index, "is not a whole number or a range such as 1:2.")
-    return ranges[:, column.codes]
+    return table.reading(
+        agent=[table.header[position] for position in names],
+        absent=present(ABSENCE_TITLES),
+        load=present(LOAD_TITLES),
+        login=present(LOGINS),
+        covariates=present(asked),
+    )

@@ -1,9 +1,10 @@
-"""Any source as a `Table`. Files are known by their content, whatever their extension."""
+"""Any source as tables. Files are known by their content, whatever their extension."""
 
 import io
 import os
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.tables.delimited import read_delimited
-from hgt_jax.tables.layout import ROSTER_ROLES, Layout, Source
+from hgt_jax.tables.header import Kind
+from hgt_jax.tables.layout import Layout, Source, Upload
 from hgt_jax.tables.limits import MAX_FILE_BYTES, check_shape, check_size
 from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import header_key, quote, tidy
@@ -21,64 +23,97 @@ _UNSUPPORTED = {
     b"\x1f\x8b": "a compressed file",
     b"%PDF": "a PDF",
 }
+_EXTENSIONS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
+_BLOCK_BYTES = 2**26
 
 
-def load(source: Source, roles: Sequence[str], layout: Layout, suffix: str = "") -> Table:
-    """Read a source whose header should have columns in these roles.
+def as_sources(given: Source | Sequence[Source], kind: Kind) -> list[Source]:
+    """Tell a list of sources from one source that is a list of names or of teams."""
 
-    `suffix` tells apart the sources that have no name of their own.
-    """
+    def is_source(item: Any) -> bool:
+        if isinstance(item, str):
+            return kind.name != "roster" or item.lower().endswith(_EXTENSIONS)
+        if isinstance(item, list | tuple):
+            is_nested = all(isinstance(inner, list | tuple) for inner in item)
+            return isinstance(item, list) if kind.name == "roster" else is_nested
+        return isinstance(item, os.PathLike | Upload | pd.DataFrame) or _is_graph(item)
+
+    is_several = isinstance(given, list | tuple) and given and all(map(is_source, given))
+    return list(given) if is_several else [given]  # type: ignore[arg-type, list-item]
+
+
+def load_all(sources: Sequence[Source], kind: Kind, layout: Layout) -> list[Table]:
+    """The tables of all the sources, which are numbered if they have no names of their own."""
+    return [
+        replace(table, source=number - 1)
+        for number, source in enumerate(sources, start=1)
+        for table in load(source, kind, layout, f" {number}" if len(sources) > 1 else "")
+    ]
+
+
+def load(source: Source, kind: Kind, layout: Layout, suffix: str = "") -> list[Table]:
+    """A source's table, or one for each sheet that is read."""
     if isinstance(source, str | os.PathLike):
-        return _from_file(os.fspath(source), roles, layout)
+        source = Upload(os.fspath(source), _read_bytes(os.fspath(source)))
+    if isinstance(source, Upload):
+        return _from_file(source.name, source.data, kind, layout)
     if isinstance(source, pd.DataFrame):
-        return _from_frame(f"DataFrame{suffix}", source)
-    titles = [layout.headers(role)[0] for role in roles]
-    networkx = sys.modules.get("networkx")  # whoever has a graph has imported it
-    if networkx and isinstance(source, networkx.Graph):
-        build = _nodes if roles == ROSTER_ROLES else _edges
-        return _from_frame(f"graph{suffix}", build(source, titles))
+        return [_from_frame(f"DataFrame{suffix}", source)]
+    is_of_names = kind.name in ("roster", "preview")
+    if _is_graph(source):
+        frame = _nodes(source, kind.titles(1)) if is_of_names else _edges(source, kind.titles(2))
+        return [_from_frame(f"graph{suffix}", frame)]
     if isinstance(source, Iterable):
         name = f"list{suffix}"
-        rows = [[item] for item in source] if roles == ROSTER_ROLES else _pairs(name, source)
-        return _from_frame(name, pd.DataFrame(rows, columns=titles, dtype=object))
+        rows = [[item] for item in source] if is_of_names else _rows(name, source)
+        frame = pd.DataFrame(rows, dtype=object)
+        titles = kind.titles(frame.shape[1])
+        frame = frame.reindex(columns=range(len(titles))).set_axis(titles, axis=1)
+        return [_from_frame(name, frame)]
     raise InputError(f"Cannot read a {type(source).__name__}. Give a path, DataFrame or graph.")
 
 
-def _from_file(name: str, roles: Sequence[str], layout: Layout) -> Table:
-    data = _read_bytes(name)
-    for start, kind in _UNSUPPORTED.items():
+def _is_graph(source: Any) -> bool:
+    networkx = sys.modules.get("networkx")  # whoever has a graph has imported it
+    return networkx is not None and isinstance(source, networkx.Graph)
+
+
+def _from_file(name: str, data: bytes, kind: Kind, layout: Layout) -> list[Table]:
+    check_size(name, len(data), MAX_FILE_BYTES, "bytes")
+    for start, what in _UNSUPPORTED.items():
         if data.startswith(start):
-            raise InputError(f"{name} is {kind}. Save it as plain xlsx or CSV.")
+            raise InputError(f"{name} is {what}. Save it as plain xlsx or CSV.")
     if not data.startswith((b"PK\x03\x04", b"PAR1")):
-        return read_delimited(name, data, roles, layout)
+        return [read_delimited(name, data, kind, layout)]
     try:
         if data.startswith(b"PAR1"):
-            return _from_parquet(name, data)
+            return [_from_parquet(name, data)]
         from hgt_jax.tables.workbook import read_workbook  # openpyxl is slow to import
 
-        return read_workbook(name, data, roles, layout)
+        sheets = read_workbook(name, data, kind, layout)
     except InputError:
         raise
     except Exception as error:  # the libraries raise all kinds for a damaged file
         raise InputError(
             f"{name} is damaged, or neither xlsx nor Parquet ({error}). Save it as xlsx or CSV."
         ) from error
+    return [replace(table, sheet=title if len(sheets) > 1 else None) for title, table in sheets]
 
 
 def _read_bytes(name: str) -> bytes:
     try:
         path = Path(name).expanduser()
         check_size(name, path.stat().st_size, MAX_FILE_BYTES, "bytes")
-        data = bytearray()
+        blocks = []
         with path.open("rb") as file:
-            while block := file.read(2**24):  # a pipe states no size
-                data += block
-                check_size(name, len(data), MAX_FILE_BYTES, "bytes")
+            while block := file.read(_BLOCK_BYTES):  # a pipe states no size
+                blocks.append(block)
+                check_size(name, sum(map(len, blocks)), MAX_FILE_BYTES, "bytes")
     except FileNotFoundError:
         raise InputError(f"{name}: no such file. Check its name and folder.") from None
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror}.") from None
-    return bytes(data)
+    return b"".join(blocks)
 
 
 def _from_parquet(name: str, data: bytes) -> Table:
@@ -126,11 +161,13 @@ def _edges(graph: Any, titles: list[str]) -> pd.DataFrame:
     return frame
 
 
-def _pairs(name: str, items: Iterable[Any]) -> list[list[Any]]:
+def _rows(name: str, items: Iterable[Any]) -> list[list[Any]]:
     rows = []
     for number, item in enumerate(items, start=1):
-        row = list(item) if isinstance(item, Iterable) and not isinstance(item, str) else []
-        if len(row) != 2:
-            raise InputError(f"{name}, row {number}: {quote(item)} is not a pair of two names.")
-        rows.append(row)
+        if isinstance(item, str) or not isinstance(item, Iterable):
+            raise InputError(
+                f"{name}, row {number}: {quote(item)} is not a pair or a team. "
+                'Give each as a tuple, such as ("Ann", "Bo").'
+            )
+        rows.append(list(item))
     return rows

@@ -1,7 +1,6 @@
 """Cells as text: tidying, comparing and quoting it, and keeping it from becoming a formula."""
 
 import datetime
-import logging
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -9,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-notify = logging.getLogger("hgt_jax").warning
-
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff\ufffe\uffff]")
 _LOOSE_SPACE = re.compile(r"(?<!\d) | (?!\d)")  # "1 11" and "11 1" are different names
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_PRINTABLE_LINES = bytes(range(0x20, 0x7F)) + b"\n"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 def as_text(cell: Any) -> str:
@@ -43,6 +42,41 @@ def name_key(cell: Any) -> str:
     return text.lstrip("'") if _FORMULA.match(text) else text
 
 
+def tidy_all(cells: list[Any]) -> list[str]:
+    """`tidy` for each cell."""
+    return cells if _as_tidy_lines(cells) else [tidy(cell) for cell in cells]
+
+
+def name_keys(cells: list[Any]) -> list[str]:
+    """`name_key` for each cell."""
+    lines = _as_tidy_lines(cells)
+    if not lines or "\n'" in lines:
+        return [name_key(cell) for cell in cells]
+    return (_LOOSE_SPACE.sub("", lines) if " " in lines else lines).lower().split("\n")[1:-1]
+
+
+def _as_tidy_lines(cells: list[Any]) -> str | None:
+    """The cells as lines of one text if all are tidy ASCII, which can be treated in one pass."""
+    try:
+        lines = "\n".join(["", *cells, ""])
+    except TypeError:
+        return None
+    is_plain = lines.isascii() and not lines.encode().translate(None, _PRINTABLE_LINES)
+    is_tidy = is_plain and not any(loose in lines for loose in ("  ", " \n", "\n "))
+    return lines if is_tidy and lines.count("\n") == len(cells) + 1 else None
+
+
+def word(cell: Any) -> str:
+    """A cell to be read as a number or a fixed word: in lower case and of ordinary width."""
+    return tidy(cell).translate(_FULL_WIDTH).casefold().replace("−", "-")
+
+
+def label_key(cell: Any) -> str:
+    """What the spellings of one group share: as for a name, and whatever its final stop."""
+    key = name_key(cell)
+    return key.rstrip(".。") or key
+
+
 def header_key(cell: Any) -> str:
     """What "Agent A", "agent-a" and "agent_a" share."""
     return re.sub(r"[\s_.:\-#]", "", name_key(cell)) or name_key(cell)
@@ -70,9 +104,6 @@ def some(items: Sequence[str], most: int = 8, separator: str = ", ") -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def notify_some(notices: Sequence[str], others: str, most: int = 10) -> None:
-    """Give the first few notices of one kind, and the number of the others."""
-    for notice in notices[:most]:
-        notify(notice)
-    if len(notices) > most:
-        notify(f"There are {len(notices) - most:,} more {others}.")
+def quote_some(cells: Sequence[Any], most: int = 8) -> str:
+    """The first few cells in quotes, and the number of the others."""
+    return some([*map(quote, cells[:most]), *[""] * (len(cells) - most)], most)

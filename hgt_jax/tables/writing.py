@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from hgt_jax.errors import InputError
+from hgt_jax.messages import Option
 from hgt_jax.tables.layout import Source
 from hgt_jax.tables.text import as_text, protect
 
@@ -47,18 +48,21 @@ def check_output(path: str | os.PathLike, *, force: bool, inputs: Sequence[Sourc
 def write_table(frame: pd.DataFrame, path: str | os.PathLike, *, force: bool = False) -> None:
     """Write xlsx, Parquet or TSV if the extension says so, and otherwise CSV."""
     check_output(path, force=force)
-    suffix = Path(path).suffix.lower()
+    _write_bytes(to_bytes(frame, Path(path).suffix), path, force)
+
+
+def to_bytes(frame: pd.DataFrame, suffix: str) -> bytes:
+    """What `write_table` writes to a file with this extension."""
+    suffix = suffix.lower()
     if suffix == ".xlsx":
         if len(frame) > _XLSX_ROWS:
-            raise InputError(f"{path}: {len(frame):,} rows do not fit a sheet. Use .csv instead.")
-        data = _workbook(frame)
-    elif suffix == ".parquet":
-        data = frame.to_parquet(index=False)
-    else:
-        text = _delimited(frame, "\t" if suffix == ".tsv" else ",")
-        # Excel needs the mark to see UTF-8, but plain ASCII is better off without it.
-        data = text.encode("ascii" if text.isascii() else "utf-8-sig")
-    _write_bytes(data, path, force)
+            raise InputError(f"{len(frame):,} rows do not fit a sheet. Use .csv instead.")
+        return _workbook(frame)
+    if suffix == ".parquet":
+        return frame.to_parquet(index=False)
+    text = _delimited(frame, "\t" if suffix == ".tsv" else ",")
+    # Excel needs the mark to see UTF-8, but plain ASCII is better off without it.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
 def write_text(text: str, path: str | os.PathLike, *, force: bool = False) -> None:
@@ -72,7 +76,9 @@ def _resolve(path: str | os.PathLike) -> Path:
 
 
 def _exists(path: str | os.PathLike) -> InputError:
-    return InputError(f"{path} exists already. Use another name, or --force to replace it.")
+    return InputError(
+        f"{path} exists already. Use another name, or ", Option("force", True), " to replace it."
+    )
 
 
 def _write_bytes(data: bytes, path: str | os.PathLike, force: bool) -> None:

@@ -1,0 +1,79 @@
+"""Telling the user: where a cell stands, what was assumed, and all that is wrong at once."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from hgt_jax.errors import InputError
+from hgt_jax.messages import Message, Option
+from hgt_jax.tables.text import some
+
+logger = logging.getLogger("hgt_jax")
+
+_MOST_NOTICES = 10  # of one kind; they are read on every run
+_MOST_FAULTS = 50  # more than a class has rows, and still few enough to read
+
+
+class Origin(NamedTuple):
+    """Where rows came from."""
+
+    name: str
+    unit: str  # "line" or "row"; empty where rows have no numbers
+    lines: np.ndarray
+
+    def __call__(self, rows: int | Sequence[int] | np.ndarray) -> str:
+        """Such as "week3.csv, line 14" or "week3.csv, lines 2, 5"."""
+        if not self.unit:
+            return self.name
+        lines = np.unique(self.lines[np.atleast_1d(rows)])
+        shown = [*map(str, lines[:_MOST_FAULTS]), *[""] * (len(lines) - _MOST_FAULTS)]
+        return f"{self.name}, {self.unit}{'s' * (len(lines) > 1)} {some(shown, _MOST_FAULTS)}"
+
+    def take(self, rows: np.ndarray | slice) -> "Origin":
+        return self._replace(lines=self.lines[rows])
+
+
+def notify(*parts: str | Option) -> None:
+    logger.warning(Message(*parts))
+
+
+def notify_some(notices: Iterable[str], count: int, others: str) -> None:
+    """Give the first few of `count` notices of one kind, and the number of the others."""
+    for notice in islice(notices, _MOST_NOTICES):
+        notify(notice)
+    if count > _MOST_NOTICES:
+        notify(f"There are {count - _MOST_NOTICES:,} more {others}.")
+
+
+def refusal(faults: Iterable[str], count: int, *advice: str | Option) -> InputError:
+    """An error with a line for each of `count` faults of one kind, and then the way out."""
+    lines = list(islice(faults, _MOST_FAULTS))
+    if count > len(lines):
+        lines.append(f"There are {count - len(lines):,} more like these.")
+    return InputError("\n".join(lines), "\n" if count > 1 else " ", *advice)
+
+
+class Faults:
+    """Gathers the errors of steps that do not depend on each other, to raise them as one."""
+
+    def __init__(self) -> None:
+        self._messages: list[Message] = []
+
+    @contextmanager
+    def gather(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def add(self, error: InputError) -> None:
+        self._messages.append(error.message)
+
+    def raise_any(self) -> None:
+        if self._messages:
+            parts = [part for message in dict.fromkeys(self._messages) for part in ("\n", message)]
+            raise InputError(*parts[1:])
