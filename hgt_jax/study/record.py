@@ -13,7 +13,7 @@ from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.model import History, as_family
 from hgt_jax.model.checks import MAX_TYPES, check_outcomes
 from hgt_jax.model.padding import pad
-from hgt_jax.tables import Encoder, Layout, PairList, Results, Roster, Source
+from hgt_jax.tables import Encoder, Layout, Results, Roster, Source, TeamList
 
 
 class Columns(NamedTuple):
@@ -47,12 +47,12 @@ class Record:
         )
         return bool((new.reindex(old.index, fill_value=0) >= old).all())
 
-    def with_newcomers(self, pairs: PairList) -> "Record":
+    def with_newcomers(self, pairs: TeamList) -> "Record":
         """Add the strangers among these pairs, of whom nothing is known but who they stand by."""
         names = self.names + pairs.strangers
         history, assumptions = self.history.with_agents(len(names)), self.assumptions
         if assumptions.sides is not None:
-            sides = _complete(pad(assumptions.sides, len(names), -1), pairs.first, pairs.second)
+            sides = _complete(pad(assumptions.sides, len(names), -1), *pairs.members.T)
             assumptions = dataclasses.replace(assumptions, sides=sides)
         return dataclasses.replace(self, names=names, history=history, assumptions=assumptions)
 

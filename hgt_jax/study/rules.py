@@ -11,7 +11,7 @@ from hgt_jax.matching import Rules, TypeWeights, solve
 from hgt_jax.model import History
 from hgt_jax.policies import Round
 from hgt_jax.study.record import Record
-from hgt_jax.tables import Layout, PairList, Source
+from hgt_jax.tables import Layout, Source, TeamList
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -45,15 +45,15 @@ def make_round(request: Request, record: Record, roster: Source | None, layout: 
             "There is nobody to pair. Give a --roster of two or more, or some results."
         )
 
-    def listed(source: Source | None, covariates: Sequence[str] = ()) -> PairList | None:
+    def listed(source: Source | None, covariates: Sequence[str] = ()) -> TeamList | None:
         return (
             None
             if source is None
-            else tables.read_pairs(source, names, layout, covariates=covariates)
+            else tables.read_teams(source, names, layout, covariates=covariates)
         )
 
-    def as_array(pairs: PairList | None) -> np.ndarray | None:
-        return None if pairs is None else np.column_stack([pairs.first, pairs.second])
+    def as_array(pairs: TeamList | None) -> np.ndarray | None:
+        return None if pairs is None else pairs.members
 
     forbidden = {}
     if (barred := as_array(listed(request.forbid))) is not None:
@@ -65,9 +65,7 @@ def make_round(request: Request, record: Record, roster: Source | None, layout: 
     candidates = history
     if allowed is not None and allowed.covariates.notna().any(axis=None):
         covariates = record.pair_encoder.transform(allowed.covariates)
-        candidates = History.of(
-            allowed.first, allowed.second, n_agents=len(names), covariates=covariates
-        )
+        candidates = History.of(*allowed.members.T, n_agents=len(names), covariates=covariates)
 
     low, high = _loads(request, record)
     across = _labels(request.across, record, roster, layout, high > 0)

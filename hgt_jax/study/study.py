@@ -152,7 +152,7 @@ class Study:
         """`agent_a, agent_b, expected, lower, upper`: a 90% interval for each expected outcome."""
         self._need_outcomes()
         record, study = self._record, self
-        listed = tables.read_pairs(
+        listed = tables.read_teams(
             pairs,
             record.names,
             self._layout,
@@ -163,7 +163,7 @@ class Study:
             study = copy.copy(self)
             study._adopt(record.with_newcomers(listed))
         asked, sides = (
-            np.column_stack([listed.first, listed.second]),
+            listed.members,
             study._record.assumptions.sides,
         )
         names = np.array(study._record.names, object)

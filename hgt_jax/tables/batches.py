@@ -123,6 +123,15 @@ def name_batches(ordered: Sequence[Batch]) -> tuple[tuple[str, ...], str]:
     return labels, f"next {max([len(ordered), *taken]) + 1}"
 
 
+def next_labels(ordered: Sequence[Batch], count: int) -> list[str]:
+    """Labels for this many further batches."""
+    batches = list(ordered)
+    for _ in range(count):
+        label = name_batches(batches)[1]
+        batches.append(identify({label: "the next batch"}, None)[label]._replace(label=label))
+    return [batch.label for batch in batches[len(ordered) :]]
+
+
 def _successor(batches: Sequence[Batch]) -> str | None:
     kind, rank, label = batches[-1]
     if kind == "number":

@@ -47,7 +47,11 @@ def read_dates(places: Mapping[str, str], order: str | None) -> dict[str, dateti
             if not own:
                 raise InputError(
                     f"{place}: batch {quote(label)} may have the day or the month first. "
-                    "Say which with ", Option("date_order", "dmy"), " or ", Option("date_order", "mdy"), "."
+                    "Say which with ",
+                    Option("date_order", "dmy"),
+                    " or ",
+                    Option("date_order", "mdy"),
+                    ".",
                 )
         if label in numeric or _YEAR_FIRST.fullmatch(label):
             if not (date := _parse(label, own == "dmy")):

@@ -48,7 +48,9 @@ def read_delimited(name: str, data: bytes, kind: Kind, layout: Layout) -> Table:
     if not data or data.isspace():
         raise InputError(f"{name} is empty. It needs a header with {kind.needs}.")
     dialect = _sniff(name, data, kind)
-    if dialect.width == 1 or (kind.name in ("roster", "preview") and _lists_surnames_first(dialect)):
+    if dialect.width == 1 or (
+        kind.name in ("roster", "preview") and _lists_surnames_first(dialect)
+    ):
         data = re.sub(rb"(?m)[,;\t]$", b"", data)  # any other comma is part of a name: Lee, Ann
         dialect = _attempt(name, data, _NO_DELIMITER, kind)
     delimiter, head, header = dialect
@@ -126,8 +128,8 @@ def _rows(name: str, data: bytes, start: int, delimiter: str) -> Iterator[_Row]:
             line = first + reader.line_num
     except csv.Error:
         spans_lines = first + reader.line_num > line + 1
-        raise _never_closed(name, line) if spans_lines else overlong(
-            f"{name}, line {line}"
+        raise (
+            _never_closed(name, line) if spans_lines else overlong(f"{name}, line {line}")
         ) from None
 
 
@@ -150,7 +152,7 @@ def _parse_regular(
             pa.BufferReader(pa.py_buffer(data).slice(start)),
             pyarrow.csv.ReadOptions(column_names=titles),
             pyarrow.csv.ParseOptions(
-                delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes
             ),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False, column_types=dict.fromkeys(titles, pa.string())

@@ -14,7 +14,10 @@ _MOST_COMPARED = 1000  # a column with more values than this holds no groups
 
 
 def read_labels(
-    columns: Sequence[Column], gaps: Collection[str] = ("",), known: Sequence[str] = (), flag_slips: bool = True
+    columns: Sequence[Column],
+    gaps: Collection[str] = ("",),
+    known: Sequence[str] = (),
+    flag_slips: bool = True,
 ) -> pd.Categorical:
     """Columns end to end, with one spelling for each category, the `known` ones first."""
     labels = list(known)
@@ -34,8 +37,8 @@ def read_labels(
                 variants.setdefault(text, (column, value, code))
         parts.append(np.array(codes, int)[column.codes])
     notices = (
-        f"{column.place(value)}: {column.title} {quote(text)} is taken to be {quote(labels[code])}, "
-        "as they differ only in case, spacing, width or a final stop."
+        f"{column.place(value)}: {column.title} {quote(text)} is taken to be "
+        f"{quote(labels[code])}, as they differ only in case, spacing, width or a final stop."
         for text, (column, value, code) in variants.items()
     )
     notify_some(notices, len(variants), "such spellings")

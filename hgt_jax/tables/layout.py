@@ -76,7 +76,9 @@ class Layout:
         for option in ("members", "outcome", "agent", "sheet"):
             given = getattr(self, option)
             names = given if isinstance(given, list | tuple) else [given]
-            object.__setattr__(self, option, tuple(dict.fromkeys(filter(None, map(as_text, names)))))
+            object.__setattr__(
+                self, option, tuple(dict.fromkeys(filter(None, map(as_text, names))))
+            )
         if self.decimal not in (None, ".", ","):
             raise InputError(Option("decimal"), f' must be "." or ",", not {quote(self.decimal)}.')
         if self.date_order not in (None, "dmy", "mdy"):

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
-from hgt_jax.tables.layout import Layout
 from hgt_jax.messages import Option
+from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.marks import read_marks
 from hgt_jax.tables.members import member_titles
 from hgt_jax.tables.notices import notify, refusal
@@ -33,7 +33,7 @@ def unfold_matrix(table: Table, layout: Layout, ordered: bool) -> Table | None:
     if not layout.singles:
         if any(tidy(cell).strip("0.,-–—xX") not in ("", "nan", "NA") for cell in cells.diagonal()):
             notify(
-                f"{table.name}: the diagonal is ignored. If it holds each agent's outcome alone, use ",
+                f"{table.name}: the diagonal is ignored. If it is each agent alone, use ",
                 Option("singles", True),
                 ".",
             )

@@ -149,7 +149,9 @@ def no_members(table: Table, layout: Layout) -> InputError:
     families = [family for family in _families(table).values() if len(family) > 1]
     if families:
         titles = tuple(table.header[position] for position in families[0])
-        return table.lacks(role, "Name the members' columns, as in ", Option("members", titles), ".")
+        return table.lacks(
+            role, "Name the members' columns, as in ", Option("members", titles), "."
+        )
     return table.lacks(
         role,
         *("Name the members' columns with ", Option("agent_a"), " and ", Option("agent_b")),

@@ -59,7 +59,9 @@ class Directory:
         by_key, others = self._by_key, self._by_login | {"": NOBODY}
         agents = np.array(
             [
-                by_key.get(key, others[key]) if key in others else by_key.setdefault(key, len(by_key))
+                by_key.get(key, others[key])
+                if key in others
+                else by_key.setdefault(key, len(by_key))
                 for key in name_keys(column.texts)
             ],
             np.int32,
@@ -121,7 +123,9 @@ class Directory:
                 f"{self.place(agent)}: the cell {quote(self.names[agent])} holds several names."
                 for agent in crowded
             )
-            raise refusal(faults, len(crowded), advice, " If it is one agent, put it on the roster.")
+            raise refusal(
+                faults, len(crowded), advice, " If it is one agent, put it on the roster."
+            )
         notices = (
             f"{self.place(agent)}: the cell {quote(self.names[agent])} counts as one agent. "
             f"Does it hold several? {advice}"

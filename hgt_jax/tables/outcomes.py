@@ -79,7 +79,9 @@ def read_outcomes(table: Table, positions: Sequence[int], layout: Layout) -> Mar
     faults.raise_any()
     if len(columns) < 2:
         return columns[0] if columns else Marks(np.full(len(table), np.nan))
-    flag_mixed_scales([f"{table.name}, column {quote(table.header[p])}" for p in positions], columns)
+    flag_mixed_scales(
+        [f"{table.name}, column {quote(table.header[p])}" for p in positions], columns
+    )
     values = np.array([marks.values for marks in columns])
     counts = np.count_nonzero(~np.isnan(values), axis=0)
     if (partial := np.flatnonzero((counts > 0) & (counts < len(columns)))).size:

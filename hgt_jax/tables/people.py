@@ -94,7 +94,9 @@ def _without_header(table: Table) -> tuple[Table, list[int]]:
     worded = [column for column in filled if any(map(str.isalpha, "".join(column.texts)))]
     position = table.header.index((worded or filled)[0].title)
     if len(filled) == 1 and _HEADING.fullmatch(filled[0].text(0).casefold()):
-        table = table.without(np.arange(len(table)) == 0, f"{quote(filled[0].text(0))} is a heading")
+        table = table.without(
+            np.arange(len(table)) == 0, f"{quote(filled[0].text(0))} is a heading"
+        )
     column = table.column(position)
     if len(column.values) > 1 and all(map(_BULLET.match, column.texts)):
         cells = table.cells.copy()
@@ -104,7 +106,7 @@ def _without_header(table: Table) -> tuple[Table, list[int]]:
     if len(table):
         notify(
             f"{table.name} has no header, so each {table.unit} is an agent, starting with "
-            f"{quote(table.column(position).text(0))}. If that is a header, change it to \"agent\"."
+            f'{quote(table.column(position).text(0))}. If that is a header, change it to "agent".'
         )
     return table, [position]
 

@@ -101,7 +101,9 @@ def find_repeats(
     return repeated
 
 
-def _fingerprints(rows: pd.DataFrame, members: np.ndarray, ordered: bool) -> tuple[np.ndarray, np.ndarray]:
+def _fingerprints(
+    rows: pd.DataFrame, members: np.ndarray, ordered: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """A number for each row's team and task, and one for these and its result."""
     agents = pd.DataFrame(np.column_stack([members if ordered else np.sort(members), rows["task"]]))
     teams = pd.util.hash_pandas_object(agents, index=False).to_numpy()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hgt_jax.messages import Option
 from hgt_jax.places import NOBODY, widen
-from hgt_jax.tables.batches import name_batches, put_in_order
+from hgt_jax.tables.batches import Batch, name_batches, next_labels, put_in_order
 from hgt_jax.tables.details import read_batches, read_covariates, read_task_names
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
 from hgt_jax.tables.limits import MAX_ROWS, check_size
@@ -60,6 +60,11 @@ class Results:
     next_batch: str
     readings: tuple[Reading, ...]  # one for each file or sheet
     origins: np.ndarray  # rows × 2: an index into `readings`, and the line there
+    _timeline: Sequence[Batch]
+
+    def next_batches(self, count: int) -> list[str]:
+        """Labels for this many further batches, starting with `next_batch`."""
+        return next_labels(self._timeline, count)
 
     def where(self, row: int) -> str:
         """Where a row came from, such as "week3.csv, line 14"."""
@@ -105,7 +110,9 @@ def read_results(
         ordered: Whether each place in a team is a role, so that A with B is not B with A.
     """
     sources = sources if isinstance(sources, list | tuple) else [sources]
-    tables = [_as_teams(t, layout, ordered) for t in load_all(sources, results_kind(layout), layout)]
+    tables = [
+        _as_teams(t, layout, ordered) for t in load_all(sources, results_kind(layout), layout)
+    ]
     check_size("The results", sum(map(len, tables)), MAX_ROWS, "rows")
     _check_named_columns(tables, layout, covariates)
     directory = roster.directory() if isinstance(roster, Roster) else Directory(roster or ())
@@ -167,6 +174,7 @@ def read_results(
         next_batch=next_batch,
         readings=tuple(part.reading for part in parts),
         origins=np.column_stack([columns["file"], columns["line"]]),
+        _timeline=timeline,
     )
     if (taskless := np.flatnonzero(columns["task"] < 0)).size:
         notify(
@@ -213,7 +221,7 @@ def _read_part(
     if team is None:
         flag_unread_members(table, lineup.places, {*taken, *outcomes})
     if not layout.task and table.has("task") and table.find("task") not in used["covariates"]:
-        notify(f"{table.name}: the column \"task\" is ignored. To learn tasks, use ", *_USE_TASK)
+        notify(f'{table.name}: the column "task" is ignored. To learn tasks, use ', *_USE_TASK)
     if 0 < sum(map(table.has, layout.outcome)) < len(layout.outcome):
         missing = [title for title in layout.outcome if not table.has(title)]
         notify(f"{table.name} has no {quote_some(missing)}, so its other outcomes are used alone.")
@@ -246,7 +254,11 @@ def _renumber(directory: Directory, members: np.ndarray) -> tuple[list[str], np.
 
 
 def _flag_foreign_names(directory: Directory, members: np.ndarray) -> None:
-    if directory.known and len(members) and not np.any((members >= 0) & (members < directory.known)):
+    if (
+        directory.known
+        and len(members)
+        and not np.any((members >= 0) & (members < directory.known))
+    ):
         notify(
             f"Nobody in the results ({quote_some(directory.strangers, 2)}) is on the roster "
             f"({quote_some(directory.names[: directory.known], 2)}). If another column of the "

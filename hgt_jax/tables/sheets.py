@@ -43,7 +43,8 @@ def choose_sheets(
     read = [sheet.title for sheet in chosen]
     if len(read) > 1 and not picked and kind.name != "results":
         raise InputError(
-            f"{name}: sheets {quote_some(read)} could each hold the {kind.name}. Choose one, as in ",
+            f"{name}: sheets {quote_some(read)} could each hold the {kind.name}. "
+            "Choose one, as in ",
             Option("sheet", read[0]),
             ", or name several to read them together.",
         )

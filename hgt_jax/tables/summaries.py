@@ -28,9 +28,10 @@ _MEASURE = (
 _WHOLE = r"(?:grand|class|overall|group|team|section|course|sub|column|running)"
 _MARKS = r"(?:points?|pts|marks?|scores?|grades?|possible|available|students|pupils|of|the|class)"
 _PHRASE = re.compile(  # nobody's name, wherever it stands
-    rf"{_WHOLE}[ -]?{_MEASURE}(?: {_MARKS})*|{_MEASURE}\.?(?: {_MARKS})+|{_MARKS} (?:possible|available)"
-    r"|possible (?:points|marks)|(?:marked )?out of|full marks|due date|number of (?:students|pupils)"
-    r"|st(?:andard|d)\.? ?dev(?:iation)?|student, test|test student|.*_previewuser|(?:manual|auto\w*) posting"
+    rf"{_WHOLE}[ -]?{_MEASURE}(?: {_MARKS})*|{_MEASURE}\.?(?: {_MARKS})+"
+    rf"|{_MARKS} (?:possible|available)|possible (?:points|marks)|(?:marked )?out of|full marks"
+    r"|due date|number of (?:students|pupils)|st(?:andard|d)\.? ?dev(?:iation)?"
+    r"|student, test|test student|.*_previewuser|(?:manual|auto\w*) posting"
 )
 _WORD = re.compile(  # a name only if it stands among names
     r"totals?|averages?|avg|maximum|minimum|highest|lowest|overall|points|weight(?:ing)?|date|range"
@@ -40,7 +41,9 @@ _ASIDE = re.compile(r" ?\(.*\)| ?[:=] ?[\d.,% ]*$|\.$")  # as in "Average (all):
 _JUDGED_COLUMNS = 60  # enough to judge a row by
 
 
-def without_non_people(table: Table, names: Column, others: Sequence[Column] = (), among: np.ndarray | None = None) -> Table:
+def without_non_people(
+    table: Table, names: Column, others: Sequence[Column] = (), among: np.ndarray | None = None
+) -> Table:
     """Leave out the rows that are no people, of all rows or only `among` those of a mask.
 
     A label such as "Total" stands in the column of `names`, or in one of the `others`.
@@ -61,9 +64,9 @@ def without_non_people(table: Table, names: Column, others: Sequence[Column] = (
     for row, label in labels.items():
         if not label and row in outer and not evidence.has_details(row):
             sure.add(row)
-        elif _WORD.fullmatch(label) and (row in outer or evidence.lacks_details(row)):
-            if names.blank[row] or not evidence.has_identity(row):
-                sure.add(row)
+        is_nobody = names.blank[row] or not evidence.has_identity(row)
+        if _WORD.fullmatch(label) and is_nobody and (row in outer or evidence.lacks_details(row)):
+            sure.add(row)
     for row, label in sorted(labels.items()):
         if label in _STATISTICS and not evidence.has_identity(row):
             beside = any(labels.get(near) for near in (row - 1, row + 1) if near in sure)
@@ -111,7 +114,9 @@ def _leave_out(table: Table, labels: dict[int, str], advice: str) -> Table:
     rows[list(labels)] = True
     words = list(dict.fromkeys(label for _, label in sorted(labels.items()) if label))
     nameless = ["a row with no name is nobody"] * ("" in labels.values())
-    verb = "is taken for a summary or note" if len(words) == 1 else "are taken for summaries or notes"
+    verb = (
+        "is taken for a summary or note" if len(words) == 1 else "are taken for summaries or notes"
+    )
     reason = " and ".join([f"{quote_some(words)} {verb}"] * bool(words) + nameless)
     is_doubtful = any(not _PHRASE.fullmatch(_bare(label)) for label in words)
     return table.without(rows, reason, advice * is_doubtful)

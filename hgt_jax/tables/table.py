@@ -177,7 +177,9 @@ class Table:
         """The account of this table, given the headers that each role was read from."""
         used = {role: tuple(titles) for role, titles in columns.items() if titles}
         skipped = tuple(sorted(self.skipped))
-        return Reading(self.name, self.header, used, len(self), skipped, self.source, self.sheet, self.unit)
+        return Reading(
+            self.name, self.header, used, len(self), skipped, self.source, self.sheet, self.unit
+        )
 
     def _rows_equal_to(self, texts: Sequence[str]) -> np.ndarray:
         rows = np.arange(len(self))

@@ -37,12 +37,16 @@ def read_tasks(source: Source | Mapping[str, Any], layout: Layout = DEFAULT_LAYO
         return (0, PARTLY, SURELY)[("teams" in keys) + (not titles.isdisjoint(keys))]
 
     kind = Kind("tasks", "task and teams", lambda width: _COLUMNS[: max(width, 2)], fit)
-    table, *others = load(list(source.items()) if isinstance(source, Mapping) else source, kind, layout)
+    table, *others = load(
+        list(source.items()) if isinstance(source, Mapping) else source, kind, layout
+    )
     if others:
         raise InputError(f"{table.name} and {others[0].name} both hold tasks. Name only one.")
     if not table.has(*layout.headers("task")) or not table.has("teams"):
         missing = "task" if table.has("teams") else "teams"
-        raise table.lacks(missing, 'A list of tasks has "task", "teams" (how many) and maybe "size".')
+        raise table.lacks(
+            missing, 'A list of tasks has "task", "teams" (how many) and maybe "size".'
+        )
     names = _column(table, *layout.headers("task"))
     totals = np.array([word(text).rstrip(":") in ("total", "sum") for text in names.texts], bool)
     is_last = np.arange(len(table)) == len(table) - 1

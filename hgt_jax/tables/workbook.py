@@ -60,7 +60,9 @@ def _read_sheet(name: str, archive: Archive, sheet: Any, kind: Kind, layout: Lay
     head = list(islice(rows.items(), HEAD_ROWS))
     header = find_header([row for _, row in head], kind)
     filled = {place for _, row in head for place, cell in enumerate(row) if cell is not None}
-    above = [] if lacks_header(header, len(filled), kind, layout.no_header) else head[: header.row + 1]
+    above = (
+        [] if lacks_header(header, len(filled), kind, layout.no_header) else head[: header.row + 1]
+    )
     body = dict(islice(rows.items(), len(above), None))
     _fill_merged(body, archive.merged(sheet._worksheet_path))
     cells = pd.DataFrame(list(body.values()), list(body), range(width), dtype=object)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from hgt_jax.errors import InputError
-from hgt_jax.tables import Layout, find_agents, read_pairs, read_results, read_roster
+from hgt_jax.tables import Layout, find_agents, read_results, read_roster, read_teams
 from hgt_jax.tables.spelling import near_misses
 
 
@@ -67,7 +67,7 @@ def test_roster_columns(save, caplog):
     columns = read_roster(path, covariates=["age"], labels=["class"]).columns
     np.testing.assert_array_equal(columns["age"], [20, np.nan])
     assert columns["class"].tolist() == ["01", "2"]
-    assert 'line 4: "Total" is taken for a summary' in caplog.text
+    assert 'line 4: left out, as "Total" is taken for a summary' in caplog.text
 
 
 def test_loads_survive_excel(save_sheets):
@@ -104,7 +104,6 @@ def test_a_repeated_agent_counts_once(caplog):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("Name\nAnn\nBo", '--agent "Name"'),
         ("agent\n", "names no agents"),
         ("agent,load\nAnn,1\nann,2", "line 3: .* also on line 2, with other entries"),
         ("agent,load\nAnn,1.5", 'line 2: load "1.5" is not a whole number'),
@@ -125,13 +124,13 @@ def test_the_name_column_can_be_named(save):
 def test_pairs_and_strangers(caplog):
     source, names = [("bo", "Anna"), ("Ana", "Bo")], ["Anna", "Bo"]
     with pytest.raises(InputError, match=r'row 2: "Ana" is not among .* Did you mean "Anna"'):
-        read_pairs(source, names)
-    pairs = read_pairs(source, names, covariates=["gap"], allow_strangers=True)
-    assert (pairs.first.tolist(), pairs.second.tolist()) == ([1, 2], [0, 1])
+        read_teams(source, names)
+    pairs = read_teams(source, names, covariates=["gap"], allow_strangers=True)
+    assert pairs.members.tolist() == [[1, 0], [2, 1]]
     assert pairs.strangers == ("Ana",)
     assert pairs.covariates["gap"].isna().tolist() == [True, True]
     assert "newcomer" in caplog.text
-    assert read_pairs([], names).first.shape == (0,)
+    assert read_teams([], names).members.shape == (0, 2)
 
 
 def test_find_agents():

@@ -43,7 +43,7 @@ def test_every_dialect_reads_like_the_clean_file(save, caplog, content):
 def test_a_code_page_is_never_guessed_in_silence(save, caplog):
     assert rows(save(CLEAN.encode("cp1252"))) == ROWS
     assert "line 2" in caplog.text
-    assert "--encoding" in caplog.text
+    assert "`encoding`" in caplog.text
     russian = save(CLEAN.replace("José", "Иван").encode("cp1251"))
     assert rows(russian, encoding="cp1251")[0][0] == "Иван"
     assert rows(save(CLEAN), encoding="cp1251") == ROWS
@@ -58,11 +58,11 @@ def test_a_code_page_is_never_guessed_in_silence(save, caplog):
         (CLEAN + "Ann,Bo,0,5\n", "line 4 has more cells"),
         (CLEAN + "Ann,Bo,1\n" * 200 + "Lee,Ann,Bo,1\n", "line 204 has more cells"),
         (CLEAN + '"Ann,Bo,1\nCy,Bo,1\n', "line 4: .* never closed"),
-        (CLEAN + "Ann,,1\n", "line 4: agent_b is empty"),
+        (CLEAN + ",Ann,1\n", "line 4: agent_a is empty"),
         (CLEAN + "Ann,ANN ,1\n", "line 4: .* paired with itself"),
         (CLEAN.encode() + b"Ren\xe9,Bo,1\n", "line 4 is not UTF-8"),
         ("agent_a,agent_b,outcome,Outcome\nAnn,Bo,1,2", "columns 3 and 4 are both"),
-        ("one,two,score\nAnn,Bo,1", 'no column "agent_a".*"score".*--agent-a'),
+        ("one,two,score\nAnn,Bo,1", 'no column "agent_a".*"score".*`agent_a`'),
         ("1,2,1\n2,3,0\n1,3,1", 'no column "agent_a"'),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"PAR1 cut short", "damaged"),
@@ -99,7 +99,7 @@ def test_numbers(save, cells, decimal, expected):
 
 @pytest.mark.parametrize(
     ("cell", "message"),
-    [("1,234", "--decimal"), ("1.234", "--decimal"), ("1_0", "not a number"), ("5%", "no % sign")],
+    [("1,234", "`decimal="), ("1.234", "`decimal="), ("1_0", "not a number"), ("5%", "no % sign")],
 )
 def test_doubtful_numbers_are_refused(save, cell, message):
     with pytest.raises(InputError, match=message):
@@ -120,8 +120,7 @@ def test_the_sheet_is_found_by_its_columns(save_sheets):
     assert read_results([path]).where(1).endswith('book.xlsx, sheet "Data", line 6')
     path = save_sheets(One=[HEADER, ROWS[0]], Two=[HEADER, ROWS[1]])
     assert rows(path, sheet="two") == ROWS[1:]
-    with pytest.raises(InputError, match="--sheet"):
-        rows(path)
+    assert rows(path) == ROWS
 
 
 def test_numbers_in_a_workbook_are_names_as_shown(save_sheets):
@@ -185,7 +184,7 @@ def test_limits(save, save_sheets, monkeypatch):
         file.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="bytes are more than the limit"):
         rows(huge)
-    monkeypatch.setattr("hgt_jax.tables.workbook.MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr("hgt_jax.tables.archive.MAX_FILE_BYTES", 1000)
     with pytest.raises(InputError, match="when unpacked"):
         rows(save_sheets(Data=[HEADER]))
     monkeypatch.setattr("hgt_jax.tables.limits.MAX_ROWS", 1)
@@ -195,7 +194,7 @@ def test_limits(save, save_sheets, monkeypatch):
 
 @pytest.mark.parametrize("option", ["decimal", "date_order", "encoding"])
 def test_bad_options_are_refused(option):
-    with pytest.raises(InputError, match=option.replace("_", "-")):
+    with pytest.raises(InputError, match=option):
         Layout(**{option: "nonsense"})
 
 

@@ -53,7 +53,7 @@ def test_batches_take_their_true_order(labels, following):
 
 def test_a_doubtful_date_needs_an_option():
     source = labelled(["01/02/2024", "02/01/2024"])
-    with pytest.raises(InputError, match=r"row 1: .*--date-order"):
+    with pytest.raises(InputError, match=r"row 1: .*date_order"):
         read_results([source])
     assert read_results([source], Layout(date_order="dmy")).rows["outcome"].tolist() == [1, 0]
     assert read_results([source], Layout(date_order="mdy")).rows["outcome"].tolist() == [0, 1]

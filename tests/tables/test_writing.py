@@ -50,7 +50,7 @@ def test_a_workbook_is_ready_to_fill_in(tmp_path):
 
 def test_nothing_is_replaced_by_accident(save, tmp_path):
     path = save("old")
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="force=True"):
         write_text("new", path)
     with pytest.raises(InputError, match="is an input"):
         check_output(path, force=True, inputs=[FRAME, f"{tmp_path}/./{path.name}"])
