@@ -1,0 +1,1 @@
+"""Matching by types in JAX, for simulations that never leave the device."""
