@@ -3,7 +3,6 @@ must choose the number of types or the terms itself. Interrupted runs resume."""
 
 import argparse
 import dataclasses
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,12 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import later_regret, parser_for, run_parts, with_error
 from hgt_jax import Policy, Scenario, load_scenario, plots, simulate
-from hgt_jax.experiments.simulation import EFFORT
+from hgt_jax.experiments.entries import EFFORT
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.policies import Lesson, Pooled, Random, Round
+from hgt_jax.policies import Pooled, Round
 
 K2, K3, SPARSE, WEEKLY = map(load_scenario, ("k2", "k3", "sparse", "weekly"))
 SCENARIOS = [K2, K3, *K3.grid(turnover=[6]), SPARSE, WEEKLY]
-
-
-class Blind(Random):
-    """Random pairs that learn nothing, where only their regret is wanted."""
-
-    def learn(self, lessons: Sequence[Lesson], run: Any = None) -> list[int]:
-        return [lesson.history.n_agents for lesson in lessons]
-
-    def likeliest_types(self, beliefs: int) -> np.ndarray:
-        return np.zeros(beliefs, int)
 
 
 class InformationGain(Policy):
@@ -54,7 +43,7 @@ class SteadyOptimism(Pooled):
         return super().weights(rng, beliefs, round._replace(batches_left=None))
 
 
-THREE = {"pooled": "pooled", "hgt": "hgt", "random": Blind()}
+THREE = {"pooled": "pooled", "hgt": "hgt", "random": "random"}
 
 
 def run(

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from hgt_jax import plots as plots
     from hgt_jax.errors import InfeasibleError as InfeasibleError
     from hgt_jax.errors import InputError as InputError
+    from hgt_jax.experiments.catalogue import load_scenario as load_scenario
     from hgt_jax.experiments.scenarios import Scenario as Scenario
-    from hgt_jax.experiments.scenarios import load_scenario as load_scenario
     from hgt_jax.experiments.simulated import draw_results as draw_results
     from hgt_jax.experiments.simulation import simulate as simulate
     from hgt_jax.inference.assumptions import Assumptions as Assumptions
@@ -35,7 +35,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "errors": ("InfeasibleError", "InputError"),
-    "experiments.scenarios": ("Scenario", "load_scenario"),
+    "experiments.catalogue": ("load_scenario",),
+    "experiments.scenarios": ("Scenario",),
     "experiments.simulated": ("draw_results",),
     "experiments.simulation": ("simulate",),
     "inference.assumptions": ("Assumptions",),

@@ -10,6 +10,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
+from hgt_jax.overlap import fetch
+
 Calls = Iterable[tuple[Hashable, Any]]
 Runner = Callable[[Callable[..., Any], Calls], list[Any]]
 
@@ -43,19 +45,25 @@ def run_once(
     function: Callable[..., Any], static: Hashable, *arrays: Any, long_running: bool = False
 ) -> Any:
     """One call, with its results on the host. A long-running one is worth compiling harder."""
-    return jax.tree.map(np.asarray, compiled(function, long_running)(static, *arrays))
+    return fetch(compiled(function, long_running)(static, *arrays))
 
 
 def in_turn(function: Callable[..., Any], calls: Calls) -> list[Any]:
     """Each call alone. One runs on the device while the host prepares the next."""
     pending = [compiled(function, False)(static, *arrays) for static, arrays in calls]
-    return jax.tree.map(np.asarray, pending)
+    return fetch(pending)
+
+
+def lanes() -> int:
+    """How many calls `side_by_side` makes in one pass."""
+    on_cpu = jax.default_backend() == "cpu"
+    return jax.local_device_count() * (_CPU_LANES if on_cpu else _ACCELERATOR_LANES)
 
 
 def side_by_side(function: Callable[..., Any], calls: Calls) -> list[Any]:
     """Calls of the same shapes vectorised, and sharded over the devices."""
     devices = tuple(jax.local_devices())
-    size = len(devices) * (_CPU_LANES if devices[0].platform == "cpu" else _ACCELERATOR_LANES)
+    size = lanes()
     if size == 1:
         return in_turn(function, calls)
 
@@ -75,7 +83,7 @@ def side_by_side(function: Callable[..., Any], calls: Calls) -> list[Any]:
 
     results: list[Any] = [None] * sum(map(len, groups.values()))
     for indices, output in pending:  # all are dispatched before the first is awaited
-        found = jax.device_get(output)
+        found = fetch(output)
         for lane, index in enumerate(indices):
             results[index] = jax.tree.map(itemgetter(lane), found)
     return results
@@ -116,7 +124,7 @@ def _with_keys(function: Callable[..., Any], static: Hashable, *arrays: Any) -> 
 
 def _sharded(static: tuple[Callable[..., Any], Hashable, tuple[Any, ...]], arrays: Any) -> Any:
     function, own_static, devices = static
-    call, lanes = functools.partial(_with_keys, function, own_static), PartitionSpec("problems")
+    call, split = functools.partial(_with_keys, function, own_static), PartitionSpec("problems")
 
     def on_one_device(*arrays: Any) -> Any:
         if len(jax.tree.leaves(arrays)[0]) > 1:
@@ -127,7 +135,7 @@ def _sharded(static: tuple[Callable[..., Any], Hashable, tuple[Any, ...]], array
     return jax.shard_map(
         on_one_device,
         mesh=Mesh(np.array(devices), ("problems",)),
-        in_specs=lanes,
-        out_specs=lanes,
+        in_specs=split,
+        out_specs=split,
         check_vma=False,
     )(*arrays)

@@ -1,18 +1,20 @@
-"""The one batch loop, for every policy and every source of outcomes.
+"""The one batch loop, for every policy, size of team and source of outcomes.
 
-`step` advances many runs by a batch, so that they can choose and learn together. Nothing is
-changed in place, and a run's randomness comes from its seed and its batch alone.
+`step` advances many runs by a batch, so that they can learn together. Nothing is changed in
+place, and a run's randomness comes from its seed and its batch alone.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hgt_jax.devices import side_by_side
+from hgt_jax.devices import lanes, side_by_side
+from hgt_jax.matching import Matching
 from hgt_jax.model import History
-from hgt_jax.policies import Lesson, Policy, Round, Turn
+from hgt_jax.overlap import overlapped
+from hgt_jax.policies import Lesson, Policy, Round
 
 _CHOOSING, _OBSERVING, _LEARNING = range(3)
 
@@ -24,23 +26,16 @@ class World(Protocol):
     def batches(self) -> int: ...
 
     def blank(self) -> History:
-        """A history with the agents and no rows."""
+        """A history with the agents and tasks, and no rows."""
 
     def round(self, history: History, batch: int) -> Round:
         """Who is there, and under what rules."""
 
-    @staticmethod
-    def observe(attempts: Sequence["Attempt"]) -> list[History]:
-        """Each attempt's outcomes. Many come at once, so that a simulation can vectorise them."""
+    def observe(self, rng: np.random.Generator, teams: Matching, batch: int) -> History:
+        """The outcomes of these teams."""
 
-
-class Attempt(NamedTuple):
-    """One batch of pairs, tried in one world."""
-
-    world: Any
-    rng: np.random.Generator
-    pairs: np.ndarray
-    batch: int
+    def measure(self, run: "Run") -> Sequence[float]:
+        """How well the run did in its latest batch."""
 
 
 class Run(NamedTuple):
@@ -52,26 +47,30 @@ class Run(NamedTuple):
     history: History
     batch: int = 0
     beliefs: Any = None
-    pairs: np.ndarray = np.empty((0, 2), int)  # of the latest batch
+    teams: Matching = Matching(np.empty((0, 2), int), 0.0, 0.0)  # of the latest batch
 
     def rng(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([*self.seed, self.batch + 1, purpose])
 
 
 def init(policy: Policy, world: World, seed: Sequence[int]) -> Run:
+    """A run before its first batch."""
     return Run(policy, world, tuple(seed), world.blank())
 
 
 def step(runs: Sequence[Run], *, always_learn: bool = True) -> list[Run]:
     """Choose, observe and learn. Unless `always_learn`, only beliefs that will be used are made."""
-    alike = defaultdict(list)
-    for index, run in enumerate(runs):
-        alike[id(run.policy), type(run.world)].append(index)
-    stepped: dict[int, Run] = {}
-    for indices in alike.values():
-        acted = _act([runs[index] for index in indices])
-        stepped.update(zip(indices, _learn(acted, always_learn), strict=True))
-    return [stepped[index] for index in range(len(runs))]
+    stepped, learners = [_act(run) for run in runs], defaultdict(list)
+    for index, run in enumerate(stepped):
+        if always_learn or (run.policy.uses_beliefs and run.batch < run.world.batches):
+            learners[id(run.policy)].append(index)
+    for indices in learners.values():
+        alike = [stepped[index] for index in indices]
+        lessons = [Lesson(run.rng(_LEARNING), run.history, run.beliefs) for run in alike]
+        learned = alike[0].policy.learn(lessons, side_by_side)
+        for index, beliefs in zip(indices, learned, strict=True):
+            stepped[index] = stepped[index]._replace(beliefs=beliefs)
+    return stepped
 
 
 def run_batches(runs: Sequence[Run], *, always_learn: bool = True) -> Iterator[tuple[int, Run]]:
@@ -82,31 +81,27 @@ def run_batches(runs: Sequence[Run], *, always_learn: bool = True) -> Iterator[t
         yield from going.items()
 
 
-def _act(runs: Sequence[Run]) -> list[Run]:
-    policy, turns = runs[0].policy, []
-    for run in runs:
-        rng, beliefs = run.rng(_CHOOSING), run.beliefs
-        if beliefs is None and policy.assumptions.theta_prior is not None:
-            [beliefs] = policy.learn([Lesson(rng, run.history)])
-        turns.append(Turn(rng, beliefs, run.world.round(run.history, run.batch)))
-    attempts = [
-        Attempt(run.world, run.rng(_OBSERVING), pairs, run.batch)
-        for run, pairs in zip(runs, policy.choose_all(turns), strict=True)
-    ]
-    return [
-        run._replace(history=run.history.extend(seen), batch=run.batch + 1, pairs=attempt.pairs)
-        for run, attempt, seen in zip(runs, attempts, runs[0].world.observe(attempts), strict=True)
-    ]
+def play(
+    runs: Sequence[Run], *, always_learn: bool, after_batch: Callable[[], object]
+) -> list[np.ndarray]:
+    """Each run's measures, a row per batch. Some runs match while others wait for their fits."""
+
+    def play_together(group: Sequence[Run]) -> list[np.ndarray]:
+        rows: list[list[Sequence[float]]] = [[] for _ in group]
+        for index, run in run_batches(group, always_learn=always_learn):
+            rows[index].append(run.world.measure(run))
+            after_batch()
+        return [np.array(each) for each in rows]
+
+    size = lanes()
+    groups = [runs[start : start + size] for start in range(0, len(runs), size)]
+    return [measures for group in overlapped(play_together, groups) for measures in group]
 
 
-def _learn(runs: Sequence[Run], always: bool) -> list[Run]:
-    policy = runs[0].policy
-    lessons = {
-        index: Lesson(run.rng(_LEARNING), run.history, run.beliefs)
-        for index, run in enumerate(runs)
-        if always or (policy.uses_beliefs and run.batch < run.world.batches)
-    }
-    if not lessons:
-        return list(runs)
-    learned = dict(zip(lessons, policy.learn(list(lessons.values()), side_by_side), strict=True))
-    return [run._replace(beliefs=learned.get(i, run.beliefs)) for i, run in enumerate(runs)]
+def _act(run: Run) -> Run:
+    policy, world, rng, beliefs = run.policy, run.world, run.rng(_CHOOSING), run.beliefs
+    if beliefs is None and policy.assumptions.theta_prior is not None:
+        [beliefs] = policy.learn([Lesson(rng, run.history)])
+    teams = policy.choose(rng, beliefs, world.round(run.history, run.batch))
+    seen = world.observe(run.rng(_OBSERVING), teams, run.batch)
+    return run._replace(history=run.history.extend(seen), batch=run.batch + 1, teams=teams)

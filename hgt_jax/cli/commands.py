@@ -10,7 +10,7 @@ import pandas as pd
 from hgt_jax import tables
 from hgt_jax.cli import printing
 from hgt_jax.errors import InputError
-from hgt_jax.experiments.scenarios import load_scenario
+from hgt_jax.experiments.catalogue import load_scenario
 from hgt_jax.experiments.simulation import simulate
 from hgt_jax.model import ThetaPrior
 from hgt_jax.progress import ticking

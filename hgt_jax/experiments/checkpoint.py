@@ -1,13 +1,11 @@
 """Finished runs on disk, so that an interrupted experiment goes on where it stopped.
 
 A checkpoint is a folder of JSON Lines files, one per process. Each line is one run:
-`{"format": 1, "run": fingerprint, "metrics": batches × metrics}`.
+`{"format": 1, "run": fingerprint, "metrics": batches × metrics}`. A missing metric is null.
 """
 
-import hashlib
 import json
 import os
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -19,13 +17,8 @@ from hgt_jax.errors import InputError
 FORMAT = 1
 
 
-def fingerprint(*description: object) -> str:
-    """Names a run by all that decides its result."""
-    text = re.sub(r" at 0x[0-9a-fA-F]+", "", json.dumps(description, default=repr, sort_keys=True))
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
-
-
 def load(folder: str | os.PathLike[str]) -> dict[str, np.ndarray]:
+    """The metrics of every run in the folder, which is made if need be."""
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -47,8 +40,10 @@ def load(folder: str | os.PathLike[str]) -> dict[str, np.ndarray]:
 
 
 def save(folder: str | os.PathLike[str], process: int, finished: Mapping[str, np.ndarray]) -> None:
+    """Append these runs to this process's file."""
     records = (
-        {"format": FORMAT, "run": run, "metrics": rows.tolist()} for run, rows in finished.items()
+        {"format": FORMAT, "run": run, "metrics": np.where(np.isnan(rows), None, rows).tolist()}
+        for run, rows in finished.items()
     )
     with (Path(folder) / f"runs-{process}.jsonl").open("a", encoding="utf-8") as file:
         # Each record starts a new line, in case the last one was cut short.

@@ -2,101 +2,138 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
-from typing import Any
+import string
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, PRNGKeyArray
-from numpyro import handlers
+from jaxtyping import Bool, Int
 from scipy.optimize import linear_sum_assignment
 
-from hgt_jax.devices import key_from, side_by_side
-from hgt_jax.experiments.scenarios import Scenario, load_scenario
-from hgt_jax.loop import Attempt, Run
-from hgt_jax.matching import Rules, TypeWeights, best_value, solve
-from hgt_jax.model import BlockModel, History
+from hgt_jax.experiments.catalogue import ScenarioSource, load_scenario
+from hgt_jax.experiments.scenarios import Scenario
+from hgt_jax.experiments.truth import draw_truth
+from hgt_jax.loop import Run
+from hgt_jax.matching import Matching, Rules, TeamValues, TypeWeights, best_value, solve
+from hgt_jax.model import NOBODY, History
 from hgt_jax.policies import Round
 
 METRICS = ("oracle_output", "output", "regret", "false_label_rate")
+_DECIMALS = 9  # of an output, so that the order in which it was summed does not show
+
+
+class Cast(NamedTuple):
+    """Who takes part in one repetition. Whoever is hired takes the seat of someone who left."""
+
+    seated: Int[np.ndarray, "batches seats"]
+    types: Int[np.ndarray, " agents"]  # of everyone who is ever present
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, scenario: Scenario) -> "Cast":
+        agents, turnover = scenario.agents, scenario.turnover
+        seated = np.tile(np.arange(agents), (scenario.batches, 1))
+        for batch in range(1, scenario.batches if turnover else 0):
+            hired = agents + turnover * (batch - 1) + np.arange(turnover)
+            seated[batch:, rng.choice(agents, turnover, replace=False)] = hired
+        return cls(seated, rng.choice(len(scenario.shares), scenario.all_agents, p=scenario.shares))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Simulated:
+    """One repetition of a scenario."""
+
     scenario: Scenario
-    types: np.ndarray  # of everyone who is ever present
-    present: np.ndarray  # batches × agents
+    types: Int[np.ndarray, " agents"]
+    present: Bool[np.ndarray, "batches agents"]
+    truth: Any
+    _oracles: dict[bytes, float] = dataclasses.field(default_factory=dict)  # by who is present
 
     @classmethod
     def draw(cls, rng: np.random.Generator, scenario: Scenario) -> "Simulated":
+        seated, types = Cast.draw(rng, scenario)
         present = np.zeros((scenario.batches, scenario.all_agents), bool)
-        roster = np.arange(scenario.agents)
-        for batch, row in enumerate(present):
-            if batch:
-                hired = (
-                    scenario.agents + scenario.turnover * (batch - 1) + np.arange(scenario.turnover)
-                )
-                roster[rng.choice(scenario.agents, scenario.turnover, replace=False)] = hired
-            row[roster] = True
-        types = rng.choice(len(scenario.shares), scenario.all_agents, p=scenario.shares)
-        return cls(scenario, types, present)
+        np.put_along_axis(present, seated, True, axis=1)
+        return cls(scenario, types, present, draw_truth(rng, scenario, types))
 
     @property
     def batches(self) -> int:
         return self.scenario.batches
 
     def blank(self) -> History:
-        return History.of(n_agents=len(self.types))
+        return History.of(n_agents=len(self.types)).with_tasks(self.scenario.tasks)
 
     def round(self, history: History, batch: int) -> Round:
         return Round(history, self.scenario.rules(self.present[batch]), self.batches - batch - 1)
 
-    @staticmethod
-    def observe(attempts: Sequence[Attempt]) -> list[History]:
-        def call(world: Simulated, rng: np.random.Generator, pairs: np.ndarray) -> Any:
-            given = world.scenario.truth() | {"types": world.types[pairs].ravel()}
-            return world.scenario.model, (key_from(rng), given, world.scenario.trials)
+    def observe(self, rng: np.random.Generator, teams: Matching, batch: int) -> History:
+        scenario = self.scenario
+        outcome = self.truth.observe(rng, teams.members, teams.task, scenario.trials)
+        return History.of_teams(
+            teams.members,
+            outcome if scenario.marks is None else np.clip(np.round(outcome), *scenario.marks),
+            task=0 if teams.task is None else teams.task,
+            n_agents=len(self.types),
+            n_tasks=scenario.tasks,
+            batch=batch,
+            trials=scenario.trials,
+        )
 
-        outcomes = side_by_side(_outcomes, (call(*attempt[:3]) for attempt in attempts))
-        return [
-            History.of(
-                pairs[:, 0],
-                pairs[:, 1],
-                outcome,
-                n_agents=len(world.types),
-                batch=batch,
-                trials=world.scenario.trials,
-            )
-            for (world, _, pairs, batch), outcome in zip(attempts, outcomes, strict=True)
-        ]
+    def measure(self, run: Run) -> np.ndarray:
+        """The `METRICS` of the run's latest batch. A run that has fitted nothing has no labels."""
+        present, false_labels = self.present[run.batch - 1], np.nan
+        if run.beliefs is not None:
+            labels = run.policy.likeliest_types(run.beliefs)[: len(present)]
+            false_labels = false_label_rate(self.types[present], labels[present])
+        if (key := present.tobytes()) not in self._oracles:
+            self._oracles[key] = self._best_output(present)
+        output = self._expected(run.teams.members, run.teams.task).sum()
+        return metrics(self.scenario, self._oracles[key], output, false_labels)
 
-    def measure(self, run: Run) -> tuple[float, float, float, float]:
-        """The `METRICS` of the run's latest batch."""
-        scenario, present = self.scenario, self.present[run.batch - 1]
-        counts = np.bincount(self.types[present], minlength=len(scenario.shares))
-        setting = scenario.theta, scenario.model.ordered, scenario.load, scenario.pairs
-        oracle = scenario.trials * _oracle(*setting, *counts)
-        output = scenario.trials * np.array(scenario.theta)[*self.types[run.pairs].T].sum()
-        labels = run.policy.likeliest_types(run.beliefs)[: len(present)]
-        regret = max(oracle - output, 0.0)  # below 0 only by rounding
-        return oracle, output, regret, false_label_rate(self.types[present], labels[present])
+    def _expected(self, members: np.ndarray, task: np.ndarray | None) -> np.ndarray:
+        if self.scenario.by_types_alone:  # exactly, where the model would round to float32
+            return np.array(self.scenario.theta)[*self.types[members].T]
+        return np.asarray(self.truth.expected(members, task), float)
+
+    def _best_output(self, present: np.ndarray) -> float:
+        scenario = self.scenario
+        if scenario.by_types_alone:
+            counts = np.bincount(self.types[present], minlength=len(scenario.shares))
+            setting = scenario.theta, scenario.model.ordered, scenario.load, scenario.pairs
+            return _best_by_types(*setting, *counts)
+        values = TeamValues(self._expected)
+        best = solve(np.random.default_rng(0), values, scenario.rules(present), gap=0.0)
+        return self._expected(best.members, best.task).sum()
+
+
+def metrics(scenario: Scenario, oracle: Any, output: Any, false_labels: Any) -> np.ndarray:
+    """The `METRICS` along a last axis, from the outputs per trial."""
+    oracle, output = (np.round(scenario.trials * each, _DECIMALS) for each in (oracle, output))
+    # For large teams the oracle is a search, which a policy can beat by luck.
+    return np.stack([oracle, output, np.maximum(oracle - output, 0.0), false_labels], axis=-1)
 
 
 def draw_history(rng: np.random.Generator, scenario: Scenario) -> tuple[History, np.ndarray]:
-    """A whole study with random pairs, and the true types."""
+    """A whole study with random teams, and the true types."""
     world = Simulated.draw(rng, scenario)
     history = world.blank()
     for batch in range(scenario.batches):
-        chosen = solve(rng, None, world.round(history, batch).rules, ordered=scenario.model.ordered)
-        history = history.extend(*world.observe([Attempt(world, rng, chosen.pairs, batch)]))
+        teams = solve(rng, None, world.round(history, batch).rules)
+        history = history.extend(world.observe(rng, teams, batch))
     return history, world.types
 
 
 def draw_results(
-    scenario: str | Scenario = "k3", *, seed: int = 0
+    scenario: ScenarioSource = "k3", *, seed: int = 0
 ) -> tuple[pd.DataFrame, pd.Series]:
-    """Made-up results to try things on: a scenario with random pairs, and each agent's true type.
+    """Made-up results to try things on: a scenario played with random teams.
+
+    Args:
+        scenario: A built-in name, a TOML file or a `Scenario`.
+        seed: The same seed gives the same results.
+
+    Returns:
+        The results, with `batch`, an agent column for each member, `task` if there are tasks, and
+        `outcome`; and each agent's true type, from 1.
 
     >>> results, types = draw_results("weekly")
     >>> list(results), len(results), len(types)
@@ -105,8 +142,12 @@ def draw_results(
     scenario = load_scenario(scenario)
     history, types = draw_history(np.random.default_rng(seed), scenario)
     names = np.array([f"a{agent + 1:0{len(str(len(types)))}}" for agent in range(len(types))])
-    results = pd.DataFrame({"batch": history.batch + 1, "agent_a": names[history.first]})
-    results = results.assign(agent_b=names[history.second], outcome=history.outcome)
+    results = pd.DataFrame({"batch": history.batch + 1})
+    for letter, members in zip(string.ascii_lowercase, history.members.T, strict=False):
+        results[f"agent_{letter}"] = pd.Series(names[members]).where(members != NOBODY)
+    if scenario.tasks > 1:
+        results["task"] = [f"task {task + 1}" for task in history.task]
+    results["outcome"] = history.outcome
     if scenario.trials > 1:
         results["trials"] = scenario.trials
     return results, pd.Series(types + 1, pd.Index(names, name="agent"), name="type")
@@ -120,28 +161,6 @@ def false_label_rate(truth: np.ndarray, labels: np.ndarray) -> float:
 
 
 @functools.lru_cache(maxsize=4096)
-def _oracle(theta: Any, ordered: bool, load: tuple[int, int], pairs: int, *counts: int) -> float:
+def _best_by_types(theta: Any, ordered: bool, load: Any, pairs: int, *counts: int) -> float:
     weights = TypeWeights(np.repeat(np.arange(len(counts)), counts), np.array(theta))
     return best_value(weights, Rules(sum(counts), *load, pairs), ordered)
-
-
-def _outcomes(
-    model: BlockModel, key: PRNGKeyArray, given: dict[str, Array], trials: Array
-) -> Array:
-    """The model, with each pair's ends as two agents: one compilation then serves any roster."""
-    ends = jnp.arange(len(given["types"]))
-    ones = jnp.ones(len(ends) // 2)
-    # Every site with a prior is given, so any prior will do.
-    data, prior = model.arguments(History.of())
-    data = data._replace(
-        first=ends[::2],
-        second=ends[1::2],
-        outcome=None,
-        trials=trials * ones,
-        weight=ones,
-        covariates=jnp.zeros((len(ones), 0)),
-        agent_covariates=jnp.zeros((len(ends), 0)),
-        informed=ends >= 0,
-    )
-    prior = prior._replace(hints=jnp.zeros((len(ends), model.types)))
-    return handlers.seed(handlers.substitute(model, given), key)(data, prior)

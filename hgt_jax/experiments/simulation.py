@@ -1,41 +1,40 @@
 """Many simulated studies: scenarios × policies × repetitions, in chunks, over all processes."""
 
-import dataclasses
-import functools
+import itertools
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
-from jax.experimental import multihost_utils
 
 from hgt_jax import loop
-from hgt_jax.errors import InfeasibleError, InputError
+from hgt_jax.errors import InputError
 from hgt_jax.experiments import checkpoint as checkpoints
-from hgt_jax.experiments.scenarios import Scenario, load_scenario
+from hgt_jax.experiments.catalogue import ScenarioSource, load_scenario
+from hgt_jax.experiments.entries import Entry, Policies, check_repetitions, make_entries
+from hgt_jax.experiments.on_device import play_on_device
+from hgt_jax.experiments.scenarios import Scenario
 from hgt_jax.experiments.simulated import METRICS, Simulated
-from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.matching import check_arithmetic
-from hgt_jax.model import BlockModel
+from hgt_jax.messages import Option
 from hgt_jax.model.checks import is_whole
-from hgt_jax.policies import Known, Policy, make_policy
 from hgt_jax.progress import progress_bar
 
-Policies = str | Sequence[str | Policy] | Mapping[str, str | Policy]
-ScenarioSource = str | os.PathLike[str] | Scenario
-
-EFFORT = 0.3  # a study's sampler starts cold; here each batch goes on from the last
 _CHUNK_BYTES = 1 << 30
+_BYTES_PER_ROW, _BYTES_PER_AGENT = 400, 8000  # of a run's history and of its draws
+_CHUNK_PER_DEVICE = 64
+_COMPILED_CHUNK_PER_DEVICE = 2048  # such runs keep only their metrics, and take seconds in all
 
 
 class _Job(NamedTuple):
-    scenario: Scenario
-    label: str
-    policy: Policy
+    entry: Entry
     repetition: int
-    fingerprint: str
+
+    @property
+    def name(self) -> str:
+        return self.entry.name_of(self.repetition)
 
 
 def simulate(
@@ -46,6 +45,7 @@ def simulate(
     seed: int = 0,
     choose: Sequence[str] = (),
     clip: float = 0.0,
+    labels: bool = False,
     chunk: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,
@@ -54,13 +54,16 @@ def simulate(
 
     Args:
         scenarios: Built-in names, TOML files or `Scenario`s, such as a `Scenario.grid`.
-        policies: Names or `Policy` objects; a mapping gives them labels.
+        policies: Names or `Policy` objects; a mapping gives them labels. The default leaves out
+            "hgt" where there are larger teams or tasks.
         reps: Repetitions of each scenario under each policy.
         seed: With the repetition's number, it fixes that repetition's random stream.
         choose: What policies must choose from the data instead of being told: "types", and
             "terms" (which includes the family).
         clip: The clipping rate of the paper's policies.
-        chunk: Runs in memory at once; by default as many as fit in about 1 GiB, up to 64.
+        labels: Whether policies that need no beliefs, such as "random", fit a model all the same,
+            so as to report their false labels.
+        chunk: Runs in memory at once; by default as many as fit in about 1 GiB.
         checkpoint: A folder for finished runs. Those already there are not run again.
         progress: Whether to show a progress bar.
 
@@ -74,120 +77,61 @@ def simulate(
     one = isinstance(scenarios, str | os.PathLike | Scenario)
     loaded = [load_scenario(each) for each in ([scenarios] if one else scenarios)]  # type: ignore[union-attr, arg-type]
     check_repetitions(reps, seed)
-    choose = [choose] if isinstance(choose, str) else choose
-    if unknown := set(choose) - {"types", "terms"}:
-        raise InputError(f'Policies can choose "types" and "terms", not "{unknown.pop()}".')
-    if not loaded or len({scenario.name for scenario in loaded}) < len(loaded):
-        raise InputError("Give at least one scenario, and each a name of its own.")
     if chunk is not None and not is_whole(chunk, 1):
-        raise InputError(f"A chunk holds a whole number of runs, at least 1, not {chunk}.")
-    for scenario in loaded:
-        _check_rules(scenario)
+        raise InputError(Option("chunk"), f" is a whole number of runs, at least 1, not {chunk}.")
+    entries = make_entries(loaded, policies, choose=choose, clip=clip, labels=labels, seed=seed)
+    jobs = [_Job(entry, repetition) for entry in entries for repetition in range(int(reps))]
 
-    jobs = []
-    for label, wanted in labelled(policies).items():
-        make = functools.cache(functools.partial(_policy, wanted, frozenset(choose), clip))
-        for scenario in loaded:
-            # Scenarios that tell a policy the same share one, and so are vectorised together.
-            policy = make(scenario if wanted == "known" else _told(scenario))
-            described = (
-                dataclasses.asdict(scenario) | {"name": None},
-                wanted,
-                sorted(choose),
-                clip,
-                seed,
-            )
-            jobs += [
-                _Job(scenario, label, policy, rep, checkpoints.fingerprint(*described, rep))
-                for rep in range(reps)
-            ]
-
-    own = jobs[jax.process_index() :: jax.process_count()]
-    finished = {} if checkpoint is None else checkpoints.load(checkpoint)
-    # A damaged record is done again, like a missing one.
-    left = [
-        job
-        for job in own
-        if np.shape(finished.get(job.fingerprint, ())) != (job.scenario.batches, len(METRICS))
-    ]
-    chunk = chunk or min(map(_runs_that_fit, loaded))
-    with progress_bar(sum(job.scenario.batches for job in left), "batch", progress) as bar:
-        for start in range(0, len(left), chunk):
-            done = _run(left[start : start + chunk], seed, bar.update)
+    own, finished = jobs[jax.process_index() :: jax.process_count()], {}
+    if checkpoint is not None:
+        stored = checkpoints.load(checkpoint)
+        finished = {job: rows for job in own if _is_whole(job, rows := stored.get(job.name))}
+    left = [job for job in own if job not in finished]
+    with progress_bar(sum(job.entry.scenario.batches for job in left), "batch", progress) as bar:
+        for part in _chunks(left, chunk):
+            done = dict(zip(part, _run(part, int(seed), bar.update), strict=True))
             finished |= done
             if checkpoint is not None:
-                checkpoints.save(checkpoint, jax.process_index(), done)
-    return _table(jobs, _gather(jobs, [finished[job.fingerprint] for job in own]))
+                named = {job.name: rows for job, rows in done.items()}
+                checkpoints.save(checkpoint, jax.process_index(), named)
+    return _table(entries, int(reps), _gather(jobs, [finished[job] for job in own]))
 
 
-def labelled(policies: Policies) -> dict[str, str | Policy]:
-    if isinstance(policies, Mapping):
-        return dict(policies)
-    listed = [policies] if isinstance(policies, str | Policy) else list(dict.fromkeys(policies))
-    found = {p if isinstance(p, str) else type(p).__name__.lower(): p for p in listed}
-    if not found or len(found) < len(listed):
-        raise InputError(
-            "Give at least one policy. To compare two of one kind, label them in a dict."
-        )
-    return found
+def _is_whole(job: _Job, rows: np.ndarray | None) -> bool:
+    """Whether a stored run has all that is wanted. A damaged one is done again."""
+    if rows is None or rows.shape != (job.entry.scenario.batches, len(METRICS)):
+        return False
+    return not np.isnan(rows if job.entry.learns else rows[:, :-1]).any()
 
 
-def check_repetitions(reps: int, seed: int) -> None:
-    if not (is_whole(reps, 1) and is_whole(seed, 0)):
-        raise InputError(
-            f"reps must be 1 or more and the seed 0 or more, both whole, not {reps} and {seed}."
-        )
+def _chunks(jobs: Sequence[_Job], size: int | None) -> Iterator[list[_Job]]:
+    for entry, alike in itertools.groupby(jobs, attrgetter("entry")):
+        while part := list(itertools.islice(alike, int(size or _runs_that_fit(entry)))):
+            yield part
 
 
-def _check_rules(scenario: Scenario) -> None:
-    """Before any run, and in the scenario's own words: its settings have no flags."""
-    try:
-        check_arithmetic(scenario.rules(np.ones(scenario.agents, bool)))
-    except InfeasibleError as error:
-        cause = str(error).replace("--", "")
-        raise InfeasibleError(f"Scenario {scenario.name}: {cause}") from None
+def _runs_that_fit(entry: Entry) -> int:
+    scenario, devices = entry.scenario, jax.local_device_count()
+    if entry.design is not None:
+        return _COMPILED_CHUNK_PER_DEVICE * devices
+    rows = scenario.pairs * scenario.batches
+    per_run = _BYTES_PER_ROW * rows + _BYTES_PER_AGENT * scenario.all_agents
+    return int(np.clip(_CHUNK_BYTES // per_run, 1, _CHUNK_PER_DEVICE * devices))
 
 
-def _told(scenario: Scenario) -> tuple[BlockModel, int]:
-    return scenario.model, scenario.batches
-
-
-def _policy(
-    wanted: str | Policy,
-    choose: frozenset[str],
-    clip: float,
-    told: Scenario | tuple[BlockModel, int],
-) -> Policy:
-    model, batches = _told(told) if isinstance(told, Scenario) else told
-    plain = Assumptions(types=model.types, ordered=model.ordered).as_plain(model.family)
-    if isinstance(told, Scenario):
-        return Known(plain, EFFORT, truth=told.truth())
-    assumptions = (
-        Assumptions(types=model.types, ordered=model.ordered) if "terms" in choose else plain
-    )
-    if "types" in choose:
-        assumptions = dataclasses.replace(assumptions, types=None)
-    return make_policy(wanted, assumptions, batches=batches, clip=clip, effort=EFFORT)
-
-
-def _runs_that_fit(scenario: Scenario) -> int:
-    per_run = 400 * scenario.pairs * scenario.batches + 8000 * scenario.all_agents
-    return int(np.clip(_CHUNK_BYTES // per_run, 1, 64 * jax.local_device_count()))
-
-
-def _run(jobs: Sequence[_Job], seed: int, tick: Callable[[], object]) -> dict[str, np.ndarray]:
-    worlds = [
-        Simulated.draw(np.random.default_rng([seed, job.repetition]), job.scenario) for job in jobs
-    ]
+def _run(jobs: Sequence[_Job], seed: int, tick: Callable[..., object]) -> list[np.ndarray]:
+    """Repetitions of one entry: on the device where that can be proved right, else in the loop."""
+    entry, seeds = jobs[0].entry, [(seed, job.repetition) for job in jobs]
+    found: Sequence[np.ndarray | None] = [None] * len(jobs)
+    if entry.design is not None:
+        found = play_on_device(entry.design, entry.scenario, entry.policy, seeds, tick)
     runs = [
-        loop.init(job.policy, world, (seed, job.repetition))
-        for job, world in zip(jobs, worlds, strict=True)
+        loop.init(entry.policy, Simulated.draw(np.random.default_rng(each), entry.scenario), each)
+        for each, rows in zip(seeds, found, strict=True)
+        if rows is None
     ]
-    rows: list[list[tuple[float, ...]]] = [[] for _ in jobs]
-    for index, run in loop.run_batches(runs):
-        rows[index].append(worlds[index].measure(run))
-        tick()
-    return {job.fingerprint: np.array(metrics) for job, metrics in zip(jobs, rows, strict=True)}
+    played = iter(loop.play(runs, always_learn=entry.learns, after_batch=tick))
+    return [next(played) if rows is None else rows for rows in found]
 
 
 def _gather(jobs: Sequence[_Job], own: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -195,24 +139,23 @@ def _gather(jobs: Sequence[_Job], own: Sequence[np.ndarray]) -> list[np.ndarray]
     processes = jax.process_count()
     if processes == 1:
         return list(own)
-    block = np.zeros(
-        (-(-len(jobs) // processes), max(job.scenario.batches for job in jobs), len(METRICS))
-    )
+    from jax.experimental import multihost_utils
+
+    batches = [job.entry.scenario.batches for job in jobs]
+    block = np.zeros((-(-len(jobs) // processes), max(batches), len(METRICS)))
     for place, metrics in enumerate(own):
         block[place, : len(metrics)] = metrics
     # As 32-bit words, which JAX passes on unrounded.
     blocks = np.asarray(multihost_utils.process_allgather(block.view(np.uint32))).view(float)
-    return [
-        blocks[i % processes, i // processes, : job.scenario.batches] for i, job in enumerate(jobs)
-    ]
+    return [blocks[i % processes, i // processes, :count] for i, count in enumerate(batches)]
 
 
-def _table(jobs: Sequence[_Job], metrics: Sequence[np.ndarray]) -> pd.DataFrame:
-    keys = [
-        (job.scenario.name, job.label, job.repetition, batch + 1)
-        for job in jobs
-        for batch in range(job.scenario.batches)
-    ]
-    table = pd.DataFrame(keys, columns=["scenario", "policy", "rep", "batch"])
+def _table(entries: Sequence[Entry], reps: int, metrics: Sequence[np.ndarray]) -> pd.DataFrame:
+    def keys(entry: Entry) -> pd.DataFrame:
+        rep, batch = np.indices((reps, entry.scenario.batches), np.int64).reshape(2, -1)
+        names = {"scenario": entry.scenario.name, "policy": entry.label}
+        return pd.DataFrame(names | {"rep": rep, "batch": batch + 1})
+
+    table = pd.concat(map(keys, entries), ignore_index=True)
     table[list(METRICS)] = np.concatenate(metrics)
     return table

@@ -130,7 +130,7 @@ class GammaPoisson(Conjugate):
     """Statistics: the count, and 1."""
 
     def statistics(self, outcome: np.ndarray, trials: np.ndarray) -> list[np.ndarray]:
-        return [outcome, np.ones_like(outcome)]
+        return [outcome, outcome**0]
 
     def log_base(self, outcome: np.ndarray, trials: np.ndarray) -> float | np.ndarray:
         return -gammaln(outcome + 1)
@@ -166,7 +166,7 @@ class NormalGamma(Conjugate):
     shared_variance: bool
 
     def statistics(self, outcome: np.ndarray, trials: np.ndarray) -> list[np.ndarray]:
-        return [outcome, np.ones_like(outcome), outcome**2]
+        return [outcome, outcome**0, outcome**2]
 
     def log_base(self, outcome: np.ndarray, trials: np.ndarray) -> float | np.ndarray:
         return -np.log(2 * np.pi) / 2

@@ -1,15 +1,26 @@
-"""Ways of turning beliefs into the weights of pairs."""
+"""Ways of turning beliefs into the values of teams."""
 
 from typing import Any
 
 from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.policies.base import Lesson, Policy, Round, Turn
+from hgt_jax.messages import Option
+from hgt_jax.policies.base import Lesson, Policy, Round, assumed_by
 from hgt_jax.policies.paper import HGT, UCB, Greedy, Offline, Thompson
 from hgt_jax.policies.pooled import Pooled
 from hgt_jax.policies.yardsticks import Known, Random
 
-__all__ = ["HGT", "POLICIES", "Known", "Lesson", "Policy", "Pooled", "Round", "Turn", "make_policy"]
+__all__ = [
+    "HGT",
+    "POLICIES",
+    "Known",
+    "Lesson",
+    "Policy",
+    "Pooled",
+    "Round",
+    "assumed_by",
+    "make_policy",
+]
 
 POLICIES: dict[str, type[Policy]] = {
     "pooled": Pooled,
@@ -34,7 +45,9 @@ def make_policy(
     if isinstance(policy, Policy):
         return policy.assuming(assumptions, effort)
     if policy == "known":
-        raise InputError("The policy known needs the truth, so only a simulation can use it.")
+        raise InputError(
+            Option("policy", "known"), " needs the truth, which only a simulation has."
+        )
     if policy not in POLICIES:
         raise InputError(f'There is no policy "{policy}". Choose from {", ".join(POLICIES)}.')
     kind, options = POLICIES[policy], dict[str, Any]()

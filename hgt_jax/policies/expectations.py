@@ -1,40 +1,53 @@
-"""A posterior's expected outcomes, as weights of a size that fits in memory."""
+"""A posterior's expected outcomes, as values that the matching can afford."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.matching import Weights
+from hgt_jax.matching import Rules, Weights
+from hgt_jax.matching.members import fingerprints
 from hgt_jax.model import History
-from hgt_jax.policies.base import LARGE, Round, by_side
+from hgt_jax.policies.base import LARGE, Round
 
-_EVALUATIONS = 2e8  # draws × pairs
-_LANDMARKS, _RANK = 192, 24
+_EVALUATIONS = 2e8  # draws × pairs, for a table of pairs
+_FEWEST_DRAWS = 32
+_TEAM_DRAWS = 128  # a search asks for tens of thousands of teams
+_LANDMARKS, _RANK = 192, 24  # agents whose expected outcomes give all others', and their rank
 
 
-def pair_weights(
+def expected_values(
+    posterior: Posterior, round: Round, sign: float, optimism: float
+) -> Callable[[np.ndarray, np.ndarray | None], np.ndarray]:
+    """A function that gives sign × mean + optimism × sd of any teams on their tasks."""
+    is_large = np.count_nonzero(round.rules.high) > LARGE
+    few = posterior.thinned(_FEWEST_DRAWS if is_large else _TEAM_DRAWS)
+
+    def values_of(members: np.ndarray, task: np.ndarray | None) -> np.ndarray:
+        covariates = covariates_of(members, round.candidates, task)
+        mean, sd = few.team_moments(members, task=task, covariates=covariates)
+        return sign * mean + optimism * sd
+
+    return values_of
+
+
+def expected_weights(
     rng: np.random.Generator, posterior: Posterior, round: Round, sign: float, optimism: float
 ) -> Weights:
     """sign × mean + optimism × sd for each pair; in a very large study, the mean alone."""
-    present = np.flatnonzero(round.rules.high > 0)
+    rules = round.rules
+    present = np.flatnonzero(rules.high > 0)
     if len(present) > LARGE:
         left, right = _factors(rng, posterior, present)
-        return _low_rank(sign * left, right, posterior.assumptions.sides)
+        return _low_rank(sign * left, right, rules.sides)
 
-    pairs = (
-        round.rules.permitted_pairs()
-        if round.rules.allowed is not None
-        else present[np.column_stack(np.triu_indices(len(present), 1))]
-    )
-    two_ways = posterior.model.ordered and posterior.assumptions.sides is None
-    pairs = (
-        np.r_[pairs, pairs[:, ::-1]] if two_ways else by_side(pairs, posterior.assumptions.sides)
-    )
-    draws = 1 << int(np.log2(max(_EVALUATIONS / max(len(pairs), 1), 32)))
+    pairs = _possible_pairs(rules, present)
+    draws = 1 << int(np.log2(max(_EVALUATIONS / max(len(pairs), 1), _FEWEST_DRAWS)))
     few = posterior.thinned(draws) if draws < len(posterior.draws.types) else posterior
     mean, sd = few.moments(pairs[:, 0], pairs[:, 1], covariates_of(pairs, round.candidates))
     values = sign * mean + optimism * sd
 
-    place = np.zeros(round.rules.n_agents, int)
+    place = np.zeros(rules.n_agents, int)
     place[present] = np.arange(len(present))
     table = np.full((len(present),) * 2, values.min() if len(values) else 0.0)
     table[place[pairs[:, 1]], place[pairs[:, 0]]] = values
@@ -44,17 +57,30 @@ def pair_weights(
     return lambda rows, columns: table[np.ix_(place[rows], place[columns])]
 
 
-def covariates_of(pairs: np.ndarray, candidates: History | None) -> np.ndarray | None:
-    """Each pair's covariates from its last row among the candidates; the mean if it has none."""
+def covariates_of(
+    members: np.ndarray, candidates: History | None, task: np.ndarray | None = None
+) -> np.ndarray | None:
+    """Each team's covariates: the mean of its rows among the candidates, or else of all rows."""
     if candidates is None or not candidates.covariates.size:
         return None
+    own_task, task = (0, 0) if task is None else (candidates.task, task)
+    listed, team_of_row = np.unique(fingerprints(candidates.members, own_task), return_inverse=True)
+    totals = np.column_stack([np.bincount(team_of_row, each) for each in candidates.covariates.T])
+    means = totals / np.bincount(team_of_row)[:, None]
+    wanted = fingerprints(members, task)
+    place = np.minimum(np.searchsorted(listed, wanted), len(listed) - 1)
+    return means[place] * (listed[place] == wanted)[:, None]  # covariates are centred on 0
 
-    def keys(pairs: np.ndarray) -> np.ndarray:
-        return pairs.min(axis=1).astype(np.int64) * candidates.n_agents + pairs.max(axis=1)
 
-    listed, latest = np.unique(keys(candidates.pairs)[::-1], return_index=True)
-    place = np.minimum(np.searchsorted(listed, keys(pairs)), len(listed) - 1)
-    return candidates.covariates[::-1][latest[place]] * (listed[place] == keys(pairs))[:, None]
+def _possible_pairs(rules: Rules, present: np.ndarray) -> np.ndarray:
+    """Pairs in each order that they may take."""
+    if rules.allowed is not None or rules.sides is not None:
+        pairs = rules.permitted_pairs()
+    else:
+        pairs = present[np.column_stack(np.triu_indices(len(present), 1))]
+    if rules.sides is not None:
+        return np.take_along_axis(pairs, np.argsort(rules.sides[pairs], axis=1), axis=1)
+    return np.r_[pairs, pairs[:, ::-1]] if rules.ordered else pairs
 
 
 def _factors(

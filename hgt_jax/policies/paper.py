@@ -2,17 +2,40 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from hgt_jax.devices import Runner, in_turn
+from hgt_jax.errors import InputError
 from hgt_jax.inference.paper.learning import Signals, absorb, as_posterior
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.variational.fits import draw_types
-from hgt_jax.matching import TypeWeights
-from hgt_jax.matching.stack import Stackable, solve_stacked
+from hgt_jax.matching import Rules, TypeWeights
+from hgt_jax.messages import Option
 from hgt_jax.model import History
-from hgt_jax.policies.base import Lesson, Policy, Round, Turn
+from hgt_jax.policies.base import Lesson, Policy, Round
+
+_TIE_NOISE = 1e-5  # enough to choose among equally likely types, in float32 too
+
+
+class Exploration(NamedTuple):
+    """How beliefs become weights. These are numbers, so that one compiled loop serves them all."""
+
+    samples_types: bool = True  # or takes each agent's likeliest
+    samples_theta: bool = False  # or takes its mean
+    optimism: float = 0.0  # standard deviations added to theta
+
+    def types(self, probabilities: Any, uniform: Any) -> Any:
+        """A type per agent, on the host or the device, given a uniform number for each."""
+        count = probabilities.shape[1]
+        sampled = (uniform[:, None] >= probabilities.cumsum(axis=1)[:, :-1]).sum(axis=1)
+        ties = _TIE_NOISE * ((uniform[:, None] + np.arange(count) / count) % 1)
+        likeliest = (probabilities + ties).argmax(axis=1)
+        return likeliest + self.samples_types * (sampled - likeliest)
+
+    def theta(self, mean: Any, sd: Any, normal: Any) -> Any:
+        """The weight of each two types, likewise, given a standard normal number for each."""
+        return mean + (self.optimism + self.samples_theta * normal) * sd
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,20 +44,20 @@ class HGT(Policy):
 
     clip: float = 0.0  # the least share of the pairs for each pair of types (the paper's λ)
 
-    def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Signals]:
-        return absorb(self._jobs(lessons), run)
+    exploration: ClassVar[Exploration] = Exploration()
+    ignores: ClassVar[tuple[str, ...]] = (
+        *("effects", "traits", "shifts", "half_life", "extremes", "mix", "likeness"),
+        *("covariates", "agent_covariates", "inference"),
+    )
 
-    def choose_all(self, turns: Sequence[Turn]) -> list[np.ndarray]:
-        if self.assumptions.roles_differ:
-            return super().choose_all(turns)
-        problems = [
-            Stackable(turn.rng, self._weights_if_informed(*turn), turn.round.rules)
-            for turn in turns
-        ]
-        return [
-            self._match(turn.rng, problem.weights, turn.round).pairs if pairs is None else pairs
-            for turn, problem, pairs in zip(turns, problems, solve_stacked(problems), strict=True)
-        ]
+    def check(self, rules: Rules) -> None:
+        if rules.largest > 2 or rules.size[0] < 2 or rules.tasks:
+            raise self._only_pairs("these rules ask for")
+
+    def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Signals]:
+        if any(not each.history.only_pairs or each.history.n_tasks > 1 for each in lessons):
+            raise self._only_pairs("the results hold")
+        return absorb(self._jobs(lessons), run)
 
     def posterior(self, rng: np.random.Generator, beliefs: Signals, history: History) -> Posterior:
         return as_posterior(rng, beliefs, history)
@@ -45,40 +68,46 @@ class HGT(Policy):
     def weights(
         self, rng: np.random.Generator, beliefs: Signals, round: Round
     ) -> TypeWeights | None:
-        theta = self._theta(rng, beliefs, round.history)
+        mean, sd = beliefs.theta(round.history)
+        model, agents = beliefs.model, round.rules.n_agents
+        normal = (
+            rng.normal(size=model.n_cells)[model.cell_of] if self.exploration.samples_theta else 0
+        )
+        theta = self.exploration.theta(self.sign * mean, sd, normal)
         if self.assumptions.sides is not None:  # even types take the first role, in either order
             theta = np.where(np.arange(len(theta))[:, None] % 2 == 0, theta, theta.T)
             theta = np.triu(theta) + np.triu(theta, 1).T
-        types = self._types(rng, beliefs.probabilities(round.rules.n_agents))
+        types = self.exploration.types(
+            beliefs.probabilities(agents), rng.random(agents, np.float32)
+        )
         return TypeWeights(types, theta, self.clip, relax_clip=True)
 
-    def _theta(self, rng: np.random.Generator, beliefs: Signals, history: History) -> np.ndarray:
-        return self.sign * beliefs.theta(history)[0]
-
-    def _types(self, rng: np.random.Generator, probabilities: np.ndarray) -> np.ndarray:
-        return draw_types(rng, probabilities, 1)[0].astype(int)
+    def _only_pairs(self, cause: str) -> InputError:
+        return InputError(
+            Option("policy", type(self).__name__.lower()),
+            f" is the paper's method, which is for pairs on one kind of task, and {cause} other "
+            "teams or several tasks. Use ",
+            Option("policy", "pooled"),
+            ".",
+        )
 
 
 class Greedy(HGT):
     """Theta at its mean, and each agent's likeliest type."""
 
-    def _types(self, rng: np.random.Generator, probabilities: np.ndarray) -> np.ndarray:
-        return np.argmax(probabilities + 1e-6 * rng.random(probabilities.shape), axis=1)
+    exploration = Exploration(samples_types=False)
 
 
 class Thompson(HGT):
     """Theta and types both sampled."""
 
-    def _theta(self, rng: np.random.Generator, beliefs: Signals, history: History) -> np.ndarray:
-        return self.sign * beliefs.draw_theta(rng, history, 1)[0][beliefs.model.cell_of]
+    exploration = Exploration(samples_theta=True)
 
 
 class UCB(HGT):
     """Theta at the hopeful end of its 95% interval, types sampled."""
 
-    def _theta(self, rng: np.random.Generator, beliefs: Signals, history: History) -> np.ndarray:
-        mean, sd = beliefs.theta(history)
-        return self.sign * mean + 1.96 * sd
+    exploration = Exploration(optimism=1.96)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -14,7 +14,7 @@ from hgt_jax.policies.pooled import Pooled
 
 
 class Random(Policy):
-    """Well-mixed random pairs, whatever has been learned."""
+    """Well-mixed random teams, whatever has been learned."""
 
     uses_beliefs: ClassVar[bool] = False
 

@@ -14,13 +14,12 @@ import pandas as pd
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
+from hgt_jax.experiments.entries import EFFORT, Policies, check_repetitions, labelled
 from hgt_jax.experiments.replay import Recorded, replay_record
-from hgt_jax.experiments.simulation import EFFORT, Policies, check_repetitions, labelled
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.matching import solve
 from hgt_jax.policies import Lesson, Policy, make_policy
-from hgt_jax.policies.base import by_side
 from hgt_jax.study.fit import Fit
 from hgt_jax.study.intervals import intervals
 from hgt_jax.study.record import Columns, Record, read_record
@@ -177,7 +176,9 @@ class Study:
         given = listed.covariates.notna().any(axis=None)  # if not, predict at their means
         covariates = record.pair_encoder.transform(listed.covariates) if given else None
         table[["expected", "lower", "upper"]] = intervals(
-            study._learned()[1], by_side(asked, sides), covariates
+            study._learned()[1],
+            asked if sides is None else np.take_along_axis(asked, sides[asked].argsort(1), 1),
+            covariates,
         )
         return table
 

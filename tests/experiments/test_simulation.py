@@ -60,7 +60,7 @@ def test_turnover_replaces_agents_and_pairs_only_those_present():
     start = loop.init(make_policy("hgt", made_up.plain(types=2)), world, [0])
     for _, run in loop.run_batches([start]):
         np.testing.assert_array_equal(
-            np.bincount(run.pairs.ravel(), minlength=38), 24 * world.present[run.batch - 1]
+            np.bincount(run.teams.members.ravel(), minlength=38), 24 * world.present[run.batch - 1]
         )
     assert len(start.history) == 0
 

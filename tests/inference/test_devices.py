@@ -19,17 +19,15 @@ from hgt_jax import (
     devices,
     fit_em,
     infer,
-    load_scenario,
     simulate,
 )
-from hgt_jax.experiments import simulated
 from hgt_jax.inference import posterior
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pairs import starts
 from hgt_jax.inference.pairs.em import Problem
 from hgt_jax.inference.pairs.estimate import EMSpec, estimate
 from hgt_jax.inference.paper import learning as paper
-from hgt_jax.inference.paper.signals import Beliefs
+from hgt_jax.inference.paper.signals import SignalBeliefs
 from hgt_jax.inference.sampler import sampling
 from hgt_jax.inference.variational import gradient
 from hgt_jax.model import Data
@@ -60,11 +58,7 @@ def hot_function(name):
         return starts.spectral_labels, (model, 4), key, problem
     if name == "signals":
         model, problem, begin = problem_of(32)
-        return paper._fit_and_update, model, Beliefs.prior(32, 2), problem, begin
-    if name == "outcomes":
-        scenario = load_scenario("k2")
-        given = scenario.truth() | {"types": np.zeros(64, int)}
-        return simulated._outcomes, scenario.model, key, given, 1
+        return paper.fit_and_update, model, SignalBeliefs.prior(32, 2), problem, begin
     if name == "gibbs":
         spec, arguments = sampling._gibbs_call(job, model, data, prior, sizes)
         return sampling.gibbs, spec._replace(dispersed=True), *arguments
@@ -95,7 +89,6 @@ def hot_function(name):
         "sparse em",
         "spectral starts",
         "signals",
-        "outcomes",
         "gibbs",
         "hamiltonian",
         "gradient",

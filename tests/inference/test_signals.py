@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from hgt_jax import ThetaPrior
 from hgt_jax.inference.pairs.estimate import Estimate
-from hgt_jax.inference.paper.signals import TYPE_FLOOR, Beliefs, update
+from hgt_jax.inference.paper.signals import TYPE_FLOOR, SignalBeliefs, update
 
 update = jax.jit(update)
 EVERYONE = np.ones(20, bool)
@@ -25,7 +25,7 @@ def random_signal(rng, types):
 @given(st.integers(0, 10_000), st.sampled_from([3, 6]), st.booleans())
 def test_relabelling_a_fit_does_not_change_the_beliefs(seed, types, first_batch):
     rng = np.random.default_rng(seed)
-    beliefs = Beliefs.prior(20, types)
+    beliefs = SignalBeliefs.prior(20, types)
     if not first_batch:
         beliefs = update(beliefs, random_signal(rng, types), EVERYONE)
     fit, order = random_signal(rng, types), rng.permutation(types)
@@ -40,7 +40,7 @@ def test_relabelling_a_fit_does_not_change_the_beliefs(seed, types, first_batch)
 def test_the_update_is_the_papers_formula():
     types = np.tile([[0.9, 0.1], [0.2, 0.8]], (10, 1))
     prior = ThetaPrior([[0.2, 0.3], [0.3, 0.6]], [[0.1, np.inf], [np.inf, 0.2]])
-    beliefs = Beliefs.prior(20, 2, theta_prior=prior, type_prior=types)
+    beliefs = SignalBeliefs.prior(20, 2, theta_prior=prior, type_prior=types)
     present = np.arange(20) > 0
     after = update(beliefs, signal([[0.4, 0.1], [0.1, 0.9]], [[300, 50], [50, 0]], types), present)
 
@@ -53,7 +53,7 @@ def test_the_update_is_the_papers_formula():
 
 
 def test_a_prior_on_theta_alone_names_the_types():
-    beliefs = Beliefs.prior(20, 2, theta_prior=ThetaPrior([[0.8, 0.3], [0.3, 0.1]], 0.1))
+    beliefs = SignalBeliefs.prior(20, 2, theta_prior=ThetaPrior([[0.8, 0.3], [0.3, 0.1]], 0.1))
     fit = signal([[0.1, 0.3], [0.3, 0.8]], np.full((2, 2), 100), np.tile(np.eye(2), (10, 1)))
     after = update(beliefs, fit, EVERYONE)
     assert after.mean[0, 0] == pytest.approx(0.8)
@@ -63,7 +63,7 @@ def test_a_prior_on_theta_alone_names_the_types():
 def test_one_wrong_and_certain_batch_is_outvoted():
     right = np.tile(np.eye(2), (10, 1))
     wrong = np.r_[right[1:2], right[1:]]
-    beliefs = Beliefs.prior(20, 2)
+    beliefs = SignalBeliefs.prior(20, 2)
     for probabilities in (wrong, right, right):
         beliefs = update(
             beliefs, signal([[0.1, 0.3], [0.3, 0.8]], np.ones((2, 2)), probabilities), EVERYONE

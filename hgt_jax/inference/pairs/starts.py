@@ -13,11 +13,11 @@ from hgt_jax.inference.pairs.em import Beliefs, Problem, closed_form
 from hgt_jax.inference.pairs.sums import DenseSums
 from hgt_jax.model import BlockModel
 
-_SMALL = 96  # agents; up to here many rough starts do as well as k-means, with nothing to compile
+SMALL_STUDY = 96  # agents; up to here many rough starts do as well as k-means, and compile nothing
 _HEAVY = 50_000  # agents; beyond this the power steps are worth a longer compilation
 _POWER_STEPS = 24
 _CLUSTER_SAMPLE = 4096  # agents that k-means looks at
-_DOUBT = 0.1  # the probability that a start leaves to the other types
+DOUBT = 0.1  # the probability that a start leaves to the other types
 
 
 def make_starts(
@@ -35,7 +35,7 @@ def make_starts(
     """
     agents, leaning = len(problem.informed), count - count // 4
     labels = rng.integers(model.types, size=(agents, count), dtype=np.int8)
-    if model.types > 1 and agents > _SMALL:
+    if model.types > 1 and agents > SMALL_STUDY:
         labels[:, :leaning] = run_once(
             spectral_labels, (model, leaning), key_from(rng), problem, long_running=agents > _HEAVY
         )
@@ -43,7 +43,7 @@ def make_starts(
         labels[:, :leaning] = _smoothed_noise(rng, model, problem, leaning).argmax(axis=1)
     chosen = labels[:, None] == np.arange(model.types, dtype=np.int8)[:, None]
     real = jax.dtypes.canonicalize_dtype(float).type
-    starts = np.where(chosen, real(1 - _DOUBT + _DOUBT / model.types), real(_DOUBT / model.types))
+    starts = np.where(chosen, real(1 - DOUBT + DOUBT / model.types), real(DOUBT / model.types))
     if problem.hints is not None:
         starts *= np.exp(np.maximum(np.asarray(problem.hints), -30))[:, :, None]
         starts /= starts.sum(1, keepdims=True)

@@ -4,19 +4,16 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from hgt_jax.devices import Runner
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.inference.choosing.linear import alike_within
 from hgt_jax.inference.choosing.selection import first_family
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pairs.em import Problem, closed_form
-from hgt_jax.inference.pairs.estimate import EMSpec, estimate
 from hgt_jax.inference.pairs.starts import make_starts
-from hgt_jax.inference.paper.signals import Beliefs, update
+from hgt_jax.inference.paper.signals import STARTS, SignalBeliefs, agents_differ, fit_and_update
 from hgt_jax.inference.pooled import infer_all
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.sampler.chains import Draw
@@ -24,15 +21,17 @@ from hgt_jax.inference.variational.fits import draw_types
 from hgt_jax.model import BlockModel, Data, History, Units, as_family, padded_size
 from hgt_jax.model.checks import check_outcomes
 from hgt_jax.model.padding import pad
-from hgt_jax.model.prior import inside, log_hints
+from hgt_jax.model.prior import SHARE_CONCENTRATION, inside, log_hints
 
-_STARTS, _MAX_STEPS = 8, 100
+# Counts vary about as much as their mean. Whole numbers that vary this many times more, even
+# within their pair of types, are amounts of something.
+_MOST_DISPERSION = 3
 
 
 class Signals(NamedTuple):
     """The beliefs after the first `batches` batches, in `units`."""
 
-    beliefs: Beliefs
+    beliefs: SignalBeliefs
     model: BlockModel
     assumptions: Assumptions
     units: Units
@@ -43,12 +42,7 @@ class Signals(NamedTuple):
         """Mean and sd in the outcome's units. A cell never seen is like any outcome so far."""
         known = history.known()
         typical = Units.of(known.outcome / known.trials) if len(known) else Units(0.5, 0.5)
-        precision = np.asarray(self.beliefs.precision, float) / self.units.spread**2
-        flat = precision * typical.spread**2 < 1e-3
-        mean = np.where(flat, typical.centre, self.units.restore(self.beliefs.mean))
-        return mean, np.maximum(
-            precision, typical.spread**-2 * (precision * typical.spread**2 < 1)
-        ) ** -0.5
+        return self.beliefs.in_units(self.units, Units()).theta(typical)
 
     def draw_theta(self, rng: np.random.Generator, history: History, count: int) -> np.ndarray:
         """Draws × cells."""
@@ -70,7 +64,7 @@ def absorb(jobs: Sequence[Job], run: Runner) -> list[Signals]:
             (states[i].model, _arguments(jobs[i], states[i], batch))
             for i, batch in zip(behind, batches, strict=True)
         )
-        for i, batch, beliefs in zip(behind, batches, run(_fit_and_update, calls), strict=True):
+        for i, batch, beliefs in zip(behind, batches, run(fit_and_update, calls), strict=True):
             log_types: Any = np.array(states[i].beliefs.log_types)
             log_types[batch.agents] = beliefs.log_types[: len(batch.agents)]
             beliefs = beliefs._replace(log_types=log_types)
@@ -104,17 +98,7 @@ class _Batch(NamedTuple):
         return pad(by_agent[self.agents], self.rows.n_agents)
 
 
-def _fit_and_update(
-    model: BlockModel, beliefs: Beliefs, problem: Problem, starts: Array
-) -> Beliefs:
-    # Stop once a step would move less than one agent's worth of probability. In a small batch,
-    # further steps only fit noise, and make the signal surer than it should be.
-    tolerance = 1 / jnp.maximum(problem.informed.sum(), 1)
-    signal = estimate(EMSpec(model, _MAX_STEPS), problem, starts, tolerance)
-    return update(beliefs, signal, problem.informed)
-
-
-def _arguments(job: Job, state: Signals, batch: _Batch) -> tuple[Beliefs, Problem, Array]:
+def _arguments(job: Job, state: Signals, batch: _Batch) -> tuple[SignalBeliefs, Problem, Array]:
     rows, model = batch.rows, state.model
     check_outcomes(rows, model.family)
     problem = Problem.of(model, Data.of(rows, state.units))
@@ -122,17 +106,17 @@ def _arguments(job: Job, state: Signals, batch: _Batch) -> tuple[Beliefs, Proble
         agents = len(job.assumptions.sides)
         sides = Assumptions(sides=job.assumptions.sides).type_weights(agents, model.types)
         problem = problem._replace(hints=batch.own(log_hints(sides, agents, model.types)))
-    # The paper starts at random. That works where agents' mean outcomes differ, and only there.
     rates = rows.outcome / rows.trials
-    differ = len(rows) > 0 and alike_within(rates[None] - rates.mean(), rows.first, rows.second) > 2
-    starts = make_starts(job.rng, model, problem, _STARTS, plain_if_small=differ)
+    centred = np.repeat(rates - rates.sum() / max(len(rates), 1), 2)
+    by_agent = (np.bincount(rows.members.ravel(), centred**power) for power in (1, 2, 4))
+    starts = make_starts(job.rng, model, problem, STARTS, plain_if_small=agents_differ(*by_agent))
     return state.beliefs._replace(log_types=batch.own(state.beliefs.log_types)), problem, starts
 
 
 def _resume(job: Job, state: Signals | None) -> Signals:
     """Go on from `state`, or start anew if the family or the number of types has changed."""
     wanted, history = job.assumptions, job.history
-    family = as_family(wanted.family or first_family(history.known())[0])
+    family = as_family(wanted.family or _family_of(job))
     closed_form(BlockModel(family, 1))
     least, most = wanted.type_range(2)
     evidence = {least: 1.0}
@@ -151,7 +135,7 @@ def _resume(job: Job, state: Signals | None) -> Signals:
             state = state._replace(beliefs=state.beliefs._replace(log_types=grown))
         return state._replace(evidence=evidence)
     units = family.units(history.known().outcome)
-    beliefs = Beliefs.prior(
+    beliefs = SignalBeliefs.prior(
         agents,
         model.types,
         ordered=model.ordered,
@@ -163,6 +147,20 @@ def _resume(job: Job, state: Signals | None) -> Signals:
     )
 
 
+def _family_of(job: Job) -> str:
+    """The family with a closed form that suits the outcomes."""
+    history = job.history.known().without_covariates()
+    family = first_family(history)[0]
+    if family != "poisson":
+        return family
+    # Spare types would split amounts into bands, and so hide their dispersion.
+    few_types = Assumptions(types=2, ordered=job.assumptions.roles_differ).as_plain(family)
+    [fitted] = infer_all([Job(job.rng, history, few_types, effort=job.effort)])
+    expected = fitted.thinned(32).moments(history.first, history.second)[0]
+    dispersion = np.mean((history.outcome - expected) ** 2) / expected.mean()
+    return family if dispersion < _MOST_DISPERSION else "gaussian"
+
+
 def as_posterior(
     rng: np.random.Generator, state: Signals, history: History, count: int = 400
 ) -> Posterior:
@@ -171,14 +169,18 @@ def as_posterior(
     model, prior = state.model, job.prior(state.model, job.data())
     probabilities = state.probabilities(len(prior.hints))
     theta = inside(prior, state.draw_theta(rng, history, count))
+    types = draw_types(rng, probabilities, count)
+    seen = types[:, np.flatnonzero(job.history.loads())]
+    sizes = np.column_stack([np.sum(seen == each, axis=1) for each in range(model.types)])
+    shares = rng.gamma(SHARE_CONCENTRATION + sizes)
     values: Any = {
         name: np.ones((count,) if name in model.family.shared else theta.shape)
         for name in prior.cells
     } | {
         "theta": (theta - job.units.centre) / job.units.spread,
-        "shares": np.tile(probabilities[: history.n_agents].mean(0), (count, 1)),
+        "shares": shares / shares.sum(axis=1, keepdims=True),
     }
-    arrays: list[Any] = [draw_types(rng, probabilities, count), np.ones((count, model.types), bool)]
+    arrays: list[Any] = [types, np.ones((count, model.types), bool)]
     return Posterior(
         model,
         state.assumptions,

@@ -6,20 +6,23 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jaxtyping import Array, Bool, Float, Int
 
-from hgt_jax.inference.pairs.estimate import Estimate
-from hgt_jax.model import ThetaPrior, Units
+from hgt_jax.inference.pairs.em import Problem
+from hgt_jax.inference.pairs.estimate import EMSpec, Estimate, estimate
+from hgt_jax.model import BlockModel, ThetaPrior, Units
 from hgt_jax.model.prior import log_hints
 
 # Added to each type probability of a signal. One batch's fit is overconfident and sometimes
 # plain wrong, and a product never recovers from a zero.
 TYPE_FLOOR = 0.005
+STARTS, _MAX_STEPS = 8, 100  # of EM, for each batch
 _ALL_ORDERS_UP_TO = 5  # types
+_UNSEEN = 1e-3  # outcomes' worth of precision, below which a cell counts as never seen
+_CLEAR_DIFFERENCE = 2  # standard errors
 
 
-class Beliefs(NamedTuple):
+class SignalBeliefs(NamedTuple):
     """Independent Gaussians for theta (the paper's μ and 1/σ²), and a categorical per agent (ω)."""
 
     mean: Float[Array, "types types"]
@@ -35,7 +38,7 @@ class Beliefs(NamedTuple):
         ordered: bool = False,
         theta_prior: ThetaPrior | None = None,
         type_prior: np.ndarray | None = None,
-    ) -> "Beliefs":
+    ) -> "SignalBeliefs":
         mean, sd = np.zeros((types, types)), np.full((types, types), np.inf)
         if theta_prior is not None:
             mean, sd = theta_prior.matrices(types, ordered)
@@ -43,12 +46,56 @@ class Beliefs(NamedTuple):
         arrays: list[Any] = [mean, sd**-2.0, hints - np.logaddexp.reduce(hints, 1, keepdims=True)]
         return cls(*arrays)
 
-    def in_units(self, old: Units, new: Units) -> "Beliefs":
+    def in_units(self, old: Units, new: Units) -> "SignalBeliefs":
         mean: Any = (old.restore(self.mean) - new.centre) / new.spread
         return self._replace(mean=mean, precision=self.precision * (new.spread / old.spread) ** 2)
 
+    def theta(self, typical: Units) -> tuple[Any, Any]:
+        """Mean and sd, on the host or the device. A cell never seen is like a `typical` outcome."""
+        arrays, outcomes = self.mean.__array_namespace__(), self.precision * typical.spread**2
+        mean = arrays.where(outcomes < _UNSEEN, typical.centre, self.mean)
+        return mean, typical.spread * arrays.maximum(outcomes, 1) ** -0.5
 
-def update(beliefs: Beliefs, signal: Estimate, informed: Bool[Array, " agents"]) -> Beliefs:
+
+def agents_differ(sums: Any, squares: Any, fourth_powers: Any) -> Any:
+    """Whether agents' mean outcomes clearly differ. The paper's random starts work only then.
+
+    Args:
+        sums: For each agent, the sum of its outcomes, less their overall mean each.
+        squares: For each agent, the sum of their squares.
+        fourth_powers: For each agent, the sum of their fourth powers.
+    """
+    products = (sums**2 - squares).sum()  # of each two outcomes that share an agent
+    variance = 2 * (squares**2 - fourth_powers).sum()
+    return (products > 0) & (products**2 > _CLEAR_DIFFERENCE**2 * variance)
+
+
+def fit_and_update(
+    model: BlockModel, beliefs: SignalBeliefs, problem: Problem, starts: Array
+) -> SignalBeliefs:
+    """Fit one batch alone, and fold the fit into the beliefs."""
+    # Stop once a step would move less than one agent's worth of probability. In a small batch,
+    # further steps only fit noise, and make the signal surer than it should be.
+    tolerance = 1 / jnp.maximum(problem.informed.sum(), 1)
+    signal = estimate(EMSpec(model, _MAX_STEPS), problem, starts, tolerance)
+    return update(beliefs, signal, problem.informed)
+
+
+def best_renaming(agreement: Float[Array, "types types"]) -> Int[Array, " types"]:
+    """For each row a column of its own, so that their agreement is greatest in all."""
+    types = len(agreement)
+    if types <= _ALL_ORDERS_UP_TO:
+        orders = jnp.array(list(itertools.permutations(range(types))))
+        return orders[jnp.argmax(agreement[jnp.arange(types), orders].sum(axis=1))]
+    import optax  # slow to import, and seldom needed
+
+    rows, columns = optax.assignment.hungarian_algorithm(-agreement)
+    return columns[jnp.argsort(rows)]
+
+
+def update(
+    beliefs: SignalBeliefs, signal: Estimate, informed: Bool[Array, " agents"]
+) -> SignalBeliefs:
     """Name the signal's types as the beliefs do, then multiply the two.
 
     precision' = precision + 1/se²,   mean' = (precision · mean + estimate/se²) / precision',
@@ -59,11 +106,11 @@ def update(beliefs: Beliefs, signal: Estimate, informed: Bool[Array, " agents"])
     precision = beliefs.precision + weight
     mean = beliefs.mean + weight * (theta - beliefs.mean) / jnp.where(precision > 0, precision, 1)
     evidence = informed[:, None] * jnp.log(signal.type_probabilities[:, order] + TYPE_FLOOR)
-    return Beliefs(mean, precision, jax.nn.log_softmax(beliefs.log_types + evidence))
+    return SignalBeliefs(mean, precision, jax.nn.log_softmax(beliefs.log_types + evidence))
 
 
 def align(
-    beliefs: Beliefs, signal: Estimate, informed: Bool[Array, " agents"]
+    beliefs: SignalBeliefs, signal: Estimate, informed: Bool[Array, " agents"]
 ) -> Int[Array, " types"]:
     """For each believed type, the type of the signal that is the same one."""
     types = len(beliefs.mean)
@@ -75,8 +122,7 @@ def align(
     if types > _ALL_ORDERS_UP_TO:
         gaps = jnp.diagonal(beliefs.mean)[:, None] - jnp.diagonal(signal.theta)[canonical]
         cost = 1e-2 * (jnp.diagonal(beliefs.precision) > 0)[:, None] * gaps**2 - overlap
-        believed, fitted = optax.assignment.hungarian_algorithm(cost)
-        return canonical[fitted[jnp.argsort(believed)]]
+        return canonical[best_renaming(-cost)]
 
     def agreement(order: Array) -> Array:
         # Theta only breaks ties, as when it has a prior and the agents have none.

@@ -24,7 +24,6 @@ class Limits(NamedTuple):
     pairs: int | Array
     low: int | Array  # pairs per agent
     high: int | Array
-    clipped: int | Array = 0  # the least pairs for each two types (the paper's λ, as a count)
 
 
 class _Program(NamedTuple):
@@ -80,12 +79,11 @@ def best_counts(
     # Rounding down here spares most programs their branching.
     inside = sizes * jnp.minimum(sizes - 1, limits.high) // 2
     room = jnp.where(first == second, inside[first], sizes[first] * sizes[second])
-    most = jnp.minimum(room, limits.pairs - limits.clipped)
     program = _Program(
         gains / jnp.maximum(gains.max(), 1e-30),
         np.vstack([loads, np.ones(len(first))]),
-        jnp.hstack([jnp.full(len(first), limits.clipped), sizes * limits.low, limits.pairs]) * 1.0,
-        jnp.hstack([most, sizes * limits.high, limits.pairs]) * 1.0,
+        jnp.hstack([np.zeros(len(first)), sizes * limits.low, limits.pairs]) * 1.0,
+        jnp.hstack([jnp.minimum(room, limits.pairs), sizes * limits.high, limits.pairs]) * 1.0,
     )
     counts, proved = _branch_and_bound(program, _SLACK_PER_PAIR * limits.pairs)
     cell_of = np.zeros((types, types), int)

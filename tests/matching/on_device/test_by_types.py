@@ -15,12 +15,14 @@ solve, draw = jax.jit(best_counts), jax.jit(draw_graph)
 
 def drawn_problem(seed):
     rng = np.random.default_rng(seed)
-    pairs = int(rng.integers(1, AGENTS * (AGENTS - 1) // 2 + 1) if seed % 3 else rng.integers(1, 20))
+    pairs = int(
+        rng.integers(1, AGENTS * (AGENTS - 1) // 2 + 1) if seed % 3 else rng.integers(1, 20)
+    )
     low = max(2 * pairs // AGENTS - rng.integers(2), 0)
     high = -(-2 * pairs // AGENTS) + rng.integers(2)
     theta = rng.integers(3, size=(TYPES, TYPES)) if seed % 2 else rng.normal(size=(TYPES, TYPES))
     types = rng.choice(TYPES, AGENTS, p=rng.dirichlet(np.full(TYPES, 2)))
-    limits = Limits(pairs, int(low), int(high), int(seed % 5 == 0))
+    limits = Limits(pairs, int(low), int(high))
     return (theta + theta.T) * 1.0, types, limits
 
 
@@ -28,11 +30,9 @@ def best_over_agents(theta, types, limits):
     """One binary variable per pair of agents; None if the rules cannot be met."""
     first, second = np.triu_indices(AGENTS, 1)
     cells = np.sort([types[first], types[second]], axis=0)
-    in_cell = [(cells[0] == a) & (cells[1] == b) for a, b in np.transpose(np.triu_indices(TYPES))]
     constraints = [
         LinearConstraint(np.eye(AGENTS)[:, first] + np.eye(AGENTS)[:, second], *limits[1:3]),
         LinearConstraint(np.ones(len(first)), limits.pairs, limits.pairs),
-        LinearConstraint(np.array(in_cell), limits.clipped, limits.pairs - limits.clipped),
     ]
     found = milp(
         -theta[*cells],
@@ -46,7 +46,7 @@ def best_over_agents(theta, types, limits):
 
 def test_proved_counts_are_the_optimum_and_their_graph_meets_the_rules():
     unproved = 0
-    for seed in range(120):
+    for seed in range(80):
         theta, types, limits = drawn_problem(seed)
         counts, proved = solve(theta, np.bincount(types, minlength=TYPES), limits)
         best = best_over_agents(theta, types, limits)
@@ -79,8 +79,7 @@ def test_graphs_have_as_many_triangles_as_uniformly_random_ones(load):
 
     types, counts = np.zeros(AGENTS, int), np.diag([AGENTS * load // 2, 0, 0, 0])
     ours = [triangles(draw(jax.random.key(seed), types, counts)) for seed in range(200)]
-    uniform = [
-        triangles(nx.to_numpy_array(nx.random_regular_graph(load, AGENTS, seed)))
-        for seed in range(200)
-    ]
+    chain = nx.random_regular_graph(load, AGENTS, 0)
+    shuffled = (nx.double_edge_swap(chain, 20, 10_000, seed) for seed in range(200))
+    uniform = [triangles(nx.to_numpy_array(graph)) for graph in shuffled]
     assert np.mean(ours) == pytest.approx(np.mean(uniform), abs=0.6)

@@ -1,0 +1,136 @@
+"""The entries of an experiment: each policy in each scenario, with what it is told."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hgt_jax.errors import InfeasibleError, InputError
+from hgt_jax.experiments.fingerprints import describe, fingerprint
+from hgt_jax.experiments.on_device import design_for
+from hgt_jax.experiments.repetition import Design
+from hgt_jax.experiments.scenarios import Scenario
+from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.matching import solve
+from hgt_jax.messages import Message, Option
+from hgt_jax.model.checks import is_whole
+from hgt_jax.policies import Known, Policy, make_policy
+
+Policies = str | Policy | Sequence[str | Policy] | Mapping[str, str | Policy]
+
+EFFORT = 0.3  # a study's sampler starts cold; here each batch goes on from the last
+DEFAULT_POLICIES = ("pooled", "hgt", "random")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Entry:
+    """One policy in one scenario."""
+
+    scenario: Scenario
+    label: str
+    policy: Policy
+    learns: bool  # after every batch, so that it has labels
+    design: Design | None  # if its repetitions can stay on the device
+    description: list[Any]
+
+    def name_of(self, repetition: int) -> str:
+        """What a checkpoint calls this repetition."""
+        return fingerprint(self.description, repetition)
+
+
+def make_entries(
+    scenarios: Sequence[Scenario],
+    policies: Policies,
+    *,
+    choose: Sequence[str],
+    clip: float,
+    labels: bool,
+    seed: int,
+) -> list[Entry]:
+    """Every policy in every scenario. Whatever cannot work is refused before any run."""
+    choose = sorted([choose] if isinstance(choose, str) else choose)
+    if unknown := set(choose) - {"types", "terms"}:
+        raise InputError(f'Policies can choose "types" and "terms", not "{unknown.pop()}".')
+    if not scenarios or len({scenario.name for scenario in scenarios}) < len(scenarios):
+        raise InputError("Give at least one scenario, and each a name of its own.")
+    if not 0 <= clip < 0.5:
+        raise InputError(Option("clip"), f" must be at least 0 and below 0.5, not {clip}.")
+    for scenario in scenarios:
+        _check_rules(scenario)
+
+    entries: list[Entry] = []
+    for label, wanted in labelled(policies, all(s.only_pairs for s in scenarios)).items():
+        for scenario in scenarios:
+            policy = _policy(wanted, scenario, choose, clip)
+            policy.check(scenario.rules(np.ones(scenario.agents, bool)))
+            description = describe(scenario, wanted, choose, clip, seed)
+            twins = (e for e in entries if e.label != label and e.description == description)
+            if isinstance(wanted, Policy) and any(twins):  # such as two classes of one name
+                description.append(label)
+            design, learns = design_for(scenario, policy, labels), labels or policy.uses_beliefs
+            entries.append(Entry(scenario, label, policy, learns, design, description))
+    return entries
+
+
+def labelled(policies: Policies, only_pairs: bool = True) -> dict[str, str | Policy]:
+    """Policies by their labels. The default ones leave out the paper's, unless it can run."""
+    if isinstance(policies, tuple) and policies == DEFAULT_POLICIES and not only_pairs:
+        policies = ("pooled", "random")
+    if isinstance(policies, Mapping) and policies:
+        return dict(policies)
+    found: dict[str, str | Policy] = {}
+    for policy in [policies] if isinstance(policies, str | Policy) else policies:
+        label = policy if isinstance(policy, str) else type(policy).__name__.lower()
+        first = found.setdefault(label, policy)
+        if first is not policy and not (isinstance(policy, str) and first == policy):
+            raise InputError(
+                f'Two policies are called "{label}". To compare two of one kind, label them in a '
+                "dict."
+            )
+    if not found:
+        raise InputError("Give at least one policy.")
+    return found
+
+
+def check_repetitions(reps: int, seed: int) -> None:
+    """Refuse a number of repetitions or a seed that cannot be used."""
+    for option, value, least in ("reps", reps, 1), ("seed", seed, 0):
+        if not is_whole(value, least):
+            raise InputError(
+                Option(option), f" must be a whole number, {least} or more, not {value}."
+            )
+
+
+def _check_rules(scenario: Scenario) -> None:
+    """Speak of the scenario's own keys, which no front end has flags for."""
+    try:
+        solve(np.random.default_rng(0), None, scenario.rules(np.ones(scenario.agents, bool)))
+    except InfeasibleError as error:
+        cause = error.message.worded(_as_key)
+        raise InfeasibleError(Message(f"Scenario {scenario.name}: {cause}")) from None
+
+
+def _as_key(option: Option) -> str:
+    value = list(option.value) if isinstance(option.value, tuple) else option.value
+    return option.name if value is None else f"{option.name} = {value}"
+
+
+def _policy(wanted: str | Policy, scenario: Scenario, choose: Sequence[str], clip: float) -> Policy:
+    """A policy is told the number of types and the family, and whether plain blocks are true."""
+    model = scenario.model
+    told = Assumptions(types=model.types, ordered=model.ordered)
+    plain = told.as_plain(model.family)
+    if wanted == "known":
+        if not (scenario.by_types_alone and model.family.conjugate):
+            raise InputError(
+                Option("policy", "known"),
+                f" needs pairs with plain blocks in closed form, which {scenario.name} lacks. "
+                "Compare with the oracle's output instead.",
+            )
+        return Known(plain, EFFORT, truth=scenario.truth())
+    if "terms" not in choose:
+        told = dataclasses.replace(told, family=model.family) if scenario.has_terms else plain
+    if "types" in choose:
+        told = dataclasses.replace(told, types=None)
+    return make_policy(wanted, told, batches=scenario.batches, clip=clip, effort=EFFORT)
