@@ -1,13 +1,15 @@
 """Compile and run `function(static, *arrays)`: one problem alone, or many over all devices."""
 
+import contextlib
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from operator import itemgetter
 from typing import Any
 
 import jax
 import numpy as np
+import threadpoolctl
 from jax.sharding import Mesh, PartitionSpec
 
 from hgt_jax.overlap import fetch
@@ -97,21 +99,36 @@ def compiled(function: Callable[..., Any], long_running: bool) -> Any:
     return jax.jit(call, static_argnums=0, compiler_options=_compiler_options(long_running))
 
 
+@contextlib.contextmanager
+def lapack_on_one_thread() -> Iterator[None]:
+    """For calls that factorise matrices at the same time, whose thread pools would fight."""
+    import scipy.linalg  # noqa: F401  JAX borrows its LAPACK, which must be loaded to be limited
+
+    with threadpoolctl.threadpool_limits(1, user_api="blas"):
+        yield
+
+
 @functools.cache
 def _compiler_options(long_running: bool) -> dict[str, Any] | None:
-    """Options for a CPU. An XLA that lacks them does without.
+    """Those of our options for a CPU that this XLA knows.
 
     Level 1 compiles faster than the default, and gathers short rows faster too. The fusion
     emitters double the time to compile, which only long loops repay.
     """
-    options = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": long_running}
     if jax.default_backend() != "cpu":
         return None
+    wanted = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": long_running}
+    if _are_known(wanted):
+        return wanted
+    return {name: value for name, value in wanted.items() if _are_known({name: value})}
+
+
+def _are_known(options: dict[str, Any]) -> bool:
     try:
         jax.jit(lambda x: x, compiler_options=options)(0.0)
     except jax.errors.JaxRuntimeError:
-        return None
-    return options
+        return False
+    return True
 
 
 def _with_keys(function: Callable[..., Any], static: Hashable, *arrays: Any) -> Any:

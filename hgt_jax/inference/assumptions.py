@@ -1,16 +1,23 @@
 """What a user may fix about the model. Whatever is left as None is chosen from the data."""
 
+from __future__ import annotations
+
 import dataclasses
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from hgt_jax.errors import InputError
-from hgt_jax.model import Family, Terms, ThetaPrior, as_family
+from hgt_jax.messages import Option
+from hgt_jax.model import ThetaPrior
 from hgt_jax.model.checks import MAX_TYPES, check_types
 from hgt_jax.model.padding import pad
 
+if TYPE_CHECKING:
+    from hgt_jax.model import Family
+
 MAX_TRAITS = 32
+SWITCHES = ("effects", "traits", "shifts", "extremes", "mix", "likeness", "by_task")  # of terms
 Method = Literal["sampler", "variational"]
 
 
@@ -30,7 +37,15 @@ class Assumptions:
         inference: "sampler" or "variational".
         theta_prior: What is known of theta; it fixes the number of types.
         type_prior: Agents × types: the prior weight of each type for each agent.
-        sides: Per agent, 0 or 1. Sides have their own types, and side 0 takes the first role.
+        sides: Per agent, 0, 1, … Sides have their own types, and side 0 takes the first role.
+        extremes: Whether a team's weakest or strongest member matters on its own.
+        mix: Whether a team's whole mix of types matters, beyond each two members.
+        likeness: Whether teams that have much in common do alike, beyond any sum.
+        by_task: Whether tasks change agents' levels and fit. Each has a level in any case.
+        dilution: Where sizes differ, 0 if members add up, 1 if they average, or in between.
+
+    >>> Assumptions(types=(1, 3), effects=True).type_range(8)
+    (1, 3)
     """
 
     types: int | tuple[int, int] | None = None
@@ -45,13 +60,22 @@ class Assumptions:
     theta_prior: ThetaPrior | None = None
     type_prior: np.ndarray | None = None
     sides: np.ndarray | None = None
+    extremes: bool | None = None
+    mix: bool | None = None
+    likeness: bool | None = None
+    by_task: bool | None = None
+    dilution: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("types", "family"):
             if isinstance(value := getattr(self, name), str) and value == "auto":
                 object.__setattr__(self, name, None)
         if self.family is not None:
+            from hgt_jax.model import as_family  # which needs JAX, and nothing else here does
+
             as_family(self.family)
+        if self.dilution is not None and not 0 <= self.dilution <= 1:
+            raise InputError(Option("dilution"), f" must be from 0 to 1, not {self.dilution}.")
         if self.traits is not None and self.traits not in range(MAX_TRAITS + 1):
             raise InputError(f"traits must be from 0 to {MAX_TRAITS}, not {self.traits}.")
         if self.half_life is not None and not self.half_life > 0:
@@ -69,11 +93,25 @@ class Assumptions:
                 )
         self.type_range(MAX_TYPES)
 
-    def as_plain(self, family: str | Family) -> "Assumptions":
-        """The same with plain blocks of this family: no terms and no drift."""
-        return dataclasses.replace(
-            self, family=family, effects=False, traits=0, shifts=False, half_life=np.inf
-        )
+    def as_plain(self, family: str | Family) -> Assumptions:
+        """The same with plain blocks: no terms and no drift.
+
+        Args:
+            family: Of the plain blocks.
+
+        Returns:
+            A copy.
+
+        >>> Assumptions(effects=True).as_plain("gaussian").effects
+        False
+        """
+        off: dict[str, Any] = dict.fromkeys(SWITCHES, False) | {"traits": 0}
+        return dataclasses.replace(self, family=family, half_life=np.inf, **off)
+
+    @property
+    def n_sides(self) -> int:
+        """1 in a study without sides."""
+        return 1 if self.sides is None else max(int(np.max(self.sides, initial=0)) + 1, 2)
 
     @property
     def roles_differ(self) -> bool:
@@ -84,17 +122,35 @@ class Assumptions:
         """Whether the priors tell the types apart, so that their order must be kept."""
         return self.theta_prior is not None or self.type_prior is not None
 
-    def terms(self) -> Terms:
-        return Terms(bool(self.effects), self.traits or 0, bool(self.shifts))
+    @property
+    def named_types(self) -> int:
+        """How many of the model's first types the priors tell apart."""
+        if (theta_prior := self.theta_prior_by_slot) is not None:
+            return len(np.atleast_1d(theta_prior.mean))
+        return 0 if self.type_prior is None else self.n_sides * np.shape(self.type_prior)[1]
+
+    @property
+    def theta_prior_by_slot(self) -> ThetaPrior | None:
+        """`theta_prior` with the types in the model's order, which takes the sides in turn."""
+        if self.theta_prior is None or self.sides is None:
+            return self.theta_prior
+        known = None if self.type_prior is None else np.shape(self.type_prior)[1]
+        per_side = known if self.types is None else int(np.max(self.types))
+        return self.theta_prior.across_sides(self.n_sides, per_side)
+
+    def switches(self) -> dict[str, bool | int]:
+        """Which terms are on, and how many traits."""
+        return {name: bool(getattr(self, name)) for name in SWITCHES} | {"traits": self.traits or 0}
 
     def type_range(self, most_by_default: int) -> tuple[int, int]:
-        """The least and the most types, counting those of both sides."""
-        per_side = 1 if self.sides is None else 2
+        """The least and the most types, counting those of all sides."""
+        per_side = self.n_sides
         named = 1 if self.type_prior is None else np.shape(self.type_prior)[1]
         if self.types is None and self.theta_prior is not None:
-            return (len(np.atleast_1d(self.theta_prior.mean)),) * 2
+            return self.named_types, self.named_types
         if self.types is None:
-            return per_side * named, max(most_by_default, per_side * check_types(named))
+            most_per_side = max(most_by_default // per_side, check_types(named))
+            return per_side * named, per_side * most_per_side
         if np.shape(self.types) not in ((), (2,)):
             raise InputError(f"types must be a number, or the least and the most: {self.types}.")
         least, most = np.broadcast_to(self.types, 2).tolist()
@@ -105,15 +161,15 @@ class Assumptions:
         return per_side * max(least, named), check_types(per_side * most)
 
     def type_weights(self, agents: int, types: int) -> np.ndarray | None:
-        """Agents × types. With sides, even types belong to side 0 and odd ones to side 1."""
+        """Agents × types. With sides, type k belongs to side k mod their number."""
         weights = None
         if self.type_prior is not None:
             given = pad(np.asarray(self.type_prior, float)[:agents], agents, 1.0)
-            given = np.repeat(given, 1 if self.sides is None else 2, axis=1)
+            given = np.repeat(given, self.n_sides, axis=1)
             # A type that the prior does not name is as likely as the least likely that it does.
             unnamed = np.repeat(given.min(1, keepdims=True), types - given.shape[1], axis=1)
             weights = np.hstack([given, unnamed])
         if self.sides is None:
             return weights
-        own_side = np.asarray(self.sides)[:, None] == np.arange(types) % 2
+        own_side = np.asarray(self.sides)[:, None] == np.arange(types) % self.n_sides
         return own_side * (1.0 if weights is None else weights)

@@ -1,21 +1,19 @@
 """Give the types one name across draws, for people to read. Decisions never need this."""
 
-from __future__ import annotations
-
 import itertools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.optimize import linear_sum_assignment
 
 from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.inference.draws import Draw
+from hgt_jax.model import BlockModel
 from hgt_jax.model.prior import log_hints
 
-if TYPE_CHECKING:
-    from hgt_jax.inference.posterior import Posterior
-
 _ALL_ORDERS_UP_TO = 7  # types
+_ALIGNING_ROUNDS = 3
+_LEAST_HINT = -20  # so that one agent's known type cannot outweigh all the others
 
 
 class TypeSummary(NamedTuple):
@@ -33,82 +31,94 @@ class TypeSummary(NamedTuple):
         return np.nonzero(possible if ordered else np.triu(possible))
 
 
-def summarize(posterior: Posterior) -> TypeSummary:
-    model, draws, assumptions = posterior.model, posterior.draws, posterior.assumptions
-    sizes, agents = np.sum(draws.active, axis=1), posterior.history.n_agents
-    kept = np.flatnonzero(sizes == posterior.types)
+def summarize(
+    model: BlockModel,
+    assumptions: Assumptions,
+    draws: Draw,
+    theta: Float[np.ndarray, "draws cells"],
+    types: int,
+    probabilities: Float[np.ndarray, "agents slots"] | None,
+) -> TypeSummary:
+    """Align the draws that have this many types. A *slot* is a type's number within one draw.
+
+    Named types keep their slots, and come first. The others run from low outcomes to high.
+    """
+    kept = np.flatnonzero(np.sum(draws.active, axis=1) == types)
     slots = np.nonzero(np.asarray(draws.active)[kept])[1].reshape(len(kept), -1)
-
-    if posterior.type_probabilities is not None:
-        probabilities = posterior.type_probabilities[:agents, slots[0]]
+    if probabilities is None:
+        slots, probabilities = _align(np.asarray(draws.types)[kept], slots, assumptions.named_types)
     else:
-        types = np.asarray(draws.types)[kept, :agents]
-        slots, probabilities = _align(types, slots, assumptions.theta_prior is None)
+        probabilities = probabilities[:, slots[0]]
 
-    def by_cell(name: str, slots: np.ndarray) -> np.ndarray:
-        values = np.asarray(draws.values[name], float)[kept]
-        if name in model.family.shared:
-            return values
+    def by_types(by_cell: Any, slots: np.ndarray) -> np.ndarray:
         cells = model.cell_of[slots[:, :, None], slots[:, None, :]]
-        return values[np.arange(len(kept))[:, None, None], cells]
+        return np.asarray(by_cell, float)[kept[:, None, None], cells]
 
     usual_slot = np.array([np.bincount(column).argmax() for column in slots.T])
-    sides = None if assumptions.sides is None else usual_slot % 2
-    theta = posterior.units.restore(by_cell(model.family.theta, slots))
-    if sides is not None:
+    sides, theta = usual_slot % assumptions.n_sides, by_types(theta, slots)
+    if assumptions.sides is not None:
         theta[:, ~(sides[:, None] < sides)] = np.nan
-    if assumptions.names_types:
-        order = np.argsort(usual_slot, kind="stable")
-    else:
-        mean = theta.mean(0)
-        order = np.argsort(np.nansum(mean, 0) + np.nansum(mean, 1), kind="stable")
-    if sides is not None:
-        order = order[np.argsort(sides[order], kind="stable")]
-        sides = sides[order]
+    mean = theta.mean(0)
+    level = np.nansum(mean, 0) + np.nansum(mean, 1)
+    order = np.lexsort((level, np.minimum(usual_slot, assumptions.named_types), sides))
 
     slots = slots[:, order]
     shares = np.take_along_axis(np.asarray(draws.values["shares"], float)[kept], slots, axis=1)
+    family = model.family
     others = {
-        name: by_cell(name, slots) for name in posterior.prior.cells if name != model.family.theta
+        name: np.asarray(draws.values[name], float)[kept]
+        if name in family.shared
+        else by_types(draws.values[name], slots)
+        for name in family.priors_for(0.5)
+        if name != family.theta
     }
-    theta = theta[:, order][:, :, order]
     return TypeSummary(
-        theta, shares / shares.sum(1, keepdims=True), probabilities[:, order], others, sides
+        theta[:, order][:, :, order],
+        shares / shares.sum(1, keepdims=True),
+        probabilities[:, order],
+        others,
+        None if assumptions.sides is None else sides[order],
     )
 
 
-def name_by_priors(free: Posterior, assumptions: Assumptions) -> Int[np.ndarray, " agents"]:
+def name_by_priors(free: TypeSummary, assumptions: Assumptions) -> Int[np.ndarray, " agents"]:
     """Each agent's likeliest type in a fit without priors, renamed to agree best with them."""
-    summary, types = free.summary, free.types
-    hints = log_hints(
-        assumptions.type_weights(free.history.n_agents, types), free.history.n_agents, types
-    )
-    agreement = summary.probabilities.T @ np.maximum(hints, -20)
-    names = linear_sum_assignment(agreement, maximize=True)[1]
-    if assumptions.theta_prior is not None and types <= _ALL_ORDERS_UP_TO:
-        mean, sd = assumptions.theta_prior.matrices(types, free.model.ordered)
-        fitted, variance = summary.theta.mean(0), summary.theta.var(0)
+    agents, types = free.probabilities.shape
+    slots = max(types + -types % assumptions.n_sides, assumptions.named_types)
+    hints = log_hints(assumptions.type_weights(agents, slots), agents, slots)
+    agreement = free.probabilities.T @ np.maximum(hints, _LEAST_HINT)
+    names = _best_assignment(agreement)
+    if (theta_prior := assumptions.theta_prior_by_slot) is not None and slots <= _ALL_ORDERS_UP_TO:
+        mean, sd = theta_prior.matrices(slots, assumptions.roles_differ)
+        fitted, variance = free.theta.mean(0), free.theta.var(0)
 
         def fit(names: tuple[int, ...]) -> float:
             cells = np.ix_(names, names)
             misfit = np.nansum((fitted - mean[cells]) ** 2 / (variance + sd[cells] ** 2))
             return agreement[range(types), names].sum() - misfit / 2
 
-        names = np.array(max(itertools.permutations(range(types)), key=fit))
-    return names[summary.probabilities.argmax(axis=1)]
+        names = np.array(max(itertools.permutations(range(slots), types), key=fit))
+    return names[free.probabilities.argmax(axis=1)]
 
 
-def _align(types: np.ndarray, slots: np.ndarray, free: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Reorder each draw's slots to agree with the mean of all draws, a few times over."""
+def _align(types: np.ndarray, slots: np.ndarray, named: int) -> tuple[np.ndarray, np.ndarray]:
+    """Reorder each draw's unnamed slots to agree with the mean of all draws, a few times over."""
 
     def members(slots: np.ndarray) -> np.ndarray:
         return (types[:, None, :] == slots[:, :, None]).astype(np.float32)
 
-    if free:
-        reference = members(slots)[-1]
-        for _ in range(3):
-            overlaps = reference @ members(slots).transpose(0, 2, 1)
-            orders = [linear_sum_assignment(overlap, maximize=True)[1] for overlap in overlaps]
-            slots = np.take_along_axis(slots, np.array(orders), axis=1)
-            reference = members(slots).mean(0)
+    free = slots[:, named:]
+    if free.shape[1] > 1:
+        reference = members(free)[-1]
+        for _ in range(_ALIGNING_ROUNDS):
+            overlaps = reference @ members(free).transpose(0, 2, 1)
+            free = np.take_along_axis(free, np.array(list(map(_best_assignment, overlaps))), axis=1)
+            reference = members(free).mean(0)
+    slots = np.hstack([slots[:, :named], free])
     return slots, members(slots).mean(0, dtype=float).T
+
+
+def _best_assignment(worth: np.ndarray) -> np.ndarray:
+    from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
+    return linear_sum_assignment(worth, maximize=True)[1]

@@ -3,31 +3,25 @@
 import dataclasses
 import functools
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
-from numpyro import diagnostics, handlers
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
+from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.inference.convergence import Convergence
+from hgt_jax.inference.draws import Draw
+from hgt_jax.inference.explanation import Share, cell_outcomes, shares_of_variation
 from hgt_jax.inference.labels import TypeSummary, summarize
-from hgt_jax.inference.sampler.chains import Draw
+from hgt_jax.inference.prediction import Predictor
 from hgt_jax.model import BlockModel, Data, History, Prior, Units
-from hgt_jax.model.padding import pad
+from hgt_jax.model.history import as_members, as_pairs, whole_numbers
 
-_PAIRS_AT_ONCE = 2048
-_MONITORED_PAIRS = 64
-_R_HAT_LIMIT = 1.3  # the worst of many, from short chains, is above the usual 1.05 by chance
-
-
-class Convergence(NamedTuple):
-    """For the sampler, the worst of the log likelihood and of some pairs' expected outcomes."""
-
-    converged: bool
-    r_hat: float | None = None
-    effective_draws: float | None = None
+_MONITORED_TEAMS = 64
+_DRAWS_TO_EXPLAIN = 100
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,93 +41,142 @@ class Posterior:
     elbo_trace: Float[np.ndarray, " steps"] | None = None
     optimum_reached: bool = True
     reasons: tuple[str, ...] = ()  # what was chosen from the data, and why
+    chose_family: bool = False  # whether the first reason is about the family
 
     @property
     def types(self) -> int:
         """The most probable number of types."""
-        return max(
-            np.unique(np.sum(self.draws.active, axis=1)).tolist(), key=self.evidence.__getitem__
-        )
+        sizes = np.unique(np.sum(self.draws.active, axis=1)).tolist()
+        return max(sizes, key=self.evidence.__getitem__)
 
     @property
     def is_plain(self) -> bool:
         """Whether the model is plain blocks in closed form: theta is then the expected outcome."""
-        return self.model.family.conjugate is not None and set(self.draws.values) == {
-            "shares",
-            *self.prior.cells,
-        }
+        has_terms = self.model.terms or self.history.has_covariates
+        return self.model.family.conjugate is not None and not has_terms
+
+    @property
+    def can_judge_gain(self) -> bool:
+        """The paper's beliefs are too sure of themselves for that."""
+        return self.method != "hgt"
+
+    @property
+    def predictor_unit(self) -> float:
+        """What turns a term's scale into the outcome's units, or those of its logit or log."""
+        return self.units.spread * float(self.prior.term_unit)
 
     @functools.cached_property
     def summary(self) -> TypeSummary:
-        return summarize(self)
+        theta: Any = self.draws.values.get(self.model.family.theta)
+        if theta is None:
+            theta = cell_outcomes(self.model, self.draws, self._data, self.prior)
+        known = self.type_probabilities
+        return summarize(
+            self.model,
+            self.assumptions,
+            self.draws._replace(types=self.draws.types[:, : self.history.n_agents]),
+            self.units.restore(theta),
+            self.types,
+            None if known is None else known[: self.history.n_agents],
+        )
 
     @functools.cached_property
     def convergence(self) -> Convergence:
         if self.log_likelihood is None or not len(self.history):
             return Convergence(self.optimum_reached)
-        rows = np.linspace(0, len(self.history) - 1, _MONITORED_PAIRS).astype(int)
-        expected = self.expected(self.history.first[rows], self.history.second[rows])
-        # Ranks, because a pair whose types seldom change has draws with a few far outliers.
+        some = self.history.select(
+            np.linspace(0, len(self.history) - 1, _MONITORED_TEAMS).astype(int)
+        )
+        expected = self.expected_teams(some.members, task=some.task)
         watched = np.column_stack([self.log_likelihood.ravel(), expected])
-        ranks = watched.argsort(0).argsort(0)[:, watched.std(0) > 0]
-        if not ranks.size:
-            return Convergence(True)
-        by_chain = ranks.reshape(*self.log_likelihood.shape, -1).astype(float)
-        r_hat = float(np.max(diagnostics.split_gelman_rubin(by_chain)))
-        effective = float(np.min(np.abs(diagnostics.effective_sample_size(by_chain))))
-        return Convergence(r_hat < _R_HAT_LIMIT, r_hat, effective)
-
-    def expected(
-        self,
-        first: np.ndarray,
-        second: np.ndarray,
-        covariates: np.ndarray | None = None,
-        batch: np.ndarray | None = None,
-    ) -> Float[np.ndarray, "draws pairs"]:
-        """Each pair's expected outcome in each draw; by default, in an average batch."""
-        parts = list(self._in_chunks(_expected, first, second, covariates, batch))
-        return self.units.restore(np.concatenate(parts, axis=1))
-
-    def moments(
-        self, first: np.ndarray, second: np.ndarray, covariates: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and standard deviation of `expected`, in little memory."""
-        parts = list(self._in_chunks(_moments, first, second, covariates, None))
-        mean, sd = np.concatenate(parts, axis=1)
-        return self.units.restore(mean), self.units.spread * sd.astype(float)
+        return Convergence.of(watched.reshape(*self.log_likelihood.shape, -1))
 
     def expected_teams(
         self,
-        members: np.ndarray,
+        members: ArrayLike,
         *,
-        task: np.ndarray | None = None,
-        covariates: np.ndarray | None = None,
-        batch: np.ndarray | None = None,
+        task: ArrayLike | None = None,
+        covariates: ArrayLike | None = None,
+        batch: ArrayLike | None = None,
     ) -> Float[np.ndarray, "draws teams"]:
-        """Each team's expected outcome in each draw: the mean over every two of its members."""
-        teams = History.of_teams(members, n_agents=self.history.n_agents, covariates=covariates)
-        pairs, rows = teams.mates()
-        features = None if covariates is None else teams.covariates[rows]
-        totals = np.zeros((len(teams), len(self.draws.types)))
-        np.add.at(totals, rows, self.expected(pairs[:, 0], pairs[:, 1], features).T)
-        return totals.T / np.maximum(np.bincount(rows, minlength=len(teams)), 1)
+        """Each team's expected outcome in each draw.
+
+        Args:
+            members: A list of agents per team, or teams × places with -1 in the empty places.
+            task: For all teams or for each. By default, the mean over the tasks seen.
+            covariates: Teams × features, standardised. By default, their means.
+            batch: For all teams or for each. By default, an average batch.
+
+        Returns:
+            Draws × teams, in the outcome's units.
+        """
+        parts = list(self._in_chunks(members, task, covariates, batch))
+        return self.units.restore(np.concatenate(parts, axis=1))
 
     def team_moments(
         self,
-        members: np.ndarray,
+        members: ArrayLike,
         *,
-        task: np.ndarray | None = None,
-        covariates: np.ndarray | None = None,
+        task: ArrayLike | None = None,
+        covariates: ArrayLike | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and standard deviation of `expected_teams`."""
-        expected = self.expected_teams(members, task=task, covariates=covariates)
-        return expected.mean(0), expected.std(0)
+        """The mean and standard deviation of `expected_teams`, in little memory."""
+        chunks = self._in_chunks(members, task, covariates, None)
+        mean, sd = np.hstack([(each.mean(0, dtype=float), each.std(0)) for each in chunks])
+        return self.units.restore(mean), self.units.spread * sd
+
+    def expected(
+        self,
+        first: ArrayLike,
+        second: ArrayLike,
+        covariates: ArrayLike | None = None,
+        batch: ArrayLike | None = None,
+    ) -> Float[np.ndarray, "draws pairs"]:
+        """`expected_teams` for the pairs of `first` and `second`."""
+        return self.expected_teams(as_pairs(first, second), covariates=covariates, batch=batch)
+
+    def moments(
+        self, first: ArrayLike, second: ArrayLike, covariates: ArrayLike | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`team_moments` for the pairs of `first` and `second`."""
+        return self.team_moments(as_pairs(first, second), covariates=covariates)
 
     def matrices(self) -> tuple[np.ndarray, np.ndarray]:
         """The `moments` of every pair, each as agents × agents."""
         shape = (self.history.n_agents,) * 2
         mean, sd = self.moments(*np.indices(shape).reshape(2, -1))
         return mean.reshape(shape), sd.reshape(shape)
+
+    def explained(self) -> list[Share]:
+        """Each term's share of the outcomes' variation, from the largest down; the noise is last."""
+        return self._explained
+
+    def agent_levels(self, role: int | None = None) -> Float[np.ndarray, "draws agents"] | None:
+        """What each agent adds to a team of the usual size, in any role or in this one.
+
+        It is in the outcome's units, or those of its logit or log. None if agents have no levels.
+        """
+        levels = self.scaled("effects")
+        if levels is None:
+            return None
+        if (by_role := self.scaled("role_effects")) is not None:
+            levels = levels + (by_role.mean(axis=-1) if role is None else by_role[..., role])
+        return levels[:, : self.history.n_agents] * np.sqrt(2 / float(self.prior.usual_size))
+
+    def task_levels(self) -> Float[np.ndarray, "draws tasks"] | None:
+        """How far each task lies above the average one, in the units of `agent_levels`."""
+        levels = self.scaled("task_levels")
+        if levels is None:
+            return None
+        centred = levels - (levels @ np.asarray(self._data.task_weight))[:, None]
+        return centred[:, : self.history.n_tasks]
+
+    def scaled(self, term: str) -> np.ndarray | None:
+        """Draws of a term's coefficients times its scale; None if the model lacks it."""
+        if term not in self.draws.values:
+            return None
+        scale = self.predictor_unit * np.asarray(self.draws.values[f"{term}_scale"], float)
+        return (np.transpose(self.draws.values[term]) * scale).T
 
     def thinned(self, count: int) -> "Posterior":
         """The same posterior with at most `count` draws."""
@@ -142,52 +185,57 @@ class Posterior:
         return dataclasses.replace(self, draws=draws, log_likelihood=None)
 
     def _in_chunks(
-        self,
-        function: Any,
-        first: np.ndarray,
-        second: np.ndarray,
-        covariates: np.ndarray | None,
-        batch: np.ndarray | None,
-    ) -> Iterator[np.ndarray]:
-        if covariates is None:
-            covariates = np.zeros((1, self.history.covariates.shape[1]))
-        columns = {
-            "first": np.asarray(first, np.int32),
-            "second": np.asarray(second, np.int32),
-            "batch": np.broadcast_to(
-                np.asarray(-1 if batch is None else batch, np.int32), len(first)
-            ),
-            "covariates": np.broadcast_to(covariates, (len(first), covariates.shape[1])),
-        }
-        blank, draws, prior = self._on_device
-        for start in range(0, max(len(first), 1), _PAIRS_AT_ONCE):
-            rows = slice(start, start + _PAIRS_AT_ONCE)
-            chunk: Any = {
-                name: pad(column[rows], _PAIRS_AT_ONCE) for name, column in columns.items()
-            }
-            result = function(self.model, draws, blank._replace(**chunk), prior)
-            yield np.asarray(result)[:, : len(first) - start]
+        self, members: Any, task: Any, covariates: Any, batch: Any
+    ) -> Iterator[Float[np.ndarray, "draws teams"]]:
+        history = self.history
+        members = as_members(members, history.n_agents, allow_twice=True)
+        rows, features = len(members), history.covariates.shape[1]
+        covariates = np.zeros(features) if covariates is None or not features else covariates
+        if np.shape(covariates) not in ((features,), (1, features), (rows, features)):
+            raise InputError(f"covariates has shape {np.shape(covariates)}, not {rows, features}.")
+        covariates = np.broadcast_to(np.asarray(covariates, float), (rows, features))
+        batch = _numbers("batch", -1 if batch is None else batch, rows, -1, np.inf)
+        batch = np.where(batch < history.n_batches, batch, np.int32(-1))
+        tasks = [task] if task is not None else self._tasks_seen
+        by_task = [
+            self._predictor.expected(
+                members, _numbers("task", each, rows, 0, history.n_tasks), covariates, batch
+            )
+            for each in tasks
+        ]
+        for chunks in zip(*by_task, strict=True):
+            yield chunks[0] if len(chunks) == 1 else np.mean(chunks, axis=0)
 
     @functools.cached_property
-    def _on_device(self) -> tuple[Data, Draw, Prior]:
-        unused: Any = dict.fromkeys(("first", "second", "outcome", "weight", "batch", "covariates"))
-        blank = Data.of(self.history, padded=True)._replace(**unused | {"trials": np.ones(())})
-        return jax.device_put((blank, self.draws, self.prior))
+    def _tasks_seen(self) -> list[int]:
+        return np.flatnonzero(self._outline.task_weight).tolist() or [0]
+
+    @functools.cached_property
+    def _data(self) -> Data:
+        return Data.of(self.history, self.units, half_life=self.assumptions.half_life, padded=True)
+
+    @functools.cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor(self.model, self._outline, self.prior, self.draws)
+
+    @functools.cached_property
+    def _outline(self) -> Data:
+        """The study's agents, batches and tasks, without the cost of all its rows."""
+        if self.is_plain:
+            return Data.of(self.history.select(slice(0)), padded=True)
+        return self._data
+
+    @functools.cached_property
+    def _explained(self) -> list[Share]:
+        draws = self.thinned(_DRAWS_TO_EXPLAIN).draws
+        return shares_of_variation(self.model, draws, self._data, self.prior)
 
 
-@functools.partial(jax.jit, static_argnames="model")
-def _expected(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
-    def one(draw: Draw) -> Array:
-        with handlers.substitute(data=draw.values):
-            offset = model.offset(data, prior)
-        types = draw.types[data.first], draw.types[data.second]
-        outcome = model.outcome(draw.values, prior, *types, offset, data.trials)
-        return jnp.broadcast_to(model.family.score(outcome), data.first.shape)
-
-    return jax.lax.map(one, draws)
-
-
-@functools.partial(jax.jit, static_argnames="model")
-def _moments(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
-    expected = _expected(model, draws, data, prior)
-    return jnp.stack([expected.mean(0), expected.std(0)])
+def _numbers(name: str, given: ArrayLike, rows: int, least: int, beyond: float) -> np.ndarray:
+    """A task or a batch for each of so many teams."""
+    numbers = whole_numbers(given, f"each {name}")
+    if numbers.shape not in ((), (rows,)):
+        raise InputError(f"{name} has shape {numbers.shape}, for {rows} teams.")
+    if (outside := numbers[(numbers < least) | (numbers >= beyond)]).size:
+        raise InputError(f"There is no {name} {outside[0]} in this history.")
+    return np.broadcast_to(numbers, rows)

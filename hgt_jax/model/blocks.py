@@ -1,7 +1,6 @@
-"""The weighted stochastic block model in NumPyro, with its mean-field guides."""
+"""The weighted stochastic block model in NumPyro, grown to teams, with its mean-field guides."""
 
 import dataclasses
-from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -12,110 +11,165 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float, Int
 from numpyro import handlers
 
+from hgt_jax.model.cells import Cells
 from hgt_jax.model.data import Data
 from hgt_jax.model.families import Family, as_family
 from hgt_jax.model.history import History
 from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION, Prior, make_prior
-from hgt_jax.model.terms import Terms, addends, type_tilt
-
-Values = Mapping[str, Array]
+from hgt_jax.model.teams import PerRow, Rows, Teams
+from hgt_jax.model.terms import AgentSlopes, Slopes, Term, Theta
+from hgt_jax.model.terms.base import Values, standard_normal
 
 
 @dataclasses.dataclass(frozen=True)
 class BlockModel:
-    """The model: call it with `*model.arguments(history)`. `jit` takes it as static.
+    """The NumPyro model: call it with `*model.arguments(history)`. `jit` takes it as static.
 
-        shares ~ Dirichlet,   type of i ~ Categorical(shares),
-        outcome of (i, j) ~ family(link⁻¹(link(theta[type of i, type of j]) + terms)).
+        shares ~ Dirichlet,   type of each agent ~ Categorical(shares),
+        outcome of a team ~ family(link⁻¹(sum of the terms)).
 
-    Parameters are stored once per *cell*: an unordered pair of types, or an ordered one if
-    `ordered`. `theta[model.cell_of]` is the paper's matrix.
+    With no `terms` it is the paper's model, where the sum is link(theta) of the two members'
+    types; a larger team takes the mean over each two members. Parameters are stored once per
+    *cell*, which is a pair of types. `theta[model.cell_of]` is the paper's matrix.
+
+    Args:
+        family: Of the outcomes: a name, or a `Family`.
+        types: The number of types.
+        ordered: Whether roles differ, so that theta need not be symmetric.
+        terms: What `infer` puts in theta's place. Covariates join whenever the data have them.
+
+    >>> BlockModel("bernoulli", types=2).cell_of.tolist()
+    [[0, 1], [1, 2]]
     """
 
     family: Family
     types: int
     ordered: bool = False
-    terms: Terms = Terms()  # noqa: RUF009
+    terms: tuple[Term, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "family", as_family(self.family))
 
     @property
+    def cells(self) -> Cells:
+        return Cells(self.types, self.ordered)
+
+    @property
     def cell_types(self) -> tuple[np.ndarray, np.ndarray]:
         """The two types of each cell."""
-        types = np.arange(self.types)
-        first, second = np.nonzero((types[:, None] <= types) | self.ordered)
-        return first, second
+        return self.cells.ends
 
     @property
     def n_cells(self) -> int:
-        return len(self.cell_types[0])
+        return self.cells.size
 
     @property
     def cell_of(self) -> Int[np.ndarray, "types types"]:
-        first, second = self.cell_types
-        cells = np.zeros((self.types, self.types), np.int32)
-        cells[second, first] = np.arange(len(first))
-        cells[first, second] = np.arange(len(first))
-        return cells
+        return self.cells.of_types
 
     def __call__(self, data: Data, prior: Prior) -> Array:
-        cells = {
-            name: numpyro.sample(name, self._over_cells(name, belief))
-            for name, belief in prior.cells.items()
-        }
-        shares = numpyro.sample("shares", dist.Dirichlet(jnp.full(self.types, SHARE_CONCENTRATION)))
-        logits = self.type_logits(shares, data, prior)
-        offset = self.offset(data, prior)
+        teams = self.teams(data, prior)
+        values = self.sample_values(teams)
         with numpyro.plate("agents", len(data.informed)), handlers.mask(mask=data.informed):
+            logits = self.type_logits(values, data, prior)
             types = numpyro.sample("types", dist.Categorical(logits=logits))
             numpyro.factor("hints", jnp.asarray(prior.hints)[jnp.arange(len(logits)), types])
-        # Named, so that the ELBO can put all types in their place.
-        first = numpyro.deterministic("first_type", jnp.asarray(types)[..., data.first])
-        second = numpyro.deterministic("second_type", jnp.asarray(types)[..., data.second])
-        outcome = self.outcome(cells, prior, first, second, offset, data.trials)
+        teams = self.seat(values, types, teams)
+        # Named, so that the ELBO can put other types in their place.
+        teams = teams.seated(types=numpyro.deterministic("seat_types", teams.seats["types"]))
         with (
-            numpyro.plate("pairs", len(data.first)),
+            numpyro.plate("pairs", len(data.members)),
             handlers.mask(mask=data.weight > 0),
             handlers.scale(scale=jnp.maximum(data.weight, 1e-30)),
         ):
-            return numpyro.sample("outcome", outcome, obs=data.outcome)
+            return numpyro.sample("outcome", self.outcome(values, teams), obs=data.outcome)
 
     def arguments(self, history: History) -> tuple[Data, Prior]:
-        """What the model and its guides take, for a history's outcomes in their own units."""
+        """What the model and its guides take.
+
+        Args:
+            history: The teams, with outcomes in their own units.
+
+        Returns:
+            The data and the prior.
+        """
         data = Data.of(history.known())
-        return data, make_prior(self, data)
+        return data, make_prior(self.family, self.cells, data)
 
-    def type_logits(self, shares: Array, data: Data, prior: Prior) -> Float[Array, "agents types"]:
+    def all_terms(self, data: Data) -> tuple[Term, ...]:
+        """Every addend of the predictor, for these data."""
+        terms = self.terms or (Theta(self.family.theta),)
+        if data.covariates.shape[1]:
+            terms += (Slopes(),)
+        if data.agent_covariates.shape[1] and not any(isinstance(t, AgentSlopes) for t in terms):
+            terms += (AgentSlopes(2 if self.ordered else 1),)
+        return terms
+
+    def teams(self, data: Data, prior: Prior) -> Teams:
+        """The data's rows, with nobody seated yet."""
+        return Teams(Rows.of(data, prior), data, prior, self.cells, {})
+
+    def sample_values(self, teams: Teams) -> dict[str, Array]:
+        """The sites of every unknown but the types."""
+        values = {}
+        for term in self.all_terms(teams.data):
+            values |= term.sample(teams)
+        for name, belief in teams.prior.cells.items():
+            if name != self.family.theta:
+                shape = () if name in self.family.shared else (self.n_cells,)
+                values[name] = numpyro.sample(name, belief.expand(shape).to_event())
+        shares = dist.Dirichlet(jnp.full(self.types, SHARE_CONCENTRATION))
+        values["shares"] = numpyro.sample("shares", shares)
+        if features := teams.data.agent_covariates.shape[1]:
+            values["type_slopes"] = standard_normal("type_slopes", features, self.types)
+        return values
+
+    def seat(self, values: Values, types: Int[Array, " agents"], teams: Teams) -> Teams:
+        """The teams, with each member's own unknowns in its place."""
+        terms, by_agent = self.all_terms(teams.data), {**values, "types": types}
+        names = ["types", *(name for term in terms for name in term.reads)]
+        names += [term.name for term in terms if term.per_agent]
+        members = teams.rows.members
+        return teams.seated(**{n: jnp.asarray(by_agent[n])[members] for n in dict.fromkeys(names)})
+
+    def type_logits(self, values: Values, data: Data, prior: Prior) -> Float[Array, "agents types"]:
         """Log odds of each agent's type, before hints and outcomes."""
-        logits = jnp.log(jnp.maximum(shares, 1e-30)) + type_tilt(data, self.types)
-        return jnp.where(prior.active, logits, IMPOSSIBLE)
+        logits = jnp.log(jnp.maximum(values["shares"], 1e-30))
+        if "type_slopes" in values:
+            logits += data.agent_covariates @ values["type_slopes"]
+        logits = jnp.where(prior.active, logits, IMPOSSIBLE)
+        return jnp.broadcast_to(logits, (len(data.informed), self.types))
 
-    def offset(self, data: Data, prior: Prior) -> Float[Array, " rows"] | None:
-        """The sum of the terms, or None for plain blocks."""
-        found = addends(self.terms, data, self.ordered)
-        return prior.term_unit * sum(found) if found else None
+    def predictor(self, values: Values, teams: Teams, reading: str | None = None) -> PerRow:
+        """The sum of the terms; of those alone that depend on `reading`, if that is given."""
+        addends = [
+            term.scale(values, teams.prior) * term.unscaled(values, teams)
+            for term in self.all_terms(teams.data)
+            if reading is None or reading in term.reads
+        ]
+        return sum(addends, jnp.zeros(len(teams.rows.members)))
 
     def outcome(
-        self,
-        values: Values,
-        prior: Prior,
-        first_type: Array,
-        second_type: Array,
-        offset: Array | None,
-        trials: Array,
+        self, values: Values, teams: Teams, predictor: PerRow | None = None
     ) -> dist.Distribution:
-        """The distribution of outcomes for these types. All arrays broadcast."""
-        cell = jnp.asarray(self.cell_of)[first_type, second_type]
-        parameters = {
-            name: values[name] if name in self.family.shared else jnp.asarray(values[name])[cell]
-            for name in prior.cells
-        }
-        if offset is not None:
-            theta = self.family.theta
-            link = dist.biject_to(prior.cells[theta].support)
-            parameters[theta] = link(link.inv(jnp.asarray(values[theta]))[cell] + offset)
-        return self.family.distribution(parameters, trials)
+        """The distribution of each row's outcome, at this predictor or at the terms' sum."""
+        family, rows, parameters = self.family, teams.rows, {}
+        is_paper = len(self.all_terms(teams.data)) == 1 and rows.members.shape[1] == 2
+        for name, belief in teams.prior.cells.items():
+            inverse_link = dist.biject_to(belief.support)
+            if name in family.shared:
+                parameters[name] = values[name]
+            elif name == family.theta and not (is_paper and predictor is None):
+                linked = self.predictor(values, teams) if predictor is None else predictor
+                parameters[name] = inverse_link(linked)
+            elif rows.members.shape[1] == 2:  # exact even on the edge of the parameter's range
+                parameters[name] = jnp.asarray(values[name])[teams.cell_of_mates()[:, 0]]
+            else:
+                linked = teams.mean_over_mates(inverse_link.inv(jnp.asarray(values[name])))
+                parameters[name] = inverse_link(linked)
+        if family.facts.measures and rows.amplitude is not None:
+            parameters["precision"] = parameters["precision"] / rows.amplitude**2
+        return family.distribution(parameters, rows.trials)
 
     def guide(self, data: Data, prior: Prior) -> None:
         """Mean field: a Normal per unconstrained number, and a Categorical per agent."""
@@ -156,9 +210,6 @@ class BlockModel:
             if site["type"] == "sample" and not site["is_observed"] and name != "types"
         }
 
-    def _over_cells(self, name: str, belief: dist.Distribution) -> dist.Distribution:
-        return belief if name in self.family.shared else belief.expand([self.n_cells]).to_event()
-
     def _guide_types(self, data: Data) -> None:
         logits = numpyro.param("type_logits", jnp.zeros((len(data.informed), self.types)))
         with numpyro.plate("agents", len(data.informed)), handlers.mask(mask=data.informed):
@@ -180,8 +231,8 @@ def _moment(belief: dist.Distribution, name: str, otherwise: Array) -> Array:
 
 def _central_value(belief: dist.Distribution) -> Array:
     constrain = dist.biject_to(belief.support)
-    inside = constrain(jnp.zeros(constrain.inverse_shape(belief.shape())))
-    return jax.lax.stop_gradient(_moment(belief, "mean", inside))
+    some_value = constrain(jnp.zeros(constrain.inverse_shape(belief.shape())))
+    return jax.lax.stop_gradient(_moment(belief, "mean", some_value))
 
 
 def typical_width(belief: dist.Distribution) -> Array | float:

@@ -1,16 +1,20 @@
 """Refuse what the model cannot take, before any work is done."""
 
-from collections.abc import Callable
+from __future__ import annotations
 
-import jax
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from hgt_jax.errors import InputError
-from hgt_jax.model.families import Family
+from hgt_jax.messages import Message, Option
 from hgt_jax.model.history import History
 
+if TYPE_CHECKING:
+    from hgt_jax.model.families import Family
+
 MAX_TYPES = 32
-_LARGE_COUNT = {"poisson": 1e3, "binomial": 1e4}  # per row, for float32
 
 
 def is_whole(value: object, least: int) -> bool:
@@ -35,10 +39,12 @@ def check_history(history: object) -> None:
 
 def rounding_caution(history: History, family: Family) -> str | None:
     """A row's log density is a small difference of terms that grow with its count."""
-    if family.name not in _LARGE_COUNT or not len(history) or jax.config.read("jax_enable_x64"):
+    import jax  # here, so that a round with no outcomes need not wait for it
+
+    if not len(history) or jax.config.read("jax_enable_x64"):
         return None
-    counts = history.trials if family.name == "binomial" else history.outcome
-    if counts.mean() < _LARGE_COUNT[family.name]:
+    counts = history.trials if family.facts.counts_trials else history.outcome
+    if counts.mean() < family.facts.largest_count:
         return None
     return (
         f"Counts this large lose their differences to rounding in the {family.name} family. "
@@ -50,7 +56,7 @@ def check_outcomes(
     history: History, family: Family, where: Callable[[int], str] = "Row {}".format
 ) -> None:
     """Name the first outcome that the family cannot have."""
-    if np.any(history.trials != 1) and family.name != "binomial":
+    if np.any(history.trials != 1) and not family.facts.counts_trials:
         raise InputError(
             f"Trials belong to the binomial family, not to {family.name}. Drop one of the two."
         )
@@ -58,7 +64,15 @@ def check_outcomes(
     refused, expected = family.refuses(history.outcome[known], history.trials[known])
     if refused.any():
         row = int(known[refused.argmax()])
+        lacks_trials = family.facts.counts_trials and np.all(history.trials == 1)
+        way_out = (
+            Message("name the column of trials with ", Option("trials"))
+            if lacks_trials
+            else Message("choose another ", Option("family"))
+        )
         raise InputError(
             f"{where(row)}: outcome {history.outcome[row]:g} is impossible in the {family.name} "
-            f"family, where it must be {expected}. Mend it, or choose another --family."
+            f"family, where it must be {expected}. Mend it, or ",
+            way_out,
+            ".",
         )

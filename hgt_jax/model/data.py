@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from hgt_jax.model.history import History
 from hgt_jax.model.padding import pad, padded_size
+
+_ROW_FIELDS = ("members", "task", "outcome", "trials", "weight", "batch", "covariates")
+LEAST_ROWS = 256  # a class's whole term fits, so that its weeks share one compiled program
 
 
 class Units(NamedTuple):
@@ -23,7 +27,8 @@ class Units(NamedTuple):
         if not len(outcome):
             return cls()
         centre, spread = float(outcome.mean()), float(outcome.std())
-        return cls(centre, spread if spread > 1e-12 * abs(centre) else max(abs(centre), 1.0))
+        all_equal = spread <= 1e-12 * abs(centre)
+        return cls(centre, abs(centre) or 1.0 if all_equal else spread)
 
     def restore(self, values: ArrayLike) -> np.ndarray:
         return self.centre + self.spread * np.asarray(values, float)
@@ -32,16 +37,31 @@ class Units(NamedTuple):
 class Data(NamedTuple):
     """A history as the NumPyro model takes it."""
 
-    first: Int[Array, " rows"]
-    second: Int[Array, " rows"]
+    members: Int[Array, "rows places"]  # as in `History`
+    task: Int[Array, " rows"]
     outcome: Float[Array, " rows"] | None  # None draws the outcomes from the model
     trials: Float[Array, " rows"]
     weight: Float[Array, " rows"]  # 0 on padding, below 1 where drift discounts a row
-    batch: Int[Array, " rows"]
+    batch: Int[Array, " rows"]  # -1 is an average batch
     covariates: Float[Array, "rows features"]
     agent_covariates: Float[Array, "agents agent_features"]
     informed: Bool[Array, " agents"]  # agents with no rows drop out of the posterior
     batch_weight: Float[Array, " batches"]  # sums to 1 over the batches that have rows
+    task_weight: Float[Array, " tasks"]  # likewise; its length is 1 in a study without tasks
+    resemblance: Float[Array, "rows anchor_features"] | None = None  # see `with_resemblance`
+
+    @property
+    def first(self) -> Int[Array, " rows"]:
+        return self.members[:, 0]
+
+    @property
+    def second(self) -> Int[Array, " rows"]:
+        return self.members[:, 1]
+
+    def select(self, rows: Any) -> Data:
+        """These rows, among the same agents, batches and tasks."""
+        by_row = {field: getattr(self, field) for field in (*_ROW_FIELDS, "resemblance")}
+        return self._replace(**jax.tree.map(lambda array: array[rows], by_row))
 
     @classmethod
     def of(
@@ -49,28 +69,39 @@ class Data(NamedTuple):
         history: History,
         units: Units = Units(),  # noqa: B008
         *,
-        weight: np.ndarray | None = None,
+        half_life: float | None = None,
         padded: bool = False,
     ) -> Data:
-        """Convert a history. With `padded`, shapes come from `padded_size`."""
+        """Convert a history. With `padded`, shapes come from `padded_size`.
+
+        A row's weight halves with each `half_life` of batches that follow it.
+        """
         rows, agents, batches = len(history), history.n_agents, max(history.n_batches, 1)
+        tasks = history.n_tasks
         if padded:
-            rows, agents = padded_size(rows, 256), padded_size(agents)
-            batches = padded_size(batches, 32)
+            rows, agents = padded_size(rows, LEAST_ROWS), padded_size(agents)
+            batches, tasks = padded_size(batches), padded_size(tasks, 4) if tasks > 1 else 1
         outcome = (history.outcome - units.centre) / units.spread
-        trials = history.trials
-        has_rows = np.bincount(history.batch, minlength=batches) > 0
+        trials, weight = history.trials, np.ones(len(history))
+        if half_life is not None and np.isfinite(half_life):
+            weight = 0.5 ** ((history.n_batches - 1 - history.batch) / half_life)
         arrays: list[Any] = [
-            pad(history.first, rows),
-            pad(history.second, rows),
+            pad(history.members, rows),
+            pad(history.task, rows),
             # Padding repeats a real row, so that it lies in the support of any family.
             pad(outcome, rows, outcome[0] if len(outcome) else 0.0),
             pad(trials, rows, trials[0] if len(trials) else 1.0),
-            pad(np.ones(len(history)) if weight is None else weight, rows),
+            pad(weight, rows),
             pad(history.batch, rows),
             pad(history.covariates, rows),
             pad(history.agent_covariates, agents),
             pad(history.loads() > 0, agents),
-            has_rows / max(has_rows.sum(), 1),
+            _equal_weights(history.batch, batches),
+            _equal_weights(history.task, tasks),
         ]
         return cls(*arrays)
+
+
+def _equal_weights(labels: np.ndarray, size: int) -> np.ndarray:
+    occurs = np.bincount(labels, minlength=size) > 0
+    return occurs / max(occurs.sum(), 1)

@@ -1,8 +1,10 @@
 """Outcome families: how an outcome is distributed, given its pair's parameters."""
 
 import dataclasses
+import inspect
 from collections.abc import Callable, Mapping
 from operator import attrgetter
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +18,18 @@ from hgt_jax.model.conjugate import BetaBinomial, Conjugate, GammaPoisson, Norma
 from hgt_jax.model.data import Units
 
 Priors = Mapping[str, dist.Distribution]
+
+
+class Facts(NamedTuple):
+    """What lets the package treat a family better than a distribution that it knows nothing of."""
+
+    built_in: bool = False  # its priors are defaults, which a hierarchy may replace
+    counts_trials: bool = False
+    counts_events: bool = False  # the variance grows with the mean, without limit
+    measures: bool = False  # theta is a location, and a parameter "precision" sets the noise
+    # From the parameters, where one precision serves all cells; infinite for a Gaussian.
+    degrees_of_freedom: Callable[[Mapping[str, Array]], Array | float] | None = None
+    largest_count: float = np.inf  # per row, whose log density float32 still resolves
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -54,6 +68,39 @@ class Family:
                 f"Family {self.name!r} needs a prior for theta, and `shared` may name only the "
                 f"parameters after it. It has priors for {names} and shares {list(self.shared)}."
             )
+        self._check_shapes()
+
+    def _check_shapes(self) -> None:
+        """Try the likelihood once, so that a mistake is named here and not deep in a fit."""
+        priors = self.priors_for(0.5)
+        for name, prior in priors.items():
+            if not isinstance(prior, dist.Distribution) or prior.shape() != ():
+                found = f"shape {prior.shape()}" if hasattr(prior, "support") else repr(prior)
+                raise InputError(
+                    f'Family {self.name!r}: the prior of "{name}" must be a NumPyro distribution '
+                    f"of one number, not {found}. The model repeats it for each pair of types."
+                )
+        try:
+            inspect.signature(self.likelihood).bind(**priors)
+        except TypeError as error:
+            raise InputError(
+                f"Family {self.name!r}: the likelihood must take exactly the parameters that have "
+                f"priors, {list(priors)}, but: {error}. Give both the same names."
+            ) from None
+        outcome = self._example()
+        if not isinstance(outcome, dist.Distribution) or outcome.shape() != ():
+            found = f"shape {outcome.shape()}" if hasattr(outcome, "support") else repr(outcome)
+            raise InputError(
+                f"Family {self.name!r}: given one number for each of {list(priors)}, the "
+                f"likelihood must return a NumPyro distribution of one outcome, not {found}."
+            )
+
+    def _example(self) -> dist.Distribution:
+        """The outcome's distribution at some value of each parameter."""
+        priors = self.priors_for(0.5)
+        return self.likelihood(
+            **{name: dist.biject_to(prior.support)(jnp.zeros(())) for name, prior in priors.items()}
+        )
 
     @property
     def theta(self) -> str:
@@ -63,6 +110,11 @@ class Family:
     def conjugate(self) -> Conjugate | None:
         """The closed forms, if there are any."""
         return None
+
+    @property
+    def facts(self) -> Facts:
+        """What the package knows of this family; of a user's own, nothing."""
+        return Facts()
 
     def units(self, outcome: np.ndarray) -> Units:
         """The units in which the model sees these outcomes."""
@@ -76,23 +128,22 @@ class Family:
 
     def refuses(self, outcome: np.ndarray, trials: np.ndarray) -> tuple[np.ndarray, str]:
         """Which outcomes this family cannot have, and in words what it can."""
-        inside = {
-            name: dist.biject_to(prior.support)(jnp.zeros(()))
-            for name, prior in self.priors_for(0.5).items()
-        }
-        support = self.likelihood(**inside).support
+        support = self._example().support
         return ~np.asarray(support(outcome)) | np.isinf(outcome), f"in {support}"
 
 
-@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class _BuiltIn(Family):
     support: constraints.Constraint
     in_words: str
     closed_form: Conjugate | None = None
-    counts_trials: bool = False
+    known: Facts = Facts()  # noqa: RUF009
 
     def __post_init__(self) -> None:
         """Nothing to check, and importing the package must not start JAX's backend."""
+
+    def __repr__(self) -> str:
+        return f"as_family({self.name!r})"
 
     @property
     def theta(self) -> str:
@@ -102,15 +153,20 @@ class _BuiltIn(Family):
     def conjugate(self) -> Conjugate | None:
         return self.closed_form
 
+    @property
+    def facts(self) -> Facts:
+        return self.known._replace(built_in=True)
+
     def units(self, outcome: np.ndarray) -> Units:
         return Units.of(outcome) if self.support is constraints.real else Units()
 
     def distribution(self, parameters: Mapping[str, Array], trials: Array) -> dist.Distribution:
-        return self.likelihood(**parameters, **({"trials": trials} if self.counts_trials else {}))
+        given = {"trials": trials} if self.known.counts_trials else {}
+        return self.likelihood(**parameters, **given)
 
     def refuses(self, outcome: np.ndarray, trials: np.ndarray) -> tuple[np.ndarray, str]:
         refused = ~np.asarray(self.support(outcome)) | np.isinf(outcome)
-        return refused | (self.counts_trials & (outcome > trials)), self.in_words
+        return refused | (self.known.counts_trials & (outcome > trials)), self.in_words
 
 
 def _rate_priors(mean: float) -> Priors:
@@ -136,6 +192,7 @@ def _gaussian(name: str, shared: bool) -> Family:
         support=constraints.real,
         in_words="a finite number",
         closed_form=NormalGamma(shared),
+        known=Facts(measures=True, degrees_of_freedom=(lambda _: np.inf) if shared else None),
     )
 
 
@@ -153,9 +210,9 @@ _ALL = (
         lambda theta, trials: dist.Binomial(jnp.asarray(trials).astype(int), theta),
         _rate_priors,
         support=constraints.nonnegative_integer,
-        in_words="a whole number from 0 to the number of trials (name their column with --trials)",
+        in_words="a whole number from 0 to the number of trials",
         closed_form=BetaBinomial(),
-        counts_trials=True,
+        known=Facts(counts_trials=True, largest_count=1e4),
     ),
     _gaussian("gaussian", shared=True),
     _gaussian("gaussian-per-cell", shared=False),
@@ -168,6 +225,7 @@ _ALL = (
         score=attrgetter("loc"),
         support=constraints.real,
         in_words="a finite number",
+        known=Facts(measures=True, degrees_of_freedom=lambda values: 2 + values["tails"]),
     ),
     # Very heavy tails make theta a typical outcome and not the mean, which is what adds up.
     # With 8 degrees of freedom, errors in the data are shrugged off and large outcomes still count.
@@ -179,6 +237,7 @@ _ALL = (
         score=attrgetter("loc"),
         support=constraints.real,
         in_words="a finite number",
+        known=Facts(measures=True, degrees_of_freedom=lambda _: 8.0),
     ),
     _BuiltIn(
         "poisson",
@@ -187,6 +246,7 @@ _ALL = (
         support=constraints.nonnegative_integer,
         in_words="a whole number, 0 or more",
         closed_form=GammaPoisson(),
+        known=Facts(counts_events=True, largest_count=1e3),
     ),
     _BuiltIn(
         "negative-binomial",
@@ -198,6 +258,7 @@ _ALL = (
         ("concentration",),
         support=constraints.nonnegative_integer,
         in_words="a whole number, 0 or more",
+        known=Facts(counts_events=True),
     ),
 )
 FAMILIES: Mapping[str, Family] = {family.name: family for family in _ALL}

@@ -2,44 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, Bool, Float
 from numpy.typing import ArrayLike
+from scipy.special import digamma, polygamma
 
 from hgt_jax.errors import InputError
+from hgt_jax.model.anchors import Anchors
+from hgt_jax.model.cells import Cells
 from hgt_jax.model.data import Data, Units
+from hgt_jax.model.families import Family
+from hgt_jax.model.history import NOBODY
 from hgt_jax.model.ordering import NamedDistributions
 from hgt_jax.model.padding import pad
-
-if TYPE_CHECKING:
-    from hgt_jax.model.blocks import BlockModel
+from hgt_jax.model.theta_prior import ThetaPrior
 
 IMPOSSIBLE = -1e4  # a finite log of 0, which can be multiplied by 0
 SHARE_CONCENTRATION = 2.0  # of the Dirichlet prior: rare types are possible, empty ones unlikely
-
-
-class ThetaPrior(NamedTuple):
-    """What is known of theta beforehand, in the outcome's units. An infinite `sd` is flat."""
-
-    mean: ArrayLike  # types × types
-    sd: ArrayLike  # one number, or types × types
-
-    def matrices(self, types: int, ordered: bool) -> tuple[np.ndarray, np.ndarray]:
-        mean, sd = np.asarray(self.mean, float), np.asarray(self.sd, float)
-        if mean.shape != (types, types) or sd.shape not in ((), mean.shape):
-            raise InputError(
-                f"The prior on theta has shape {mean.shape}, for {types} types. Give one row and "
-                "one column per type, and fix the number of types to match."
-            )
-        sd = np.broadcast_to(sd, mean.shape)
-        if not (np.isfinite(mean).all() and (sd > 0).all()):
-            raise InputError("The prior on theta needs finite means and an sd above 0.")
-        if not ordered and not (np.allclose(mean, mean.T) and np.allclose(sd, sd.T)):
-            raise InputError("The prior on theta is not symmetric. Mend it, or use ordered roles.")
-        return mean, sd
+_ENOUGH_ROWS = 50_000  # to find the outcomes' spread and the usual size of a team
 
 
 class Prior(NamedTuple):
@@ -48,7 +32,13 @@ class Prior(NamedTuple):
     cells: NamedDistributions  # of each parameter of the family
     hints: Float[Array, "agents types"]  # log weight of each type for each agent; 0 is flat
     active: Bool[Array, " types"]  # the types that exist, of those the model has room for
+    named: Bool[Array, " types"]  # the types that the user has named, which always exist
     term_unit: Float[Array, ""]  # a typical difference, on the scale of the predictor
+    centre: Float[Array, " cells"]  # of theta's prior, on the scale of the predictor
+    width: Float[Array, " cells"]
+    usual_size: Float[Array, ""]  # the commonest size of a team
+    dilution: Float[Array, ""]  # 0 where members add up, 1 where they average
+    anchors: Anchors | None = None  # for the likeness term
 
 
 def log_hints(type_prior: np.ndarray | None, agents: int, types: int) -> np.ndarray:
@@ -61,34 +51,58 @@ def log_hints(type_prior: np.ndarray | None, agents: int, types: int) -> np.ndar
 
 
 def make_prior(
-    model: BlockModel,
+    family: Family,
+    cells: Cells,
     data: Data,
     units: Units = Units(),  # noqa: B008
     *,
     type_prior: np.ndarray | None = None,
     theta_prior: ThetaPrior | None = None,
+    named_types: int = 0,
+    dilution: float = 1.0,
 ) -> Prior:
     """Weak priors at the scale of the data, sharpened by what the user knows."""
     outcome, weight = np.asarray(data.outcome), np.asarray(data.weight)
     mean = (weight @ outcome + 0.5) / (weight @ np.asarray(data.trials) + 1)
-    family = model.family
-    cells = NamedDistributions(family.priors_for(float(mean)))
+    beliefs = NamedDistributions(family.priors_for(float(mean)))
     if theta_prior is not None:
-        known, sd = (m[model.cell_types] for m in theta_prior.matrices(model.types, model.ordered))
-        cells[family.theta] = _with_moments(
-            cells[family.theta], (known - units.centre) / units.spread, sd / units.spread
+        known, sd = (m[cells.ends] for m in theta_prior.matrices(*cells))
+        beliefs[family.theta] = _with_moments(
+            beliefs[family.theta], (known - units.centre) / units.spread, sd / units.spread
         )
-    in_outcome_units = cells[family.theta].support is dist.constraints.real
-    unit = Units.of(outcome[weight > 0]).spread if in_outcome_units else 1.0
+    in_outcome_units = beliefs[family.theta].support is dist.constraints.real
+    some = np.flatnonzero(weight > 0)[:: max(1, len(weight) // _ENOUGH_ROWS)]
+    sizes = np.count_nonzero(np.asarray(data.members)[some] != NOBODY, axis=1)
     arrays: list[Any] = [
-        log_hints(type_prior, len(data.informed), model.types),
-        np.ones(model.types, bool),
-        np.asarray(unit),
+        log_hints(type_prior, len(data.informed), cells.types),
+        np.ones(cells.types, bool),
+        np.arange(cells.types) < named_types,
+        np.asarray(Units.of(outcome[some]).spread if in_outcome_units else 1.0),
+        *(np.full(cells.size, moment, float) for moment in _linked_moments(beliefs[family.theta])),
+        np.asarray(max(np.bincount(sizes, minlength=1).argmax(), 2), float),
+        np.asarray(dilution, float),
     ]
-    return Prior(cells, *arrays)
+    return Prior(beliefs, *arrays)
 
 
-def inside(prior: Prior, theta: np.ndarray) -> np.ndarray:
+def _linked_moments(belief: Any) -> tuple[ArrayLike, ArrayLike]:
+    """The mean and standard deviation of theta on the scale of the predictor."""
+    if isinstance(belief, dist.Normal | dist.LogNormal):
+        return belief.loc, belief.scale
+    if isinstance(belief, dist.Beta):
+        ends = np.asarray(belief.concentration1, float), np.asarray(belief.concentration0, float)
+        variance = polygamma(1, ends[0]) + polygamma(1, ends[1])
+        return digamma(ends[0]) - digamma(ends[1]), np.sqrt(variance)
+    if isinstance(belief, dist.Gamma):
+        shape = np.asarray(belief.concentration, float)
+        return digamma(shape) - np.log(np.asarray(belief.rate)), np.sqrt(polygamma(1, shape))
+    # Quantiles, since a prior of the user's own may have no moments.
+    draws = dist.biject_to(belief.support).inv(belief.sample(jax.random.key(0), (1000,)))
+    lower, middle, upper = np.quantile(draws, [0.16, 0.5, 0.84])
+    return middle, (upper - lower) / 2
+
+
+def within_range(prior: Prior, theta: np.ndarray) -> np.ndarray:
     """Move values of a built-in family's theta to just within its range."""
     support = prior.cells["theta"].support
     lowest, highest = (

@@ -12,7 +12,7 @@ import pandas as pd
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.study.gain import Gain, estimate_gain
 from hgt_jax.study.intervals import describe
-from hgt_jax.study.parameters import other_parameters, predictor_unit, to_arviz
+from hgt_jax.study.parameters import agent_effects, other_parameters, to_arviz
 from hgt_jax.study.record import Record
 from hgt_jax.study.words import cautions, describe_choices
 
@@ -91,17 +91,13 @@ class Fit:
     @property
     def agents(self) -> pd.DataFrame:
         """`agent, type, probability, outcomes`, and each agent's effect if the model has them."""
-        probabilities, values = self.type_probabilities, self.posterior.draws.values
+        probabilities = self.type_probabilities
         table = pd.DataFrame(
             {"type": probabilities.idxmax(axis=1), "probability": probabilities.max(axis=1)}
         )
         table["outcomes"] = self.posterior.history.loads()
-        if "effects" in values:
-            effects = predictor_unit(self.posterior) * np.mean(
-                values["effects"] * values["effect_scale"][:, None], axis=0
-            )
-            titles = ["effect_a", "effect_b"] if self.posterior.model.ordered else ["effect"]
-            table[titles] = effects[: len(table)]
+        for title, levels in agent_effects(self.posterior):
+            table[title] = levels
         return table.reset_index()
 
     @property
@@ -127,7 +123,7 @@ class Fit:
         """What `hgt fit --json` prints."""
         posterior, summary = self.posterior, self.posterior.summary
         theta, probabilities = describe(summary.theta), self.type_probabilities
-        terms = posterior.model.terms._asdict() | {"half_life": posterior.assumptions.half_life}
+        terms = posterior.assumptions.switches() | {"half_life": posterior.assumptions.half_life}
         gain = (
             None
             if posterior.method == "hgt"

@@ -1,5 +1,6 @@
 """The model's draws under the names, and in the units, that people use."""
 
+import string
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -7,7 +8,6 @@ import numpy as np
 
 from hgt_jax.errors import InputError
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.model import FAMILIES
 from hgt_jax.study.record import Record
 
 Named = Iterator[tuple[str, np.ndarray]]
@@ -15,34 +15,46 @@ Named = Iterator[tuple[str, np.ndarray]]
 _EXPORTED_ROWS = 200
 
 
-def predictor_unit(posterior: Posterior) -> float:
-    """What turns a term into the outcome's units, or those of its logit or log."""
-    return posterior.units.spread * float(posterior.prior.term_unit)
+def agent_effects(posterior: Posterior) -> Named:
+    """Each agent's mean level, under a column's title; one column per role, if roles differ."""
+    for suffix, role in _roles(posterior, "_{}"):
+        if (levels := posterior.agent_levels(role)) is not None:
+            yield f"effect{suffix}", levels.mean(0)
 
 
 def other_parameters(posterior: Posterior, record: Record, type_names: Sequence[str]) -> Named:
     """The draws of all that is neither theta, a share nor an agent's own."""
-    if posterior.method != "hgt":  # the paper keeps beliefs about theta alone
+    if posterior.can_judge_gain:  # the paper keeps beliefs about theta alone
         yield from _of_family(posterior, type_names)
-    values = {name: np.asarray(draws) for name, draws in posterior.draws.values.items()}
-    unit = predictor_unit(posterior)
-    roles = (" (agent_a)", " (agent_b)") if posterior.model.ordered else ("",)
-    if "effect_scale" in values:
-        for role, draws in zip(roles, values["effect_scale"].T, strict=True):
-            yield f"sd of effects{role}", unit * draws
-    if "shift_scale" in values:
-        yield "sd of shifts", unit * values["shift_scale"]
-    if "slopes" in values:
-        slopes = unit * values["slopes"] / record.pair_encoder.scales
-        yield from zip(record.pair_encoder.names, slopes.T, strict=True)
-    if "agent_slopes" in values:
-        for role, draws in zip(roles, np.moveaxis(values["agent_slopes"], -1, 0), strict=True):
-            names = (f"agent {name}{role}" for name in record.agent_encoder.names)
-            yield from zip(names, (unit * draws / record.agent_encoder.scales).T, strict=True)
+    values, unit = posterior.draws.values, posterior.predictor_unit
+    per_member = np.sqrt(2 / float(posterior.prior.usual_size))
+    roles = _roles(posterior, " (agent_{})")
+    if "effects" in values:
+        spread = np.hypot(values["effects_scale"], values.get("role_effects_scale", 0.0))
+        yield from ((f"sd of effects{suffix}", unit * per_member * spread) for suffix, _ in roles)
+    for term, title in (("shifts", "sd of shifts"), ("task_levels", "sd of tasks")):
+        if term in values:
+            yield title, unit * np.abs(values[f"{term}_scale"])
+    if (slopes := posterior.scaled("slopes")) is not None:
+        yield from zip(
+            record.pair_encoder.names, (slopes / record.pair_encoder.scales).T, strict=True
+        )
+    if (slopes := posterior.scaled("agent_slopes")) is not None:
+        for (suffix, _), draws in zip(roles, np.moveaxis(slopes, -1, 0), strict=True):
+            names = (f"agent {name}{suffix}" for name in record.agent_encoder.names)
+            yield from zip(names, (per_member * draws / record.agent_encoder.scales).T, strict=True)
+
+
+def _roles(posterior: Posterior, suffix: str) -> list[tuple[str, int | None]]:
+    """Each role's suffix, made of its letter, and its number; one with neither if none differ."""
+    if not posterior.model.ordered:
+        return [("", None)]
+    letters = string.ascii_lowercase[: posterior.history.members.shape[1]]
+    return [(suffix.format(letter), role) for role, letter in enumerate(letters)]
 
 
 def _of_family(posterior: Posterior, type_names: Sequence[str]) -> Named:
-    built_in, summary = posterior.model.family in FAMILIES.values(), posterior.summary
+    built_in, summary = posterior.model.family.facts.built_in, posterior.summary
     for name, draws in summary.others.items():
         if built_in and name == "precision":
             name, draws = "noise scale", posterior.units.spread / np.sqrt(draws)
@@ -67,7 +79,7 @@ def to_arviz(posterior: Posterior, type_names: Sequence[str]) -> Any:
         "theta": posterior.summary.theta[nearest],
         "shares": posterior.summary.shares[nearest],
         "n_types": sizes,
-        "expected": posterior.expected(history.first[rows], history.second[rows]),
+        "expected": posterior.expected_teams(history.members[rows], task=history.task[rows]),
     }
     chains = 1 if posterior.log_likelihood is None else len(posterior.log_likelihood)
     by_chain = {name: value.reshape(chains, -1, *value.shape[1:]) for name, value in draws.items()}

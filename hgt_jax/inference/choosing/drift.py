@@ -4,69 +4,105 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hgt_jax.inference.choosing.linear import indicators, ridge
-from hgt_jax.inference.posterior import Posterior
-from hgt_jax.model import History
+from hgt_jax.inference.choosing.linear import Design
+from hgt_jax.model import NOBODY, History
 
-Refit = Callable[[History, float], Posterior]  # plain blocks, at this half-life
 Forecast = Callable[[np.ndarray, np.ndarray, float], np.ndarray]  # rows past, rows next, half-life
 
 _HALF_LIVES = (0.5, 1, 2, 4, 8, 16, 32)
-_MANY_ROWS = 10_000
+_LEAST_BATCHES, _WINDOWS = 4, 3
+_MANY_ROWS = 10_000  # beyond which real fits are tried on the last window alone
 _CLEAR = 3.0  # a z score
 _SHRINKAGE = 15.0  # outcomes
+_MOST_AGENTS_FOR_PATTERNS = 300  # whose table of pairs is cheap to decompose
+_PATTERN_MARGIN = 1.1  # over the largest eigenvalue that noise would give
 
 
-def learn_half_life(plain: Posterior, refit: Refit) -> float:
-    """A quick linear stand-in says whether anything drifts; only then do real fits say how fast."""
-    history, model = plain.history, plain.model
-    batches = np.unique(history.batch)
-    if len(batches) < 4 or not agents_return(history):
+def learn_half_life(
+    history: History, values: np.ndarray, cells: np.ndarray | None, refit: Forecast | None
+) -> float:
+    """A quick stand-in says whether anything drifts; only then do real fits say how fast.
+
+    Args:
+        history: The rows with an outcome.
+        values: Their outcomes, on a scale where the noise is about equal.
+        cells: Each row's cell, if types have been fitted.
+        refit: Forecasts `values` by a real fit. Without it, the stand-in also says how fast.
+    """
+    batches = np.flatnonzero(np.bincount(history.batch))
+    if len(batches) < _LEAST_BATCHES or not agents_return(history):
         return np.inf
     candidates = [life for life in _HALF_LIVES if life < len(batches)]
-    scale = np.log1p if model.family.name == "poisson" else np.asarray
-    values = scale(history.outcome / history.trials)
-
-    types = np.asarray(plain.draws.types)[-1]
-    cells = history.n_agents + model.cell_of[types[history.first], types[history.second]]
-    design = indicators(history.n_agents + model.n_cells, history.first, history.second, cells)
-
-    # Forgetting also shrinks more, so this errs toward drift; the refits have the last word.
-    # With the weights scaled back up, it misses slow drift in thin data.
-    def stand_in(past: np.ndarray, later: np.ndarray, half_life: float) -> np.ndarray:
-        weight = 0.5 ** ((history.batch[past].max() - history.batch[past]) / half_life)
-        centred = values[past] - np.average(values[past], weights=weight)
-        return design[later] @ ridge(design[past], centred, weight, _SHRINKAGE)
-
-    def blocks(past: np.ndarray, later: np.ndarray, half_life: float) -> np.ndarray:
-        fitted = refit(history.select(past), half_life)
-        return scale(fitted.moments(history.first[later], history.second[later])[0])
-
     latest = batches[-max(2, len(batches) // 3) :]
-    windows = np.array_split(latest, min(3, len(latest)))
+    windows = [
+        (np.flatnonzero(history.batch < window[0]), np.flatnonzero(np.isin(history.batch, window)))
+        for window in np.array_split(latest, min(_WINDOWS, len(latest)))
+    ]
 
-    def errors(forecast: Forecast, half_life: float, windows: list[np.ndarray]) -> np.ndarray:
-        found = []
-        for window in windows:
-            past, later = (
-                np.flatnonzero(history.batch < window[0]),
-                np.flatnonzero(np.isin(history.batch, window)),
-            )
-            missed = values[later] - forecast(past, later, half_life)
-            found.append((missed - missed.mean()) ** 2)  # a batch's own level is no drift
-        return np.concatenate(found)
+    def errors(forecast: Forecast, half_life: float, last: int = _WINDOWS) -> np.ndarray:
+        missed = [
+            values[later] - forecast(past, later, half_life) for past, later in windows[-last:]
+        ]
+        # A batch's own level is no drift.
+        return np.concatenate([(each - each.mean()) ** 2 for each in missed])
 
-    still = errors(stand_in, np.inf, windows)
-    gains = (still - errors(stand_in, life, windows) for life in candidates)
-    if not any(gain.mean() * np.sqrt(len(gain)) > _CLEAR * gain.std() for gain in gains):
+    stand_in = _stand_in(history, values, cells)
+    still = errors(stand_in, np.inf)
+    gains = {life: still - errors(stand_in, life) for life in candidates}
+    if not any(gain.mean() * np.sqrt(len(gain)) > _CLEAR * gain.std() for gain in gains.values()):
         return np.inf
-    affordable = windows if len(history) < _MANY_ROWS else windows[-1:]
-    return min([np.inf, *candidates], key=lambda life: errors(blocks, life, affordable).mean())
+    if refit is None:
+        return max(gains, key=lambda life: gains[life].mean())
+    affordable = _WINDOWS if len(history) < _MANY_ROWS else 1
+    return min([np.inf, *candidates], key=lambda life: errors(refit, life, affordable).mean())
 
 
 def agents_return(history: History) -> bool:
     """Whether anybody is in two batches. If not, a batch's level is just that of its agents."""
-    agents = np.r_[history.first, history.second]
-    batches, one_batch = np.tile(history.batch, 2), np.zeros(history.n_agents, int)
+    if np.ptp(history.batch) == 0:
+        return False
+    rows, places = np.nonzero(history.members != NOBODY)
+    agents, batches = history.members[rows, places], history.batch[rows]
+    one_batch = np.zeros(history.n_agents, int)
     one_batch[agents] = batches
     return bool(np.any(one_batch[agents] != batches))
+
+
+def _stand_in(history: History, values: np.ndarray, cells: np.ndarray | None) -> Forecast:
+    """Levels, and then patterns of who suits whom, which show even if they once were reversed.
+
+    Forgetting also shrinks more, so this errs toward drift. With the weights scaled back up, it
+    misses slow drift in thin data.
+    """
+    design = Design.of_levels(history)
+    design = design if cells is None else design.with_labels(cells)
+
+    def forecast(past: np.ndarray, later: np.ndarray, half_life: float) -> np.ndarray:
+        weight = 0.5 ** ((history.batch[past].max() - history.batch[past]) / half_life)
+        centred, known = (
+            values[past] - np.average(values[past], weights=weight),
+            design.select(past),
+        )
+        levels = known.ridge(centred, weight, _SHRINKAGE)
+        expected = design.select(later).predict(levels)
+        if history.n_agents > _MOST_AGENTS_FOR_PATTERNS:
+            return expected
+        table = _patterns(history.select(past), centred - known.predict(levels), weight)
+        pairs, rows = history.select(later).mates()
+        return expected + np.bincount(rows, table[*pairs.T], len(later))
+
+    return forecast
+
+
+def _patterns(history: History, residuals: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Agents × agents: the part of the team-mates' residuals that stands clear of noise."""
+    pairs, rows = history.mates()
+    totals, squares = np.zeros((2, history.n_agents, history.n_agents))
+    np.add.at(totals, tuple(pairs.T), (weight * residuals)[rows])
+    np.add.at(squares, tuple(pairs.T), (weight * residuals)[rows] ** 2)
+    strengths, patterns = np.linalg.eigh(totals + totals.T)
+    noise = 2 * np.sqrt(2 * squares.sum() / max(np.count_nonzero(history.loads()), 1))
+    clear = np.abs(strengths) > _PATTERN_MARGIN * noise
+    table = (patterns[:, clear] * strengths[clear]) @ patterns[:, clear].T
+    fitted = np.bincount(rows, table[*pairs.T], len(history))
+    return table * ((weight * fitted) @ residuals / max((weight * fitted) @ fitted, 1e-300))

@@ -1,11 +1,65 @@
-"""Quick linear stand-ins for the model, which give it starts and guide its choice of terms."""
+"""Quick linear stand-ins for the model, which give it starts and guide what is chosen."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import lsqr
 from scipy.special import ndtri
 
-from hgt_jax.model import History
+from hgt_jax.model import NOBODY, History
+
+_LEVEL_SHRINKAGE = 2.0  # outcomes
+_MOST_STEPS, _TOLERANCE = 50, 1e-4  # of conjugate gradients
+_DENSE_UP_TO = 200_000  # entries of a design
+
+
+class Design(NamedTuple):
+    """A sparse design: each row has a few labels, and a weight for each."""
+
+    labels: np.ndarray
+    weights: np.ndarray
+    size: int
+
+    @classmethod
+    def of_levels(cls, history: History, dilution: float = 0.0) -> "Design":
+        """A level per agent; and per size and per task, where they differ."""
+        present, sizes = history.members != NOBODY, history.sizes
+        share = (sizes.mean() / sizes[:, None]) ** dilution if dilution else 1.0
+        design = cls(np.maximum(history.members, 0), present * share, history.n_agents)
+        for labels in (sizes, history.task):
+            if len(history) and np.ptp(labels):
+                design = design.with_labels(labels, weight=4.0)  # which is shrunk less
+        return design
+
+    def with_labels(self, labels: np.ndarray, weight: float = 1.0) -> "Design":
+        return Design(
+            np.column_stack([self.labels, self.size + labels]),
+            np.column_stack([self.weights, np.full(len(labels), weight)]),
+            self.size + int(labels.max()) + 1,
+        )
+
+    def select(self, rows: np.ndarray) -> "Design":
+        return Design(self.labels[rows], self.weights[rows], self.size)
+
+    def predict(self, coefficients: np.ndarray) -> np.ndarray:
+        return np.einsum("rl,rl->r", self.weights, coefficients[self.labels])
+
+    def ridge(self, values: np.ndarray, weight: np.ndarray, penalty: float) -> np.ndarray:
+        """The coefficients of a weighted ridge regression."""
+        if len(values) * self.size <= _DENSE_UP_TO and self.size <= _DENSE_UP_TO**0.5:
+            dense = np.zeros((len(values), self.size))
+            np.add.at(dense, (np.arange(len(values))[:, None], self.labels), self.weights)
+            weighted = dense.T * weight
+            return np.linalg.solve(
+                weighted @ dense + penalty * np.eye(self.size), weighted @ values
+            )
+        from scipy import sparse  # slow to import, and small studies do without
+        from scipy.sparse.linalg import lsqr
+
+        root, (rows, width) = np.sqrt(weight), self.labels.shape
+        entries = (root[:, None] * self.weights).ravel(), self.labels.ravel()
+        design = sparse.csr_array((*entries, width * np.arange(rows + 1)), (rows, self.size))
+        limits = {"atol": _TOLERANCE, "btol": _TOLERANCE, "iter_lim": _MOST_STEPS}
+        return lsqr(design, root * values, damp=penalty**0.5, **limits)[0]
 
 
 def normal_scores(values: np.ndarray) -> np.ndarray:
@@ -14,40 +68,14 @@ def normal_scores(values: np.ndarray) -> np.ndarray:
     return ndtri((np.cumsum(counts) - counts / 2) / max(len(values), 1))[inverse]
 
 
-def indicators(size: int, *labels: np.ndarray) -> sparse.csr_array:
-    """Rows × size, with a 1 in each row for each of its labels."""
-    rows = len(labels[0])
-    places = np.tile(np.arange(rows), len(labels)), np.concatenate(labels)
-    return sparse.csr_array((np.ones(rows * len(labels)), places), (rows, size))
+def stabilised(history: History, counts_events: bool) -> np.ndarray:
+    """Outcomes per trial, on a scale where their noise is about equal."""
+    return np.log1p(history.outcome) if counts_events else history.outcome / history.trials
 
 
-def ridge(
-    design: sparse.csr_array, values: np.ndarray, weight: np.ndarray, penalty: float
-) -> np.ndarray:
-    """The coefficients of a weighted ridge regression."""
-    root = np.sqrt(weight)
-    scaled = sparse.diags_array(root) @ design
-    return lsqr(scaled, root * values, damp=penalty**0.5, atol=1e-4, btol=1e-4, iter_lim=50)[0]
-
-
-def without_agent_levels(history: History, values: np.ndarray) -> np.ndarray:
-    """What is left of the values after one shrunken level per agent."""
+def without_levels(history: History, values: np.ndarray, dilution: float = 0.0) -> np.ndarray:
+    """What is left of the values after shrunken levels of the agents, sizes and tasks."""
     if not len(history):
         return values
-    design, centred = (
-        indicators(history.n_agents, history.first, history.second),
-        values - values.mean(),
-    )
-    return centred - design @ ridge(design, centred, np.ones(len(values)), 2.0)
-
-
-def alike_within(residuals: np.ndarray, *labels: np.ndarray) -> float:
-    """z score of the products of residuals (draws × rows) that share a label."""
-    groups, scores = np.concatenate(labels), []
-    for draw in residuals:
-        values = np.concatenate([draw] * len(labels))
-        squares = values * values
-        first, second = np.bincount(groups, values), np.bincount(groups, squares)
-        variance = 2 * max(second @ second - squares @ squares, 1e-12)
-        scores.append((first @ first - second.sum()) / variance**0.5)
-    return float(sum(scores) / len(scores))
+    design, centred = Design.of_levels(history, dilution), values - values.mean()
+    return centred - design.predict(design.ridge(centred, np.ones(len(values)), _LEVEL_SHRINKAGE))

@@ -1,162 +1,194 @@
-"""Choose the family and the terms from what plain blocks leave unexplained.
+"""Settle what the user left open: the family, the terms and the drift.
 
-Each check is a score test on the residuals of a few posterior draws. Where plain blocks are
-true these behave like noise, however the pairs were chosen. Terms are shrunk toward nothing,
-so a term kept needlessly costs time and little else.
+Every term joins, since its learned scale shrinks it away if it explains nothing. Only on large
+data of pairs may a check leave one out, which keeps the speed of the closed forms.
 """
 
 import dataclasses
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.inference.choosing.drift import Refit, agents_return, learn_half_life
-from hgt_jax.inference.choosing.linear import alike_within, without_agent_levels
+from hgt_jax.inference.choosing.checks import CLEAR, Residuals
+from hgt_jax.inference.choosing.dilution import learn_dilution
+from hgt_jax.inference.choosing.drift import agents_return, learn_half_life
+from hgt_jax.inference.choosing.families import first_family
+from hgt_jax.inference.choosing.linear import stabilised
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.model import History
+from hgt_jax.messages import Option
+from hgt_jax.model import History, as_family
+from hgt_jax.model.data import LEAST_ROWS
 
-DEFAULT_TRAITS = 12
-_DRAWS = 8
-_LADDER, _MANY_TYPES = 4, 7  # types
-_CLEAR = 3.0  # a z score that noise seldom reaches
+Refit = Callable[[History, float], Posterior]  # plain blocks, at this half-life
+
+_LARGE = 1000  # rows
+_MOST_AGENTS_FOR_LIKENESS = 256  # among more, the anchors share too little with any other team
+_MANY_TYPES = 7
 _THIN, _DENSE = 8, 20  # outcomes per agent
-_CYCLE_WORK = 3e7  # paths of two pairs that the check for traits may walk
+_TRAITS_BY_LOAD = ((0, 4), (24, 8), (48, 16))  # from so many outcomes per agent, so many traits
 
 
-def first_family(history: History) -> tuple[str, str]:
-    """The family with a closed form that suits these outcomes, and why."""
-    outcome = history.outcome
-    if np.any(history.trials != 1):
-        return "binomial", "outcomes are successes out of trials"
-    if np.isin(outcome, (0, 1)).all():
-        return "bernoulli", "every outcome is 0 or 1"
-    if outcome.min() >= 0 and np.all(outcome % 1 == 0):
-        centred = outcome - outcome.mean()
-        # Marks and ratings are whole numbers too, but lack the right skew that counts have.
-        skew = np.mean(centred**3) / max(outcome.std(), 1e-9) ** 3
-        if outcome.var() > 0.7 * outcome.mean() and skew > 0.5 / np.sqrt(outcome.mean()):
-            return "poisson", "outcomes look like counts"
-    return "gaussian", "outcomes are measurements"
+class Choice(NamedTuple):
+    assumptions: Assumptions  # with nothing left open but the number of types and the method
+    reasons: tuple[str, ...]  # a sentence for each choice, that of the family first
 
 
-def refine(
-    wanted: Assumptions, plain: Posterior, refit: Refit, covariates: bool = False
-) -> tuple[Assumptions, list[str]]:
-    """Fill in what `wanted` leaves open, with a sentence for each choice."""
-    history, residuals = plain.history, _residuals(plain)
+def is_open(history: History, wanted: Assumptions) -> bool:
+    """Whether anything is left to choose, and there are outcomes to choose it by."""
+    names = ["family", "half_life", *_terms_that_apply(history)]
+    names += [] if history.only_pairs else ["dilution"]
+    return len(history) > 0 and any(getattr(wanted, name) is None for name in names)
+
+
+def needs_plain_fit(history: History, wanted: Assumptions) -> bool:
+    """Whether the choice rests on what plain blocks leave unexplained."""
+    if not history.only_pairs or history.n_tasks > 1:
+        return False
+    family = as_family(wanted.family or first_family(history, wanted.theta_prior)[0])
+    return _may_be_plain(history, wanted) or (wanted.family is None and family.facts.counts_events)
+
+
+def check_terms(history: History, wanted: Assumptions) -> None:
+    if wanted.by_task and history.n_tasks == 1:
+        raise InputError(
+            Option("by_task"),
+            " needs two or more kinds of task. Name their column with ",
+            Option("task"),
+            ", or leave it out.",
+        )
+
+
+def choose(history: History, wanted: Assumptions, plain: Posterior | None, refit: Refit) -> Choice:
+    """Fill in what `wanted` leaves open. `plain` is the fit that `needs_plain_fit` asks for."""
+    residuals = None if plain is None else Residuals.of(plain)
     chosen: dict[str, Any] = {}
     reasons = []
-
     if wanted.family is None:
-        chosen["family"], why = _family(plain, residuals)
+        chosen["family"], why = _family(history, wanted, residuals)
         reasons.append(f"Family {chosen['family']}: {why}.")
-    # Measurements are informative enough that the terms pay before a test can prove them.
-    doubt = None
-    if plain.model.family.name.startswith("gaussian"):
-        if _typical_load(history) < _THIN:
-            doubt = "there are too few outcomes per agent to rule that out"
-        elif _heavy_tails(residuals):
-            doubt = "types alone leave many outliers"
-        elif wanted.types is None and plain.types >= _MANY_TYPES:
-            doubt = f"plain blocks need as many as {plain.types} types"
-    if wanted.effects is None:
-        z = alike_within(residuals, history.first, history.second)
-        found = f"agents of one type still differ (z = {z:.1f})" if z > _CLEAR else doubt
-        if found is None and _is_ladder(plain):
-            found = f"plain blocks need {plain.types} types, which differ mainly in level"
-        if found is None and covariates:
-            found = "beside covariates it costs no time, and keeps agents' levels out of the slopes"
-        chosen["effects"] = found is not None
-        reasons += [f"An effect per agent: {found}."] if found else []
-    if wanted.traits is None:
-        z = _four_cycles(residuals, history)
-        found = f"types miss who suits whom (z = {z:.1f})" if z > _CLEAR else doubt
-        chosen["traits"] = DEFAULT_TRAITS if found else 0
-        reasons += [f"{DEFAULT_TRAITS} traits per agent: {found}."] if found else []
-    if wanted.shifts is None:
-        z = alike_within(residuals, history.batch)
-        chosen["shifts"] = bool(z > 2 * _CLEAR and agents_return(history))
-        if chosen["shifts"]:
-            reasons.append(f"A shift per batch: whole batches ran high or low (z = {z:.1f}).")
+    counts_events = as_family(wanted.family or chosen["family"]).facts.counts_events
+    values = stabilised(history, counts_events)
+
+    open_terms = [name for name in _terms_that_apply(history) if getattr(wanted, name) is None]
+    if residuals is not None and _may_be_plain(history, wanted):
+        found = _terms_by_checks(residuals, wanted, open_terms, history.has_covariates)
+        chosen |= {name: name in found for name in open_terms}
+        reasons += found.values()
+        if open_terms and not found and not any(wanted.switches().values()):
+            reasons.append("Plain blocks: what they leave unexplained looks like noise.")
+    elif open_terms:
+        chosen |= {name: _is_affordable(name, history) for name in open_terms}
+        reasons.append(
+            "Each term has a learned scale, which shrinks it away if it explains nothing."
+        )
+    if "traits" in chosen:
+        chosen["traits"] = chosen["traits"] * _trait_count(history, chosen.get("likeness"))
+
+    if wanted.dilution is None and not history.only_pairs:
+        chosen["dilution"] = dilution = learn_dilution(history, values)
+        if dilution < 1:
+            verb = "add up" if dilution == 0 else "partly add up"
+            reasons.append(f"Members {verb}, and do not average: that fits the sizes best.")
     if wanted.half_life is None:
-        chosen["half_life"] = half_life = learn_half_life(plain, refit)
+        chosen["half_life"] = half_life = _half_life(history, values, counts_events, plain, refit)
         if np.isfinite(half_life):
             reasons.append(
                 f"Drift, with a half-life of {half_life:g} batches: that predicts the latest best."
             )
-    return dataclasses.replace(wanted, **chosen), reasons
+    return Choice(dataclasses.replace(wanted, **chosen), tuple(reasons))
 
 
-def _fitted(plain: Posterior) -> np.ndarray:
-    """Draws × rows: theta of each row's cell."""
-    history, types = plain.history, np.asarray(plain.draws.types)
-    cells = plain.model.cell_of[types[:, history.first], types[:, history.second]]
-    return plain.units.restore(
-        np.take_along_axis(np.asarray(plain.draws.values["theta"]), cells, axis=1)
-    )
+def _may_be_plain(history: History, wanted: Assumptions) -> bool:
+    """Whether the data are large, or the user has turned off both terms of the agents."""
+    turned_off = wanted.effects is not None and wanted.traits is not None
+    return len(history) > _LARGE or (turned_off and not any(wanted.switches().values()))
 
 
-def _residuals(plain: Posterior) -> np.ndarray:
-    """Draws × rows: errors in standard deviations."""
-    history, mean = plain.history, _fitted(plain.thinned(_DRAWS))
-    errors = history.outcome - mean * history.trials
-    variance: Any = {
-        "bernoulli": mean * (1 - mean),
-        "binomial": mean * (1 - mean) * history.trials,
-        "poisson": mean,
-    }.get(plain.model.family.name, np.mean(errors**2, axis=1, keepdims=True))
-    return errors / np.sqrt(variance + 1e-3 * variance.mean() + 1e-300)
+def _terms_that_apply(history: History) -> list[str]:
+    """For two agents, levels and traits already show what the whole team does."""
+    has_tasks, has_teams = history.n_tasks > 1, history.members.shape[1] > 2
+    names = ["effects", "traits", "shifts"] + has_teams * ["extremes", "mix"]
+    return names + has_tasks * ["by_task"] + (has_teams or has_tasks) * ["likeness"]
 
 
-def _family(plain: Posterior, residuals: np.ndarray) -> tuple[str, str]:
-    family, why = first_family(plain.history)
-    rows, variance = residuals.shape[1], np.mean(residuals**2)
-    if family == "poisson" and variance > 1.2 + _CLEAR * np.sqrt(2 / rows):
-        return "negative-binomial", f"{why}, with {variance:.1f} times a Poisson's variance"
+def _is_affordable(term: str, history: History) -> bool:
+    if term == "likeness":
+        return np.count_nonzero(history.loads()) <= _MOST_AGENTS_FOR_LIKENESS
+    if term == "shifts":  # in a first batch it adds nothing, and lets later ones share the program
+        return agents_return(history) or (history.n_batches == 1 and len(history) <= LEAST_ROWS)
+    return True
+
+
+def _trait_count(history: History, beside_likeness: bool | None) -> int:
+    load = 0 if beside_likeness else 2 * len(history) / np.count_nonzero(history.loads())
+    return max(count for least, count in _TRAITS_BY_LOAD if load >= least)
+
+
+def _family(history: History, wanted: Assumptions, residuals: Residuals | None) -> tuple[str, str]:
+    family, why = first_family(history, wanted.theta_prior)
+    facts = as_family(family).facts
+    if facts.counts_events and residuals is None:
+        return "negative-binomial", f"{why}, which may vary more than a Poisson's"
+    if facts.counts_events and residuals is not None and residuals.dispersion[1]:
+        times = residuals.dispersion[0]
+        return "negative-binomial", f"{why}, with {times:.1f} times a Poisson's variance"
     # In thin data an outlier is more often structure not yet found than noise.
-    if family == "gaussian" and _heavy_tails(residuals) and _typical_load(plain.history) >= _DENSE:
+    dense = facts.measures and _typical_load(history) >= _DENSE
+    if dense and residuals is not None and residuals.has_heavy_tails:
         return "student-t-8", f"{why}, with more outliers than a Gaussian has"
     return family, why
 
 
-def _heavy_tails(residuals: np.ndarray) -> bool:
-    excess_kurtosis = np.mean(residuals**4) / max(np.mean(residuals**2), 1e-9) ** 2 - 3
-    return bool(excess_kurtosis > 0.5 + _CLEAR * np.sqrt(24 / residuals.shape[1]))
+def _terms_by_checks(
+    residuals: Residuals, wanted: Assumptions, open_terms: list[str], covariates: bool
+) -> dict[str, str]:
+    """The open terms that plain blocks cannot do without, each with its reason."""
+    plain, found, doubt = residuals.plain, {}, None
+    # Measurements are informative enough that the terms pay before a test can prove them.
+    if plain.model.family.facts.measures:
+        if _typical_load(plain.history) < _THIN:
+            doubt = "there are too few outcomes per agent to rule that out"
+        elif residuals.has_heavy_tails:
+            doubt = "types alone leave many outliers"
+        elif wanted.types is None and plain.types >= _MANY_TYPES:
+            doubt = f"plain blocks need as many as {plain.types} types"
+    if "effects" in open_terms:
+        z = residuals.alike_by_agent()
+        why = f"agents of one type still differ (z = {z:.1f})" if z > CLEAR else doubt
+        if why is None and residuals.is_ladder:
+            why = f"plain blocks need {plain.types} types, which differ mainly in level"
+        if why is None and covariates:
+            why = "beside covariates it costs no time, and keeps agents' levels out of the slopes"
+        found |= {"effects": f"An effect per agent: {why}."} if why else {}
+    if "traits" in open_terms:
+        z = residuals.alike_round_cycles()
+        why = f"types miss who suits whom (z = {z:.1f})" if z > CLEAR else doubt
+        found |= {"traits": f"Traits per agent: {why}."} if why else {}
+    if "shifts" in open_terms:
+        z = residuals.alike_by_batch()
+        if z > 2 * CLEAR and agents_return(plain.history):
+            found["shifts"] = f"A shift per batch: whole batches ran high or low (z = {z:.1f})."
+    return found
+
+
+def _half_life(
+    history: History, values: np.ndarray, counts_events: bool, plain: Posterior | None, refit: Refit
+) -> float:
+    def by_blocks(past: np.ndarray, later: np.ndarray, half_life: float) -> np.ndarray:
+        expected = refit(history.select(past), half_life).team_moments(history.members[later])[0]
+        return np.log1p(expected) if counts_events else expected
+
+    cells = None
+    if plain is not None and history.n_batches > 1:
+        types = np.asarray(plain.draws.types)[-1]
+        cells = plain.model.cell_of[types[history.first], types[history.second]]
+    has_closed_form = history.only_pairs and history.n_tasks == 1
+    return learn_half_life(history, values, cells, by_blocks if has_closed_form else None)
 
 
 def _typical_load(history: History) -> float:
     loads = history.loads()
     return float(np.median(loads[loads > 0]))
-
-
-def _is_ladder(plain: Posterior) -> bool:
-    """Many types whose outcomes just add up are levels cut into steps; the residuals miss that."""
-    if plain.types < _LADDER:
-        return False
-    fitted = _fitted(plain.thinned(32)).mean(0)
-    return bool(without_agent_levels(plain.history, fitted).var() < 0.1 * fitted.var())
-
-
-def _four_cycles(residuals: np.ndarray, history: History) -> float:
-    """z score of the products of residuals round cycles of four: positive for any low rank."""
-    work = np.sum(history.loads().astype(float) ** 2)
-    # In a large study, look at a subset of the agents.
-    limit = history.n_agents * min(1.0, (_CYCLE_WORK / max(work, 1)) ** (1 / 3))
-    rows = np.flatnonzero(np.maximum(history.first, history.second) < limit)
-    ends = history.first[rows], history.second[rows]
-
-    def cycles(matrix: Any) -> float:
-        squares = matrix * matrix
-        paths = matrix @ matrix
-        paths = paths.data if sparse.issparse(paths) else paths.ravel()
-        degenerate = 2 * np.sum(squares.sum(axis=1) ** 2) - (squares * squares).sum()
-        return float(paths @ paths - degenerate)
-
-    scores = []
-    for draw in np.clip(residuals[:2, rows], -3, 3):
-        half = sparse.csr_array((draw, ends), (history.n_agents,) * 2)
-        matrix = (half + half.T).toarray() if history.n_agents <= 500 else half + half.T
-        scores.append(cycles(matrix) / np.sqrt(8 * max(cycles(matrix * matrix), 1.0)))
-    return float(np.mean(scores))

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.pairs.em import cell_totals, closed_form, own_sums, partner_coefficients
 from hgt_jax.inference.pairs.sums import statistic_matrices
-from hgt_jax.inference.sampler.chains import Chains, Draw, draw_shares, run_chains
+from hgt_jax.inference.sampler.chains import Chains, draw_shares, run_chains
 from hgt_jax.model import BlockModel, Data, Prior, padded_size
 from hgt_jax.model.prior import IMPOSSIBLE
 
@@ -83,7 +84,7 @@ def gibbs(
         if spec.fixed:
             return draw, jax.nn.softmax(count_prior)
         cell_key, share_key = jax.random.split(key)
-        shares, active, sizes = draw_shares(share_key, counts, count_prior)
+        shares, active, sizes = draw_shares(share_key, counts, count_prior, prior.named)
         values = conjugate.draw(cell_key, totals, prior.cells, draw.values) | {"shares": shares}
         return Draw(values, draw.types, active), sizes
 

@@ -9,19 +9,18 @@ from jaxtyping import Array
 
 from hgt_jax.devices import Runner
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.inference.choosing.selection import first_family
+from hgt_jax.inference.choosing.families import first_family
+from hgt_jax.inference.draws import Draw, draw_types
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pairs.em import Problem, closed_form
 from hgt_jax.inference.pairs.starts import make_starts
 from hgt_jax.inference.paper.signals import STARTS, SignalBeliefs, agents_differ, fit_and_update
 from hgt_jax.inference.pooled import infer_all
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.sampler.chains import Draw
-from hgt_jax.inference.variational.fits import draw_types
 from hgt_jax.model import BlockModel, Data, History, Units, as_family, padded_size
 from hgt_jax.model.checks import check_outcomes
 from hgt_jax.model.padding import pad
-from hgt_jax.model.prior import SHARE_CONCENTRATION, inside, log_hints
+from hgt_jax.model.prior import SHARE_CONCENTRATION, log_hints, within_range
 
 # Counts vary about as much as their mean. Whole numbers that vary this many times more, even
 # within their pair of types, are amounts of something.
@@ -139,7 +138,7 @@ def _resume(job: Job, state: Signals | None) -> Signals:
         agents,
         model.types,
         ordered=model.ordered,
-        theta_prior=wanted.theta_prior,
+        theta_prior=wanted.theta_prior_by_slot,
         type_prior=wanted.type_weights(history.n_agents, model.types),
     )
     return Signals(
@@ -168,7 +167,7 @@ def as_posterior(
     job = Job(rng, history.known().without_covariates(), state.assumptions)
     model, prior = state.model, job.prior(state.model, job.data())
     probabilities = state.probabilities(len(prior.hints))
-    theta = inside(prior, state.draw_theta(rng, history, count))
+    theta = within_range(prior, state.draw_theta(rng, history, count))
     types = draw_types(rng, probabilities, count)
     seen = types[:, np.flatnonzero(job.history.loads())]
     sizes = np.column_stack([np.sum(seen == each, axis=1) for each in range(model.types)])

@@ -9,16 +9,14 @@ import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from hgt_jax.inference.draws import Draw
 from hgt_jax.model.conjugate import draw_gamma
 from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION
 
-
-class Draw(NamedTuple):
-    """One value of every unknown. Stacked along leading axes, it holds many."""
-
-    values: dict[str, Array]  # by the name of the model's site
-    types: Int[Array, "... agents"]
-    active: Bool[Array, "... types"]  # the types that exist in this draw
+_FURTHER_TYPE_ODDS = 2 / 3  # a priori, of one more type against as many as there are
+# A chain is stuck if its log likelihood is this far below the best chain's: so many nats, and so
+# many of the best chain's own standard deviations.
+_STUCK_NATS, _STUCK_DEVIATIONS = 5, 3
 
 
 class Chains(NamedTuple):
@@ -31,30 +29,35 @@ class Chains(NamedTuple):
 
 
 def draw_shares(
-    key: PRNGKeyArray, counts: Float[Array, " types"], count_prior: Float[Array, " types"]
+    key: PRNGKeyArray,
+    counts: Float[Array, " types"],
+    count_prior: Float[Array, " types"],
+    named: Bool[Array, " types"],
 ) -> tuple[Float[Array, " types"], Bool[Array, " types"], Float[Array, " types"]]:
     """Draw how many types exist, which, and their shares, given who has which type.
 
     With t types occupied by n agents, p(K | t) ∝ p(K) · K! / (K - t)! · Γ(Kα) / Γ(Kα + n):
     the telescoping sampler of a mixture of finite mixtures. Also returns that distribution.
+    The `named` types always exist, so they are left out of K and t in the factorials.
     """
     choice_key, share_key = jax.random.split(key)
     noise = jax.random.gumbel(choice_key, (2, len(counts)))
-    sizes, occupied = np.arange(1.0, len(counts) + 1), jnp.sum(counts > 0)
+    sizes, certain = np.arange(1.0, len(counts) + 1), named | (counts > 0)
+    occupied, unnamed = jnp.sum(certain), jnp.maximum(sizes - jnp.sum(named), 0)
     total = SHARE_CONCENTRATION * sizes
-    logits = count_prior + gammaln(sizes + 1) - gammaln(jnp.maximum(sizes - occupied, 0) + 1)
+    logits = count_prior + gammaln(unnamed + 1) - gammaln(jnp.maximum(sizes - occupied, 0) + 1)
     logits += gammaln(total) - gammaln(total + counts.sum())
     logits = jnp.where(sizes >= occupied, logits, -jnp.inf)
-    claim = noise[1] + 1e3 * (counts > 0)
+    claim = noise[1] + 1e3 * certain
     active = jnp.sum(claim > claim[:, None], axis=1) <= jnp.argmax(logits + noise[0])
     weights = active * draw_gamma(share_key, SHARE_CONCENTRATION + counts) + 1e-20
     return weights / weights.sum(), active, jax.nn.softmax(logits)
 
 
 def count_prior(lowest: int, highest: int) -> np.ndarray:
-    """Log prior of 1 to `highest` types: each further type is two thirds as likely."""
+    """Log prior of 1 to `highest` types."""
     sizes = np.arange(1, highest + 1)
-    return np.where(sizes >= lowest, sizes * np.log(2 / 3), 1e3 * IMPOSSIBLE)
+    return np.where(sizes >= lowest, sizes * np.log(_FURTHER_TYPE_ODDS), 1e3 * IMPOSSIBLE)
 
 
 def run_chains(
@@ -85,7 +88,7 @@ def run_chains(
         sizes = seen.draws.active.sum(1, keepdims=True)
         peers = True if seen.log_evidence is None else sizes >= sizes[best]
         noise = jnp.sqrt(variance.min(0, where=peers, initial=jnp.inf))
-        stuck = jnp.all(level < level[best] - 5 - 3 * noise, axis=1)
+        stuck = jnp.all(level < level[best] - _STUCK_NATS - _STUCK_DEVIATIONS * noise, axis=1)
         checking = (index == warmup // 2) | (index == 3 * warmup // 4)
         source = jnp.where(stuck & checking, best, jnp.arange(count))
         states, level = jax.tree.map(lambda array: array[source], (states, level))

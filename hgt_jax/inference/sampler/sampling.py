@@ -1,39 +1,70 @@
 """The posterior by Markov chains, for small or thin data."""
 
+import contextlib
+import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from hgt_jax.devices import Runner, in_turn, key_from, run_once
+from hgt_jax.devices import Runner, in_turn, key_from, lapack_on_one_thread
+from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pairs.gibbs import GibbsSpec, Partners, gibbs
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.sampler.chains import Chains, Draw, count_prior
-from hgt_jax.inference.sampler.hamiltonian import HamiltonianSpec, hamiltonian, rows_by_agent
+from hgt_jax.inference.sampler.agents import RowsByAgent
+from hgt_jax.inference.sampler.chains import Chains, count_prior
+from hgt_jax.inference.sampler.sweeps import SweepSpec, sample_terms
 from hgt_jax.model import BlockModel, Data, Prior
-from hgt_jax.model.prior import inside
+from hgt_jax.model.data import LEAST_ROWS
+from hgt_jax.model.prior import within_range
 
-MOST_TYPES = 8  # unless the user gives a range
-# A Gibbs sweep of 16 chains costs little more than one of a single chain; a Hamiltonian one does.
+# Unless the user gives a range. Traits take over what further types would explain.
+_MOST_TYPES, _MOST_TYPES_BESIDE_TRAITS = 8, 6
+# In closed form, a sweep of 16 chains costs little more than one of a single chain.
 _GIBBS_CHAINS, _GIBBS_DRAWS = 16, 50
-_HAMILTONIAN_CHAINS, _HAMILTONIAN_DRAWS = 4, 200
 _QUICK_TO_MIX = 64  # agents; a spare type lasts for about as many sweeps as there are agents
 _CARRIED_CHAINS = 12  # go on from the last batch; the others may yet find a better mode
+# With terms, chains run in groups, one to a core. The number is fixed, so that the draws are too.
+_GROUPS, _DRAWS = 2, 100
+_JOINT_ROWS, _JOINT_AGENTS = 1024, 128  # up to which the agents' levels join the shared block
+
+
+class _Length(NamedTuple):
+    """How long a group of chains runs at an effort of 1."""
+
+    chains: int
+    warmup: int
+    thinning: int
+
+
+_ON_FEW_ROWS, _ON_MANY_ROWS = _Length(4, 100, 2), _Length(2, 100, 1)
+_LEAST_WARMUP = 40
 
 
 def sample(jobs: Sequence[Job], run: Runner = in_turn) -> list[Posterior]:
-    """Gibbs sampling for jobs with closed forms, all together; Hamiltonian for the others."""
+    """Closed forms for the jobs that have them, and the general sampler for the others."""
     setups = [_setup(job) for job in jobs]
-    calls = [
-        _gibbs_call(job, *setup) for job, setup in zip(jobs, setups, strict=True) if job.closed_form
-    ]
-    closed = iter(run(gibbs, calls))
-    return [
-        _posterior(job, *setup, next(closed) if job.closed_form else _hamiltonian(job, *setup))
-        for job, setup in zip(jobs, setups, strict=True)
-    ]
+    both = list(zip(jobs, setups, strict=True))
+    closed = iter(run(gibbs, [_gibbs_call(job, *setup) for job, setup in both if job.closed_form]))
+    calls = [call for job, setup in both if not job.closed_form for call in _calls(job, *setup)]
+    with lapack_on_one_thread() if calls else contextlib.nullcontext():
+        groups = iter(run(sample_terms, calls))
+
+    def chains(job: Job) -> Chains:
+        if job.closed_form:
+            return next(closed)
+        return jax.tree.map(lambda *parts: np.hstack(parts), *itertools.islice(groups, _GROUPS))
+
+    return [_posterior(job, *setup, chains(job)) for job, setup in both]
+
+
+def sampled_type_range(job: Job) -> tuple[int, int]:
+    """The least and the most types that the sampler considers."""
+    wanted = job.assumptions
+    beside_traits = wanted.traits and wanted.sides is None
+    return wanted.type_range(_MOST_TYPES_BESIDE_TRAITS if beside_traits else _MOST_TYPES)
 
 
 def sample_types(jobs: Sequence[Job], truth: dict[str, np.ndarray], run: Runner) -> list[Posterior]:
@@ -43,7 +74,7 @@ def sample_types(jobs: Sequence[Job], truth: dict[str, np.ndarray], run: Runner)
     for job, setup in zip(jobs, setups, strict=True):
         spec, (key, partners, prior, sizes, starts, *sweeps) = _gibbs_call(job, *setup)
         values = truth | {
-            "theta": inside(prior, (truth["theta"] - job.units.centre) / job.units.spread)
+            "theta": within_range(prior, (truth["theta"] - job.units.centre) / job.units.spread)
         }
         if "precision" in values:
             values["precision"] = values["precision"] * job.units.spread**2
@@ -58,7 +89,7 @@ def sample_types(jobs: Sequence[Job], truth: dict[str, np.ndarray], run: Runner)
 
 
 def _setup(job: Job) -> tuple[BlockModel, Data, Prior, np.ndarray]:
-    least, most = job.assumptions.type_range(MOST_TYPES)
+    least, most = sampled_type_range(job)
     model, data = job.model(most), job.data()
     return model, data, job.prior(model, data), count_prior(least, most)
 
@@ -81,7 +112,7 @@ def _dispersed_sizes(least: int, most: int) -> np.ndarray:
 def _gibbs_call(
     job: Job, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
 ) -> tuple[GibbsSpec, Any]:
-    least, most = job.assumptions.type_range(MOST_TYPES)
+    least, most = sampled_type_range(job)
     dispersed = least < most and int(data.informed.sum()) > _QUICK_TO_MIX
     types = _first_types(job, prior, _dispersed_sizes(least if dispersed else most, most))
     previous = job.previous
@@ -107,25 +138,20 @@ def _gibbs_call(
     return GibbsSpec(model, _GIBBS_DRAWS, dispersed=dispersed), (*arguments, *sweeps)
 
 
-def _hamiltonian(
+def _calls(
     job: Job, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
-) -> Chains:
-    rows = rows_by_agent(job.history, len(data.informed))
-    arguments = (
-        key_from(job.rng),
-        data,
-        rows,
-        prior,
-        sizes,
-        _first_types(job, prior, np.full(_HAMILTONIAN_CHAINS, model.types)),
-    )
-    sweeps = np.int32(max(100, 150 * job.effort)), np.int32(max(1, job.effort))
-    return run_once(
-        hamiltonian,
-        HamiltonianSpec(model, _HAMILTONIAN_DRAWS // (1 if job.effort >= 1 else 2)),
-        *arguments,
-        *sweeps,
-    )
+) -> list[tuple[SweepSpec, Any]]:
+    """One call of the general sampler for each group of chains."""
+    rows, agents = len(data.members), len(data.informed)
+    length = _ON_FEW_ROWS if rows <= LEAST_ROWS else _ON_MANY_ROWS
+    joins_agents = rows <= _JOINT_ROWS and (agents <= _JOINT_AGENTS or job.anchors is not None)
+    # Below an effort of one half, thinning cannot fall further, so fewer draws are kept.
+    spec = SweepSpec(model, _DRAWS // (1 if job.effort > 0.5 else 2), joins_agents)
+    warmup = np.int32(max(_LEAST_WARMUP, length.warmup * job.effort))
+    thinning = np.int32(max(1, length.thinning * job.effort))
+    shared = data, RowsByAgent.of(job.history, agents), prior, sizes
+    starts = [_first_types(job, prior, np.full(length.chains, model.types)) for _ in range(_GROUPS)]
+    return [(spec, (key_from(job.rng), *shared, types, warmup, thinning)) for types in starts]
 
 
 def _posterior(
@@ -135,7 +161,7 @@ def _posterior(
         lambda array: array.swapaxes(0, 1).reshape(-1, *array.shape[2:]), chains.draws
     )
     probabilities = np.mean(chains.type_counts, axis=(0, 1), dtype=float)
-    least, most = job.assumptions.type_range(MOST_TYPES)
+    least, most = sampled_type_range(job)
     return Posterior(
         model,
         job.assumptions,

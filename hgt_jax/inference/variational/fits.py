@@ -1,6 +1,7 @@
 """The posterior by variational Bayes, for large data. The ELBO chooses the number of types."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,20 +11,24 @@ from jaxtyping import Array, PRNGKeyArray
 from scipy.special import gammaln, softmax
 
 from hgt_jax.devices import key_from, run_once
-from hgt_jax.inference.choosing.linear import normal_scores, without_agent_levels
+from hgt_jax.inference.choosing.linear import normal_scores, without_levels
+from hgt_jax.inference.draws import Draw, draw_types
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pairs.em import Problem, closed_form, variational_em
 from hgt_jax.inference.pairs.estimate import default_starts
 from hgt_jax.inference.pairs.starts import make_starts
 from hgt_jax.inference.pairs.sums import SparseSums
 from hgt_jax.inference.posterior import Posterior
-from hgt_jax.inference.sampler.chains import Draw, count_prior
-from hgt_jax.inference.variational.gradient import draw_from_guide, gradient_em
-from hgt_jax.model import BlockModel, Data, Prior
-from hgt_jax.model.prior import SHARE_CONCENTRATION
+from hgt_jax.inference.sampler.chains import count_prior
+from hgt_jax.model import NOBODY, BlockModel, Data, History, Prior
+from hgt_jax.model.padding import pad
+from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION
 
-MOST_TYPES = 12  # unless the user gives a range
+_MOST_TYPES = 12  # unless the user gives a range
 _PATIENCE = 2  # numbers of types tried beyond the best
+_DRAWN_NUMBERS, _LEAST_DRAWS, _MOST_DRAWS = 3e6, 32, 400  # draws × agents, and its bounds
+_MANY_SEATS = 250_000  # rows × places, beyond which the stand-in alone chooses the number of types
+_TYPES_PER_PROGRAM = 4  # room for a few more types than needed lets several share one compilation
 
 
 class _Fit(NamedTuple):
@@ -37,13 +42,38 @@ class _Fit(NamedTuple):
 
 
 def approximate(job: Job) -> Posterior:
-    """Fit ever more types until the evidence has fallen twice, and keep the best fit."""
-    least, most = job.assumptions.type_range(MOST_TYPES)
+    """The best mean-field fit, over the numbers of types."""
     data = job.data()
-    fit_with = _closed_form_fitter(job, data) if job.closed_form else _gradient_fitter(job, data)
+    if job.closed_form:
+        best, log_evidence = _search(job, _closed_form_fitter(job, data))
+    else:
+        start_with = functools.cache(_stand_in_fitter(job))
+        fit_with = _gradient_fitter(job, data, start_with)
+        if job.history.members.size <= _MANY_SEATS:
+            best, log_evidence = _search(job, fit_with)
+        else:
+            start, log_evidence = _search(job, start_with)
+            best = fit_with(start.model.types)
+    return Posterior(
+        best.model,
+        job.assumptions,
+        job.history,
+        job.units,
+        best.prior,
+        best.draw(int(np.clip(_DRAWN_NUMBERS / len(data.informed), _LEAST_DRAWS, _MOST_DRAWS))),
+        "variational",
+        dict(zip(log_evidence, softmax(list(log_evidence.values())).tolist(), strict=True)),
+        type_probabilities=best.probabilities,
+        elbo_trace=best.trace - np.sum(data.weight) * np.log(job.units.spread),
+        optimum_reached=best.converged,
+    )
+
+
+def _search(job: Job, fit_with: Callable[[int], _Fit]) -> tuple[_Fit, dict[int, float]]:
+    """Fit ever more types until the evidence has fallen twice. Gives the best, and all evidence."""
+    (least, most), stride = job.assumptions.type_range(_MOST_TYPES), job.assumptions.n_sides
     log_evidence: dict[int, float] = {}
     best, best_size = None, least
-    stride = 1 if job.assumptions.sides is None else 2
     for size in range(least, most + 1, stride):
         fit = fit_with(size)
         # One fit sees one of the K! ways to name the types.
@@ -54,28 +84,7 @@ def approximate(job: Job) -> Posterior:
         if size >= best_size + stride * _PATIENCE:
             break
     assert best is not None
-    return Posterior(
-        best.model,
-        job.assumptions,
-        job.history,
-        job.units,
-        best.prior,
-        best.draw(int(np.clip(2e7 / len(data.informed), 32, 400))),
-        "variational",
-        dict(zip(log_evidence, softmax(list(log_evidence.values())).tolist(), strict=True)),
-        type_probabilities=best.probabilities,
-        elbo_trace=best.trace - np.sum(data.weight) * np.log(job.units.spread),
-        optimum_reached=best.converged,
-    )
-
-
-def draw_types(rng: np.random.Generator, probabilities: np.ndarray, count: int) -> np.ndarray:
-    """Draws × agents, each agent from its own probabilities."""
-    uniform = rng.random((count, len(probabilities)), dtype=np.float32)
-    types = np.zeros(uniform.shape, np.int8)
-    for threshold in np.cumsum(probabilities, axis=1).T[:-1]:
-        types += uniform >= threshold
-    return types
+    return best, log_evidence
 
 
 def _closed_form_fitter(job: Job, data: Data) -> Callable[[int], _Fit]:
@@ -125,39 +134,75 @@ def _draw_cells(
     )
 
 
-def _gradient_fitter(job: Job, data: Data) -> Callable[[int], _Fit]:
-    """Each fit starts from the types that Gaussian blocks find in the outcomes' ranks."""
-    history = job.history
+def _stand_in_fitter(job: Job) -> Callable[[int], _Fit]:
+    """Gaussian blocks on the ranks of the outcomes, with each two team-mates as a pair."""
+    history, wanted = job.history, job.assumptions
     scores = normal_scores(history.outcome / history.trials)
-    if job.assumptions.effects:
-        scores = without_agent_levels(history, scores)
-    plain = dataclasses.replace(job.assumptions.as_plain("gaussian"), theta_prior=None)
-    stand_in = job._replace(history=dataclasses.replace(history, outcome=scores), assumptions=plain)
-    start_with = _closed_form_fitter(stand_in, stand_in.data())
+    if wanted.effects:
+        scores = without_levels(history, scores, wanted.dilution or 0.0)
+    else:
+        for labels in (history.task, history.sizes):
+            scores -= (np.bincount(labels, scores) / np.maximum(np.bincount(labels), 1))[labels]
+    pairs, rows = _some_mates(history)
+    mates = History.of_teams(
+        pairs, scores[rows], n_agents=history.n_agents, batch=history.batch[rows]
+    )
+    plain = dataclasses.replace(wanted.as_plain("gaussian"), theta_prior=None)
+    stand_in = job._replace(history=mates, assumptions=plain, anchors=None)
+    data = stand_in.data()
+    # A team's outcome is one observation, however many pairs repeat it.
+    weight: Any = pad(
+        np.minimum(history.sizes / np.bincount(rows, minlength=len(history)).clip(1), 1)[rows],
+        len(data.weight),
+    )
+    return _closed_form_fitter(stand_in, data._replace(weight=weight))
+
+
+def _some_mates(history: History) -> tuple[np.ndarray, np.ndarray]:
+    """Every two team-mates and their row; in a large study, only neighbours round the team."""
+    places = history.members.shape[1]
+    if history.members.size <= _MANY_SEATS or places <= 3:
+        return history.mates()
+    ring = np.sort(np.column_stack([np.arange(places), np.roll(np.arange(places), 1)]))
+    pairs = history.members[:, ring]
+    rows, which = np.nonzero(pairs.min(axis=2) != NOBODY)
+    return pairs[rows, which], rows
+
+
+def _gradient_fitter(
+    job: Job, data: Data, start_with: Callable[[int], _Fit]
+) -> Callable[[int], _Fit]:
+    from hgt_jax.inference.variational import gradient  # optax is slow to import
+
     key = key_from(job.rng)  # one for all sizes, so that their ELBOs share their noise
-    _, most = job.assumptions.type_range(MOST_TYPES)
+    _, most = job.assumptions.type_range(_MOST_TYPES)
+    order, is_large = job.rng.permutation(len(data.members)), job.history.members.size > _MANY_SEATS
 
     def fit(size: int) -> _Fit:
-        # Room for a few more types than needed lets several sizes share one compilation.
-        model = job.model(min(most, 4 * -(-size // 4)))
+        model = job.model(size if is_large else min(most, size + -size % _TYPES_PER_PROGRAM))
         active: Any = np.arange(model.types) < size
         prior = job.prior(model, data)._replace(active=active)
-        logits = np.full(np.shape(prior.hints), -1e4)
+        logits = np.full(np.shape(prior.hints), IMPOSSIBLE)
         logits[:, :size] = np.log(start_with(size).probabilities + 1e-3)
-        found = run_once(gradient_em, model, key, data, prior, logits + prior.hints)
+        found = run_once(
+            gradient.gradient_em,
+            model,
+            key,
+            data,
+            order,
+            prior,
+            logits + prior.hints,
+            long_running=is_large,
+        )
         probabilities = np.exp(np.asarray(found.parameters["type_logits"]))
 
         def draw(count: int) -> Draw:
-            return run_once(draw_from_guide, (model, count), key, found.parameters, data, prior)
+            few_rows = data.select(slice(1))
+            return run_once(
+                gradient.draw_from_guide, (model, count), key, found.parameters, few_rows, prior
+            )
 
-        return _Fit(
-            float(found.elbo),
-            model,
-            prior,
-            probabilities,
-            np.asarray(found.trace),
-            bool(found.converged),
-            draw,
-        )
+        trace, converged = np.asarray(found.trace), bool(found.converged)
+        return _Fit(float(found.elbo), model, prior, probabilities, trace, converged, draw)
 
     return fit

@@ -5,15 +5,25 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import optax
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from numpyro import handlers
 
-from hgt_jax.inference.sampler.chains import Draw
+from hgt_jax.inference.draws import Draw
+from hgt_jax.inference.prediction import seated
 from hgt_jax.model import BlockModel, Data, PairELBO, Prior
+from hgt_jax.model.anchors import with_resemblance
+from hgt_jax.model.elbo import type_evidence
+from hgt_jax.model.prior import IMPOSSIBLE
 
 _ROUNDS = 200  # of one E-step and a few gradient steps
 _GRADIENT_STEPS = 4
-_PARTICLES = 64
+_PARTICLES, _PARTICLE_ROWS = 64, 2_000_000  # of the final ELBO; fewer where they need more rows
+_MINIBATCH, _MOST_MINIBATCHES = 8192, 16  # the least rows in one, and how many share the rows
+_LEARNING_RATE, _FINAL_RATE = 0.1, 0.01  # the second is a share of the first
+# The types move this far toward each E-step, and half as far after so many rounds. So they average
+# over ever more draws. Agents with no rows just follow their prior.
+_TYPE_RATE, _TYPE_RATE_HALVES, _UNINFORMED_RATE = 0.3, 30, 0.2
+_NUDGE = 0.3  # at zero, a scale, its coefficients and what they read give each other no gradient
 # Types move once the parameters mean something. Traits come last, or they would explain away
 # the very errors that move an agent to its right type.
 _TYPES_JOIN, _TRAITS_JOIN = 25, 70
@@ -43,48 +53,61 @@ def _as_draw(trace: dict[str, Any], prior: Prior) -> Draw:
 
 
 def gradient_em(
-    model: BlockModel, key: PRNGKeyArray, data: Data, prior: Prior, type_logits: Array
+    model: BlockModel,
+    key: PRNGKeyArray,
+    data: Data,
+    order: Int[Array, " rows"],
+    prior: Prior,
+    type_logits: Array,
 ) -> GradientFit:
-    """Alternate Adam on the guide's Normals with natural-gradient steps on its Categoricals."""
-    start_key, run_key, end_key = jax.random.split(key, 3)
-    blank = _guide_trace(model, start_key, {"type_logits": type_logits}, data, prior)
-    normals = {
-        name: site["value"]
-        for name, site in blank.items()
-        if site["type"] == "param" and name != "type_logits"
-    }
-    # At zero, traits and their weights give each other no gradient.
-    for index, name in enumerate(sorted({"traits_loc", "trait_weights_loc"} & set(normals))):
-        normals[name] = 0.3 * jax.random.normal(jax.random.fold_in(key, index), normals[name].shape)
-    schedule = optax.cosine_decay_schedule(0.1, _ROUNDS * _GRADIENT_STEPS, alpha=0.01)
-    optimizer = optax.adam(schedule, b2=0.98)
+    """Alternate Adam on the guide's Normals with natural-gradient steps on its Categoricals.
 
-    elbo = PairELBO(_PARTICLES, draw_pair_types=True)
+    On large data, each step sees a minibatch: the next rows in this `order`.
+    """
+    start_key, run_key, end_key = jax.random.split(key, 3)
+    data = with_resemblance(data, prior.anchors)
+    parts = min(max(len(order) // _MINIBATCH, 1), _MOST_MINIBATCHES)
+    schedule = optax.cosine_decay_schedule(_LEARNING_RATE, _ROUNDS * _GRADIENT_STEPS, _FINAL_RATE)
+    optimizer = optax.adam(schedule, b2=0.98)
+    particles = min(max(_PARTICLE_ROWS // len(order), 2), _PARTICLES)
+    elbo = PairELBO(particles, draw_pair_types=True)
+
+    def minibatch(index: Array) -> Data:
+        if parts == 1:
+            return data
+        size = len(order) // parts
+        some = data.select(order[(index * size + jnp.arange(size)) % len(order)])
+        return some._replace(weight=some.weight * len(order) / size)
 
     def loss(
-        normals: Parameters, key: PRNGKeyArray, logits: Array, index: Array
+        normals: Parameters, key: PRNGKeyArray, logits: Array, step: Array
     ) -> tuple[Array, Draw]:
-        parameters = _hold_back_traits(normals, index < _TRAITS_JOIN) | {"type_logits": logits}
-        trace = _guide_trace(model, key, parameters, data, prior)
-        return -elbo.bound(trace, model, data, prior), _as_draw(trace, prior)
+        held, rows = step < _TRAITS_JOIN * _GRADIENT_STEPS, minibatch(step)
+        parameters = _hold_back_traits(model, normals, held) | {"type_logits": logits}
+        trace = _guide_trace(model, key, parameters, rows, prior)
+        return -elbo.bound(trace, model, rows, prior), _as_draw(trace, prior)
 
     def round_(carry: Any, index: Array) -> tuple[Any, Array]:
         normals, memory, logits = carry
 
-        def descend(carry: Any, key: PRNGKeyArray) -> tuple[Any, Any]:
-            normals, memory = carry
-            seen, gradient = jax.value_and_grad(loss, has_aux=True)(normals, key, logits, index)
-            updates, memory = optimizer.update(jax.tree.map(jnp.nan_to_num, gradient), memory)
-            return (optax.apply_updates(normals, updates), memory), seen
+        def descend(carry: Any, step: Array) -> tuple[Any, Array]:
+            normals, memory, _ = carry
+            key = jax.random.fold_in(run_key, step)
+            (value, draw), slope = jax.value_and_grad(loss, has_aux=True)(
+                normals, key, logits, step
+            )
+            updates, memory = optimizer.update(jax.tree.map(jnp.nan_to_num, slope), memory)
+            return (optax.apply_updates(normals, updates), memory, draw), value
 
-        keys = jax.random.split(jax.random.fold_in(run_key, index), _GRADIENT_STEPS)
-        (normals, memory), (losses, draws) = jax.lax.scan(descend, (normals, memory), keys)
-        proposal = _type_logits(model, jax.tree.map(lambda array: array[-1], draws), data, prior)
-        # The types average over ever more draws. Agents with no pairs just follow their prior.
-        rate = jnp.where(index < _TYPES_JOIN, 0, 0.3 / (1 + jnp.abs(index - _TYPES_JOIN) / 30))
-        logits += jnp.where(data.informed[:, None], rate, 0.2) * (proposal - logits)
-        return (normals, memory, logits), -losses.mean()
+        steps = index * _GRADIENT_STEPS + jnp.arange(_GRADIENT_STEPS)
+        (normals, memory, draw), losses = jax.lax.scan(descend, (normals, memory, blank), steps)
+        proposal = _type_logits(model, draw, minibatch(index), prior)
+        rate = _TYPE_RATE / (1 + jnp.abs(index - _TYPES_JOIN) / _TYPE_RATE_HALVES) / parts**0.5
+        rate = jnp.where(data.informed[:, None], (index >= _TYPES_JOIN) * rate, _UNINFORMED_RATE)
+        return (normals, memory, logits + rate * (proposal - logits)), -losses.mean()
 
+    first = _guide_trace(model, start_key, {"type_logits": type_logits}, data, prior)
+    normals, blank = _first_normals(model, start_key, first, data), _as_draw(first, prior)
     carry = (normals, optimizer.init(normals), type_logits)
     (normals, _, logits), trace = jax.lax.scan(round_, carry, jnp.arange(_ROUNDS))
     parameters = normals | {"type_logits": jax.nn.log_softmax(logits)}
@@ -94,30 +117,55 @@ def gradient_em(
     return GradientFit(parameters, bound, trace, jnp.isfinite(bound) & ~still_rising)
 
 
-def _hold_back_traits(normals: Parameters, held: Array) -> Parameters:
-    """While held, traits have no weight, and keep their starting values."""
-    muted = {"trait_weights_loc": 0.0, "trait_weights_log_scale": -6.0}
-    return normals | {
-        name: jnp.where(held, muted.get(name, jax.lax.stop_gradient(value)), value)
-        for name, value in normals.items()
-        if name.startswith("trait")
+def _first_normals(
+    model: BlockModel, key: PRNGKeyArray, trace: dict[str, Any], data: Data
+) -> Parameters:
+    normals = {
+        name: site["value"]
+        for name, site in trace.items()
+        if site["type"] == "param" and name != "type_logits"
     }
+    nudged = set()
+    for term in model.all_terms(data):
+        if term.typical_scale is not None:
+            normals[f"{term.scale_site}_loc"] += 2 * _NUDGE
+        if hidden := set(term.reads) - {"types"}:
+            nudged |= {term.name, *hidden}
+    for index, name in enumerate(sorted(nudged)):
+        noise = jax.random.normal(jax.random.fold_in(key, index), normals[f"{name}_loc"].shape)
+        normals[f"{name}_loc"] = _NUDGE * noise
+    return normals
+
+
+def _hold_back_traits(model: BlockModel, normals: Parameters, held: Array) -> Parameters:
+    """While held, traits have no scale, and keep their starting values."""
+    muted = {}
+    for term in model.terms:
+        if "traits" in term.reads:
+            for site in (term.name, "traits", "trait_precision"):
+                names = f"{site}_loc", f"{site}_log_scale"
+                muted |= {name: jax.lax.stop_gradient(normals[name]) for name in names}
+            muted |= {
+                f"{term.scale_site}_loc": jnp.zeros(()),
+                f"{term.scale_site}_log_scale": jnp.full((), -6.0),
+            }
+    return normals | {name: jnp.where(held, value, normals[name]) for name, value in muted.items()}
 
 
 def _type_logits(model: BlockModel, draw: Draw, data: Data, prior: Prior) -> Array:
     """Each agent's log odds of each type, given one draw of everything else."""
-    with handlers.substitute(data=draw.values):
-        logits = model.type_logits(draw.values["shares"], data, prior) + prior.hints
-        offset = model.offset(data, prior)
-    every = jnp.arange(model.types)[:, None]
-    for agents, first, second in (
-        (data.first, every, draw.types[data.second]),
-        (data.second, draw.types[data.first], every),
-    ):
-        outcome = model.outcome(draw.values, prior, first, second, offset, data.trials)
-        evidence = data.weight * jnp.maximum(outcome.log_prob(data.outcome), -1e3)
-        logits = logits.at[agents].add(prior.active * evidence.T)
-    return logits - logits.max(axis=1, keepdims=True)
+    values, teams = seated(model, draw, model.teams(data, prior))
+    others = model.predictor(values, teams) - model.predictor(values, teams, "types")
+
+    def log_likelihood(seat_types: Array) -> Array:
+        tried = teams.seated(types=seat_types)
+        predictor = others + model.predictor(values, tried, "types")
+        return data.weight * model.outcome(values, tried, predictor).log_prob(data.outcome)
+
+    evidence = type_evidence(log_likelihood, draw.types, teams.rows.members, model.types)
+    logits = model.type_logits(values, data, prior) + prior.hints + prior.active * evidence
+    logits = jnp.where(prior.active, logits, -jnp.inf)
+    return jnp.maximum(logits - logits.max(axis=1, keepdims=True), IMPOSSIBLE)
 
 
 def draw_from_guide(

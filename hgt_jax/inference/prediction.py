@@ -1,0 +1,124 @@
+"""Draws of the unknowns to draws of teams' expected outcomes, in pieces of fixed shapes."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from numpyro import handlers
+
+from hgt_jax.devices import compiled
+from hgt_jax.inference.draws import Draw
+from hgt_jax.model import NOBODY, BlockModel, Data, Prior
+from hgt_jax.model.anchors import slots_of, with_resemblance
+from hgt_jax.model.history import widen
+from hgt_jax.model.padding import pad
+from hgt_jax.model.teams import Teams
+from hgt_jax.model.terms.base import Values
+
+# One compiled program then serves any number of teams and of draws.
+TEAMS_AT_ONCE, _DRAWS_AT_ONCE = 1024, 32
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Predictor:
+    model: BlockModel
+    data: Data  # for the study's agents, batches and tasks; its rows are not read
+    prior: Prior
+    draws: Draw
+
+    def expected(
+        self, members: np.ndarray, task: np.ndarray, covariates: np.ndarray, batch: np.ndarray
+    ) -> Iterator[Float[np.ndarray, "draws teams"]]:
+        """In the model's units, for one run of the teams after another."""
+        members = widen(members, self.data.members.shape[1])
+        asked = {"members": members, "task": task, "covariates": covariates, "batch": batch}
+        for start in range(0, max(len(members), 1), TEAMS_AT_ONCE):
+            chunk = {name: array[start : start + TEAMS_AT_ONCE] for name, array in asked.items()}
+            if self._is_a_table and members.shape[1] == 2:
+                yield self._look_up(chunk["members"])
+            else:
+                yield self._evaluate(chunk)
+
+    @property
+    def _is_a_table(self) -> bool:
+        """Whether the expected outcome is just theta, which needs no compiled code."""
+        return self.model.family.facts.built_in and len(self.model.all_terms(self.data)) == 1
+
+    def _look_up(self, pairs: np.ndarray) -> np.ndarray:
+        pairs = np.where(pairs == NOBODY, pairs[:, ::-1], pairs)
+        table, types = self._table
+        cells = types[pairs[:, 0]] * self.model.types + types[pairs[:, 1]]
+        return table.take(cells + self.model.types**2 * np.arange(types.shape[1], dtype=np.int32)).T
+
+    @functools.cached_property
+    def _table(self) -> tuple[np.ndarray, np.ndarray]:
+        theta = np.asarray(self.draws.values["theta"])[:, self.model.cell_of]
+        return theta.ravel(), np.ascontiguousarray(np.transpose(self.draws.types), np.int16)
+
+    def _evaluate(self, chunk: dict[str, np.ndarray]) -> np.ndarray:
+        blank, prior, blocks = self._on_device
+        padded: Any = {name: pad(array, TEAMS_AT_ONCE) for name, array in chunk.items()}
+        data = blank._replace(**jax.device_put(padded))
+        if prior.anchors is not None:
+            data = compiled(_resemble, False)(None, data, prior)
+        parts = [compiled(_expected, False)(self.model, block, data, prior) for block in blocks]
+        return np.concatenate(parts)[: len(self.draws.types), : len(chunk["members"])]
+
+    @functools.cached_property
+    def _on_device(self) -> tuple[Data, Prior, list[Draw]]:
+        ones: Any = np.ones(TEAMS_AT_ONCE)
+        unused: Any = dict.fromkeys(("members", "task", "covariates", "batch", "outcome"))
+        draws, count = self.draws, len(self.draws.types)
+        if self.prior.anchors is not None:
+            slots = len(self.data.informed) + len(self.data.task_weight)
+            quirks: Any = np.random.default_rng(0).normal(size=(count, slots + 2))
+            draws = draws._replace(values=draws.values | {"quirks": quirks})
+        blocks = [
+            jax.tree.map(functools.partial(np.take, indices=block, axis=0, mode="clip"), draws)
+            for block in np.arange(count + -count % _DRAWS_AT_ONCE).reshape(-1, _DRAWS_AT_ONCE)
+        ]
+        blank = self.data._replace(**unused, trials=ones, weight=ones)
+        return jax.device_put((blank, self.prior, blocks))
+
+
+def seated(model: BlockModel, draw: Draw, teams: Teams) -> tuple[Values, Teams]:
+    """One draw's values as the terms take them, and the teams with their members' unknowns."""
+    with handlers.substitute(data=draw.values):
+        values = model.sample_values(teams)
+    return values, model.seat(values, draw.types, teams)
+
+
+def _resemble(_: None, data: Data, prior: Prior) -> Data:
+    return with_resemblance(data, prior.anchors)
+
+
+def _expected(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
+    unseated = model.teams(data, prior)
+
+    def one(draw: Draw) -> Array:
+        values, teams = seated(model, draw, unseated)
+        predictor = model.predictor(values, teams)
+        for term in model.all_terms(data):
+            if (spread := term.unexplored(teams)) is not None:
+                predictor += (
+                    term.scale(values, prior) * spread * _quirk(draw.values["quirks"], data)
+                )
+        score = model.family.score(model.outcome(values, teams, predictor))
+        return jnp.broadcast_to(score, predictor.shape)
+
+    return jax.vmap(one)(draws)
+
+
+def _quirk(normals: Array, data: Data) -> Array:
+    """A standard normal per team that is the same whenever it is asked for, in any company.
+
+    It is a wave whose phase is a sum over the team's slots, so two teams' are uncorrelated.
+    """
+    slots = slots_of(data)
+    phase = 2 * np.pi * jnp.sum(jnp.where(slots == NOBODY, 0, normals[slots]), axis=1)
+    return normals[-1] * jnp.cos(phase) + normals[-2] * jnp.sin(phase)

@@ -1,0 +1,208 @@
+"""Draw each agent's unknowns in turn: its type, its strength, and its levels and traits.
+
+An agent's level has adapted to its type, and would hold that type in place. So each other type
+is tried with the levels and traits shifted to make up for it as best they can. The shifts are
+translations, so this is a Gibbs step; for a Gaussian it integrates levels and traits out.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.linalg import cho_solve
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from hgt_jax.inference.sampler.blocks import Block, Chance, cholesky, hessian, move
+from hgt_jax.inference.sampler.likelihood import Likelihood
+from hgt_jax.model import NOBODY, History, padded_size
+from hgt_jax.model.teams import PerRow, Rows, Teams
+from hgt_jax.model.terms.base import Values
+
+# A strength is drawn from evenly spaced values round its own. The spacing is drawn between these
+# bounds, so that some suit a strength that is well known and some one that is not.
+_STRENGTHS_TRIED, _FINEST_SPACING, _WIDEST_SPACING = 6, 0.05, 0.8
+
+
+class RowsByAgent(NamedTuple):
+    """The rows that each agent is in."""
+
+    index: Int[Array, "agents width"]  # -1 is padding
+    count: Int[Array, ""]  # of the agents that are no padding
+
+    @classmethod
+    def of(cls, history: History, agents: int) -> "RowsByAgent":
+        rows, places = np.nonzero(history.members != NOBODY)
+        order = np.argsort(history.members[rows, places], kind="stable")
+        owners = history.members[rows, places][order]
+        column = np.arange(len(owners)) - np.searchsorted(owners, owners)
+        index: Any = np.full((agents, padded_size(column.max(initial=0) + 1)), -1, np.int32)
+        index[owners, column] = rows[order]
+        return cls(index, np.asarray(history.n_agents, np.int32))  # type: ignore[arg-type]
+
+    def gather(self, rows: Rows) -> Rows:
+        """Agents × width × …, with no weight on the padding."""
+        own = rows._replace(resemblance=None).select(self.index)
+        return own._replace(weight=own.weight * (self.index >= 0))
+
+
+class _Agents(NamedTuple):
+    """What a sweep changes."""
+
+    discrete: dict[str, Array]  # types and strengths, which are chosen among candidates
+    linear: Float[Array, "agents unknowns"]  # levels and traits, side by side
+    predictor: PerRow
+
+
+class _Luck(NamedTuple):
+    """The randomness and the priors of each agent's turn."""
+
+    type_odds: Float[Array, "... types"]  # the log prior, with Gumbel noise
+    strength_steps: Float[Array, "... tried"]  # one of them is 0
+    strength_noise: Float[Array, "... tried"]
+    prior_precision: Float[Array, "... unknowns"]
+    chance: Chance
+
+
+def redraw_agents(
+    key: PRNGKeyArray,
+    by_agent: RowsByAgent,
+    own_rows: Rows,
+    likelihood: Likelihood,
+    types: Int[Array, " agents"],
+    type_log_prior: Float[Array, "agents types"],
+    predictor: PerRow,
+) -> tuple[Values, Int[Array, " agents"], PerRow]:
+    """New values, types and predictor. `own_rows` is what `by_agent.gather` gives."""
+    model, values, teams, _ = likelihood
+    layout = _Layout.of(likelihood)
+    discrete = {"types": types} | ({"strength": values["strength"]} if "strength" in values else {})
+    luck = _draw_luck(key, layout, values, type_log_prior, by_agent.index.shape[1])
+    precision = jnp.where(by_agent.index >= 0, likelihood.precision[by_agent.index], 0)
+
+    def take_turn(agent: Array, state: _Agents) -> _Agents:
+        index, rows, own_luck, own_precision = jax.tree.map(
+            lambda array: jax.lax.dynamic_index_in_dim(array, agent, keepdims=False),
+            (by_agent.index, own_rows, luck, precision),
+        )
+        seats = {name: by_name[rows.members] for name, by_name in state.discrete.items()}
+        own = Likelihood(model, values, teams._replace(rows=rows, seats=seats), own_precision)
+        chosen, linear, predictor = _turn(
+            own_luck,
+            own,
+            layout,
+            rows.members == agent,
+            state.linear[rows.members],
+            _Agents(
+                {name: by_name[agent] for name, by_name in state.discrete.items()},
+                state.linear[agent],
+                state.predictor[index],
+            ),
+        )
+        return _Agents(
+            {name: by_name.at[agent].set(chosen[name]) for name, by_name in state.discrete.items()},
+            state.linear.at[agent].set(linear),
+            state.predictor.at[index].set(predictor, mode="drop", wrap_negative_indices=False),
+        )
+
+    start = _Agents(discrete, layout.pack(values, len(types)), predictor)
+    discrete, linear, predictor = jax.lax.fori_loop(0, by_agent.count, take_turn, start)
+    types = discrete.pop("types")
+    return {**values, **discrete, **layout.unpack(linear)}, types, predictor
+
+
+class _Layout(NamedTuple):
+    """Where each site lies among an agent's linear unknowns."""
+
+    shapes: dict[str, tuple[int, ...]]
+
+    @classmethod
+    def of(cls, likelihood: Likelihood) -> "_Layout":
+        terms = likelihood.model.all_terms(likelihood.teams.data)
+        names = [*(term.name for term in terms if term.per_agent), "traits"]
+        return cls({n: likelihood.values[n].shape[1:] for n in names if n in likelihood.values})
+
+    def pack(self, values: Values, agents: int) -> Array:
+        columns = [values[name].reshape(agents, -1) for name in self.shapes]
+        return jnp.hstack([jnp.zeros((agents, 0)), *columns])
+
+    def unpack(self, packed: Array) -> dict[str, Array]:
+        parts = jnp.split(
+            packed, np.cumsum([math.prod(s) for s in self.shapes.values()], dtype=int), axis=-1
+        )
+        return {
+            name: part.reshape(*packed.shape[:-1], *shape)
+            for (name, shape), part in zip(self.shapes.items(), parts, strict=False)
+        }
+
+
+def _draw_luck(
+    key: PRNGKeyArray, layout: _Layout, values: Values, type_log_prior: Array, width: int
+) -> _Luck:
+    uniform_key, chance_key = jax.random.split(key)
+    agents, types = type_log_prior.shape
+    uniform = jax.random.uniform(uniform_key, (agents, types + _STRENGTHS_TRIED + 2), minval=1e-20)
+    gumbel = -jnp.log(-jnp.log(uniform[:, 2:]))
+    spacing = _FINEST_SPACING * (_WIDEST_SPACING / _FINEST_SPACING) ** uniform[:, :1]
+    steps = spacing * (np.arange(_STRENGTHS_TRIED) - jnp.floor(_STRENGTHS_TRIED * uniform[:, 1:2]))
+    precisions = {name: jnp.ones_like(values[name]) for name in layout.shapes}
+    if "traits" in precisions:
+        precisions["traits"] *= values["trait_precision"][:, None]
+    prior_precision = layout.pack(precisions, agents)
+    chance = Chance.draw(chance_key, prior_precision.shape[1], width, agents)
+    return _Luck(
+        type_log_prior + gumbel[:, :types], steps, gumbel[:, types:], prior_precision, chance
+    )
+
+
+def _turn(
+    luck: _Luck, own: Likelihood, layout: _Layout, is_own: Array, seated: Array, agent: _Agents
+) -> _Agents:
+    """One agent's turn, on its own rows. `seated` holds the linear unknowns of their members."""
+    model, values, teams, precision = own
+    discrete, linear, predictor = dict(agent.discrete), agent.linear, agent.predictor
+    design = _own_design(own, layout, is_own, seated)
+    matrix = hessian(design, precision, luck.prior_precision)
+    covariance = cho_solve(cholesky(matrix), jnp.eye(len(matrix))) if matrix.size else matrix
+
+    offers = {"types": (jnp.arange(model.types, dtype=discrete["types"].dtype), luck.type_odds)}
+    if "strength" in discrete:
+        strengths = discrete["strength"] + luck.strength_steps
+        offers["strength"] = strengths, luck.strength_noise - strengths**2 / 2
+    for name, (candidates, odds) in offers.items():
+
+        def seat(candidate: Array, name: str = name, teams: Teams = teams) -> Teams:
+            return teams.seated(**{name: jnp.where(is_own, candidate, teams.seats[name])})
+
+        added = jax.vmap(lambda c, name=name: model.predictor(values, seat(c), name))(candidates)
+        changes = added - added[jnp.argmin(jnp.abs(candidates - discrete[name]))]
+        shifts = -((changes * precision) @ design) @ covariance
+        predictors, linears = predictor + changes + shifts @ design.T, linear + shifts
+        fits = jax.vmap(lambda c, at: own._replace(teams=seat(c)).log_density(at).sum())
+        odds += fits(candidates, predictors) - linears**2 @ luck.prior_precision / 2
+        best = jnp.argmax(jnp.nan_to_num(odds, nan=-jnp.inf))
+        discrete[name], linear, predictor = candidates[best], linears[best], predictors[best]
+        teams = seat(discrete[name])
+
+    if linear.size:
+        block = Block(
+            lambda position: design @ position,
+            lambda direct, by_row: covariance @ (direct + by_row @ design),
+            luck.prior_precision,
+        )
+        linear, predictor = move(luck.chance, block, own._replace(teams=teams), linear, predictor)
+    return _Agents(discrete, linear, predictor)
+
+
+def _own_design(own: Likelihood, layout: _Layout, is_own: Array, seated: Array) -> Array:
+    """Rows × unknowns: what each of the agent's linear unknowns adds to each of its rows."""
+    model, values, teams, _ = own
+    terms = [t for t in model.all_terms(teams.data) if t.per_agent or "traits" in t.reads]
+
+    def total(seated: Array) -> Array:
+        given = teams.seated(**layout.unpack(seated))
+        addends = [t.scale(values, teams.prior) * t.unscaled(values, given).sum() for t in terms]
+        return sum(addends, jnp.zeros(()))
+
+    return jnp.sum(jax.grad(total)(seated) * is_own[..., None], axis=1)

@@ -1,0 +1,165 @@
+"""The sampler for any family and any terms: one sweep draws every unknown once."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from hgt_jax.inference.draws import Draw
+from hgt_jax.inference.sampler.agents import RowsByAgent, redraw_agents
+from hgt_jax.inference.sampler.chains import Chains, run_chains
+from hgt_jax.inference.sampler.coefficients import Joint, redraw_coefficients
+from hgt_jax.inference.sampler.likelihood import Likelihood, draw_noise, is_gaussian, log_likelihood
+from hgt_jax.inference.sampler.parameters import (
+    redraw_family,
+    redraw_trait_precision,
+    redraw_type_prior,
+)
+from hgt_jax.inference.sampler.scales import redraw_scales
+from hgt_jax.model import BlockModel, Data, Prior
+from hgt_jax.model.teams import PerRow, Teams
+from hgt_jax.model.terms import Term
+from hgt_jax.model.terms.base import Values
+
+# Hidden unknowns that explain nothing yet earn their term a scale near 0, and at that scale they
+# learn nothing. So the warm-up holds each such term open for a while: between these shares of it.
+# Traits wait for the types, or they would explain away the errors that sort agents into types.
+_HELD_OPEN = {"types": (0.0, 0.25), "strength": (0.0, 0.25), "traits": (0.25, 0.5)}
+_OPEN_SCALE = 0.5  # of the typical one
+_CURVATURE_MEMORY = 10  # sweeps over which the second half of the warm-up averages it
+
+
+class SweepSpec(NamedTuple):
+    """What `sample_terms` is compiled for."""
+
+    model: BlockModel
+    draws: int  # per chain
+    joins_agents: bool  # whether the agents' levels are also drawn with the shared coefficients
+
+
+class _State(NamedTuple):
+    values: Values
+    types: Int[Array, " agents"]
+    active: Bool[Array, " types"]
+    precision: PerRow  # as in `Likelihood`
+
+
+def sample_terms(
+    spec: SweepSpec,
+    key: PRNGKeyArray,
+    data: Data,
+    by_agent: RowsByAgent,
+    prior: Prior,
+    count_prior: Float[Array, " types"],
+    first_types: Int[Array, "chains agents"],
+    warmup: Int[Array, ""],
+    thinning: Int[Array, ""],
+) -> Chains:
+    """Run a chain from each assignment of types."""
+    model, unseated = spec.model, spec.model.teams(data, prior)
+    terms = model.all_terms(data)
+    joint = Joint.of(tuple(t for t in terms if spec.joins_agents or not t.per_agent), unseated)
+    own_rows = by_agent.gather(unseated.rows)
+
+    def sweep(key: PRNGKeyArray, state: _State, progress: Array) -> tuple[_State, Chains]:
+        keys, types = iter(jax.random.split(key, 7)), state.types
+        values = _hold_open(terms, state.values, progress)
+        current = prior._replace(active=state.active)
+
+        def given(values: Values, types: Array, precision: PerRow) -> Likelihood:
+            return Likelihood(model, values, model.seat(values, types, unseated), precision)
+
+        likelihood = given(values, types, state.precision)
+        predictor = model.predictor(values, likelihood.teams)
+        if is_gaussian(model):
+            noise, precision = draw_noise(next(keys), model, values, unseated, predictor)
+            values = {**values, "precision": noise}
+        else:
+            rate = jnp.select([progress < 0.5, progress < 1], [1, 1 / _CURVATURE_MEMORY], 0)
+            precision = state.precision + rate * (likelihood.curvature(predictor) - state.precision)
+
+        type_log_prior = model.type_logits(values, data, current) + prior.hints
+        values, types, predictor = redraw_agents(
+            next(keys),
+            by_agent,
+            own_rows,
+            given(values, types, precision),
+            types,
+            jnp.where(state.active, type_log_prior, -jnp.inf),
+            predictor,
+        )
+        values = redraw_trait_precision(next(keys), values)
+        values, predictor, used = redraw_coefficients(
+            next(keys), joint, given(values, types, precision), predictor
+        )
+        used = _with_informed(used, terms, unseated)
+        values, predictor = redraw_scales(
+            next(keys), given(values, types, precision), predictor, used
+        )
+        teams = model.seat(values, types, unseated)
+        values = redraw_family(next(keys), model, values, teams, predictor)
+        values, active, sizes = redraw_type_prior(
+            next(keys), values, types, data, current, count_prior
+        )
+
+        sites = dict(values)
+        for term in terms:
+            sites |= term.as_sites(sites.pop(term.name), prior)
+        fit = log_likelihood(model, values, teams, predictor).sum()
+        seen = Chains(Draw(sites, types, active), fit, sizes)
+        return _State(values, types, active, precision), seen
+
+    def step(key: PRNGKeyArray, states: _State, warmup_left: Array) -> tuple[_State, Chains]:
+        keys = jax.random.split(key, len(first_types))
+        return jax.vmap(sweep, (0, 0, None))(keys, states, 1 - warmup_left / warmup)
+
+    central = _central_values(model, unseated)
+    nothing = jnp.zeros(len(data.members))
+    states = jax.vmap(lambda types: _State(central, types, prior.active, nothing))
+    return run_chains(key, step, states(first_types), warmup, spec.draws, thinning)
+
+
+def _central_values(model: BlockModel, teams: Teams) -> Values:
+    """Where every chain starts: no term adds anything, and each has a scale to grow into."""
+    values = {
+        name: site["value"]
+        for name, site in model.continuous_sites(teams.data, teams.prior).items()
+    }
+    values.pop(model.family.theta, None)
+    for term in model.all_terms(teams.data):
+        values[term.name] = jnp.zeros(term.full_shape(teams))
+        if term.typical_scale is not None:
+            values[term.scale_site] = _OPEN_SCALE * term.typical_scale
+    return {name: jnp.asarray(value, float) for name, value in values.items()}
+
+
+def _hold_open(terms: tuple[Term, ...], values: Values, progress: Array) -> Values:
+    values = dict(values)
+    for term in terms:
+        if not term.reads or term.typical_scale is None:
+            continue
+        opens, closes = _HELD_OPEN[term.reads[0]]
+        coefficients, scale = values[term.name], values[term.scale_site]
+        size = jnp.sqrt(jnp.mean(coefficients**2)) + 1e-6
+        held = jnp.copysign(
+            jnp.maximum(jnp.abs(scale) * size, _OPEN_SCALE * term.typical_scale), scale
+        )
+        values[term.name] = coefficients / jnp.where(progress < closes, size, 1)
+        values[term.scale_site] = jnp.select(
+            [progress < opens, progress < closes], [0, held], scale
+        )
+    return values
+
+
+def _with_informed(
+    used: dict[str, Array], terms: tuple[Term, ...], teams: Teams
+) -> dict[str, Array]:
+    """The coefficients that rows read, also of the terms that only the agents' turns draw."""
+    informed = teams.data.informed
+    return {
+        term.name: used[term.name]
+        if term.name in used
+        else jnp.broadcast_to(informed, term.full_shape(teams)[::-1]).T
+        for term in terms
+    }

@@ -1,0 +1,67 @@
+"""How alike two teams are, and a team's likeness to some teams already seen, as features.
+
+The likeness of two teams falls with each member, and the task, that only one of them has. It is
+a Matérn kernel on membership. *Slots* are the agents, and after them the tasks.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from hgt_jax.model.data import Data
+from hgt_jax.model.history import NOBODY
+
+Slots = Int[Array, "teams places_and_task"]
+
+
+class Kernel(NamedTuple):
+    """What each slot does to a team. `inference.choosing.likeness` learns it."""
+
+    relevance: Float[Array, " slots"]  # the squared distance that it puts between teams
+    volatility: Float[Array, " slots"]  # how it widens, in logs, what sums leave unexplained
+    usual_volatility: Float[Array, ""]  # of a whole team
+
+    def amplitude(self, teams: Slots) -> Float[Array, " teams"]:
+        """How far a team's outcome strays from a sum, against the usual team's."""
+        return jnp.exp(_total(self.volatility, teams) - self.usual_volatility)
+
+    def likeness(self, teams: Slots, others: Slots) -> Float[Array, "teams others"]:
+        """1 for the same team on the same task, and towards 0 for very different ones."""
+        slots = jnp.arange(len(self.relevance))
+
+        def holds(teams: Slots) -> Float[Array, "teams slots"]:
+            return jnp.any(teams[..., None] == slots, axis=1).astype(self.relevance.dtype)
+
+        shared = jnp.matmul(holds(teams) * self.relevance, holds(others).T, precision="highest")
+        own, theirs = _total(self.relevance, teams), _total(self.relevance, others)
+        distance = jnp.sqrt(5 * jnp.maximum(own[:, None] + theirs - 2 * shared, 1e-9))
+        return (1 + distance + distance**2 / 3) * jnp.exp(-distance)
+
+
+class Anchors(NamedTuple):
+    """Teams already seen, whose span stands for the kernel's (the method of Nyström)."""
+
+    kernel: Kernel
+    teams: Slots
+    whitening: Float[Array, "anchors features"]  # the inverse root of the anchors' likenesses
+
+    def features(self, teams: Slots) -> Float[Array, "teams features"]:
+        """Vectors whose dot products are likenesses, exactly so if one team is an anchor."""
+        likeness = self.kernel.likeness(teams, self.teams)
+        return jnp.matmul(likeness, self.whitening, precision="highest")
+
+
+def with_resemblance(data: Data, anchors: Anchors | None) -> Data:
+    """The data with each row's features, which cost too much to find at every use."""
+    if anchors is None or data.resemblance is not None:
+        return data
+    return data._replace(resemblance=anchors.features(slots_of(data)))
+
+
+def slots_of(data: Data) -> Slots:
+    return jnp.column_stack([data.members, len(data.informed) + data.task])
+
+
+def _total(by_slot: Float[Array, " slots"], teams: Slots) -> Float[Array, " teams"]:
+    return jnp.sum(jnp.where(teams == NOBODY, 0, by_slot[teams]), axis=1)

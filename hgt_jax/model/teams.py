@@ -1,0 +1,98 @@
+"""Teams as the terms see them: who sits where, how much each counts, and their unknowns."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from hgt_jax.model.anchors import slots_of, with_resemblance
+from hgt_jax.model.cells import Cells
+from hgt_jax.model.data import Data
+from hgt_jax.model.history import NOBODY
+from hgt_jax.model.prior import Prior
+
+PerRow = Float[Array, " rows"]
+
+
+class Rows(NamedTuple):
+    """All that is fixed about each row. Every array begins with the rows."""
+
+    members: Int[Array, "rows places"]  # a member stands in each empty place, with no weight
+    present: Float[Array, "rows places"]
+    member_weight: Float[Array, "rows places"]  # of each member, in a sum of levels
+    pair_weight: PerRow  # of each two team-mates, in a sum of fits
+    pair_share: Float[Array, "rows pairs"]  # likewise in a mean; one alone is its own team-mate
+    task: Int[Array, " rows"]
+    batch: Int[Array, " rows"]
+    covariates: Float[Array, "rows features"]
+    outcome: PerRow | None
+    trials: PerRow
+    weight: PerRow
+    resemblance: Float[Array, "rows anchor_features"] | None  # as `Anchors.features` gives it
+    amplitude: PerRow | None  # as `Kernel.amplitude` gives it
+
+    @classmethod
+    def of(cls, data: Data, prior: Prior) -> "Rows":
+        """The weights give a team of the usual size the prior variance that a pair has."""
+        present = jnp.asarray(data.members != NOBODY, float)
+        size, usual = present.sum(axis=1), prior.usual_size
+        first, second = np.triu_indices(present.shape[1], 1)
+        both = present[:, first] * present[:, second]
+        pairs, usual_pairs = jnp.maximum(both.sum(axis=1), 1), usual * (usual - 1) / 2
+        alone = (size[:, None] == 1) & (np.arange(len(first)) == 0)
+        anchors = prior.anchors
+        return cls(
+            jnp.where(present > 0, data.members, jnp.max(data.members, axis=1, keepdims=True)),
+            present,
+            present * ((usual / size) ** prior.dilution * jnp.sqrt(2 / usual))[:, None],
+            (size > 1) * (usual_pairs / pairs) ** prior.dilution / jnp.sqrt(usual_pairs),
+            jnp.where(alone, 1, both / pairs[:, None]),
+            data.task,
+            data.batch,
+            data.covariates,
+            data.outcome,
+            data.trials,
+            data.weight,
+            with_resemblance(data, anchors).resemblance,
+            None if anchors is None else anchors.kernel.amplitude(slots_of(data)),
+        )
+
+    @property
+    def sizes(self) -> PerRow:
+        return self.present.sum(axis=1)
+
+    def select(self, rows: Any) -> "Rows":
+        return jax.tree.map(lambda array: jnp.asarray(array)[rows], self)
+
+
+class Teams(NamedTuple):
+    """Some rows of a study, with their members' unknowns at hand."""
+
+    rows: Rows
+    data: Data  # the whole study, for its agents, batches and tasks
+    prior: Prior
+    cells: Cells
+    seats: Mapping[str, Array]  # by the name of a site with a value per agent: rows × places × ...
+
+    def seated(self, **seats: Array) -> "Teams":
+        return self._replace(seats={**self.seats, **seats})
+
+    def cell_of_mates(self) -> Int[Array, "rows pairs"]:
+        """The cell of each two members."""
+        types = self.seats["types"]
+        first, second = np.triu_indices(types.shape[1], 1)
+        return jnp.asarray(self.cells.of_types)[types[:, first], types[:, second]]
+
+    def mean_over_mates(self, by_cell: Float[Array, " cells"]) -> PerRow:
+        return jnp.sum(self.rows.pair_share * by_cell[self.cell_of_mates()], axis=1)
+
+    def sum_over_mates(self, by_pair: Float[Array, "rows pairs"]) -> PerRow:
+        rows = self.rows
+        pairs = rows.sizes * (rows.sizes - 1) / 2
+        return rows.pair_weight * pairs * jnp.sum(rows.pair_share * by_pair, axis=1)
+
+    def sum_over_members(self, by_seat: Float[Array, "rows places"]) -> PerRow:
+        return jnp.sum(self.rows.member_weight * by_seat, axis=1)

@@ -1,0 +1,27 @@
+"""What describes the members."""
+
+import dataclasses
+
+import numpy as np
+from jaxtyping import Array
+
+from hgt_jax.model.teams import PerRow, Teams
+from hgt_jax.model.terms.base import Term
+
+
+@dataclasses.dataclass(frozen=True)
+class AgentSlopes(Term):
+    """A slope per covariate of the agents, and per role if roles differ."""
+
+    roles: int = 1
+
+    name = "agent_slopes"
+    description = "what the roster says of the members"
+
+    def shape(self, teams: Teams) -> tuple[int, ...]:
+        return (teams.data.agent_covariates.shape[1], self.roles)
+
+    def add(self, coefficients: Array, teams: Teams) -> PerRow:
+        members = teams.rows.members
+        role = np.minimum(np.arange(members.shape[1]), self.roles - 1)
+        return teams.sum_over_members((teams.data.agent_covariates @ coefficients)[members, role])

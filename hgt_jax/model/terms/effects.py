@@ -1,0 +1,24 @@
+"""A level per agent."""
+
+import dataclasses
+
+from jaxtyping import Array
+
+from hgt_jax.model.teams import PerRow, Teams
+from hgt_jax.model.terms.base import Term
+
+
+@dataclasses.dataclass(frozen=True)
+class Effects(Term):
+    """What each member brings to any team."""
+
+    name = "effects"
+    description = "the members' own levels"
+    per_agent = True
+    shapes_cells = True
+
+    def shape(self, teams: Teams) -> tuple[int, ...]:
+        return ()
+
+    def add(self, coefficients: Array, teams: Teams) -> PerRow:
+        return teams.sum_over_members(coefficients)

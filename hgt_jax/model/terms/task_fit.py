@@ -1,0 +1,23 @@
+"""Types that fit on one task may clash on another."""
+
+import dataclasses
+
+from jaxtyping import Array
+
+from hgt_jax.model.teams import PerRow, Teams
+from hgt_jax.model.terms.base import Term
+
+
+@dataclasses.dataclass(frozen=True)
+class TaskFit(Term):
+    """A number per task and cell, beside the one that all tasks share."""
+
+    name = "task_fit"
+    description = "how the types fit on this task"
+    reads = ("types",)
+
+    def shape(self, teams: Teams) -> tuple[int, ...]:
+        return (len(teams.data.task_weight), teams.cells.size)
+
+    def add(self, coefficients: Array, teams: Teams) -> PerRow:
+        return teams.sum_over_mates(coefficients[teams.rows.task[:, None], teams.cell_of_mates()])

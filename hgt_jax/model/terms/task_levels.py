@@ -1,0 +1,23 @@
+"""A level per kind of task."""
+
+import dataclasses
+
+from jaxtyping import Array
+
+from hgt_jax.model.teams import PerRow, Teams
+from hgt_jax.model.terms.base import Term
+
+
+@dataclasses.dataclass(frozen=True)
+class TaskLevels(Term):
+    """How easy each task is, against the average of those seen."""
+
+    name = "task_levels"
+    description = "how easy the task is"
+    typical_scale = 0.7
+
+    def shape(self, teams: Teams) -> tuple[int, ...]:
+        return (len(teams.data.task_weight),)
+
+    def add(self, coefficients: Array, teams: Teams) -> PerRow:
+        return (coefficients - coefficients @ teams.data.task_weight)[teams.rows.task]

@@ -1,0 +1,28 @@
+"""Traits that matter on one task may not on another."""
+
+import dataclasses
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from hgt_jax.model.teams import PerRow, Teams
+from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.traits import products
+
+
+@dataclasses.dataclass(frozen=True)
+class TaskTraits(Term):
+    """A weight per task and trait, beside those of `Traits`, which all tasks share."""
+
+    count: int
+
+    name = "task_traits"
+    description = "who suits whom on this task"
+    reads = ("traits",)
+    typical_scale = 0.3
+
+    def shape(self, teams: Teams) -> tuple[int, ...]:
+        return (len(teams.data.task_weight), self.count)
+
+    def add(self, coefficients: Array, teams: Teams) -> PerRow:
+        return jnp.sum(products(teams) * coefficients[teams.rows.task], axis=-1) / self.count**0.5

@@ -1,0 +1,60 @@
+"""Continuous traits, by which each two members suit each other or clash."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+from jaxtyping import Array, Float
+
+from hgt_jax.model.teams import PerRow, Teams
+from hgt_jax.model.terms.base import Term
+
+# Of the Student-t prior on an agent's traits: a few agents interact strongly, and most hardly.
+TRAIT_TAILS = 6.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Traits(Term):
+    """Σ over each two members of Σᵣ wᵣ · uᵣ · vᵣ, where each weight w may have either sign.
+
+    With roles, a full matrix of weights joins the earlier role's traits to the later one's.
+    """
+
+    count: int
+    ordered: bool = False
+
+    name = "trait_weights"
+    description = "who suits whom, beyond their types"
+    reads = ("traits",)
+    typical_scale = 0.3
+    shapes_cells = True
+
+    def shape(self, teams: Teams) -> tuple[int, ...]:
+        return (self.count,) * (1 + self.ordered)
+
+    def add(self, coefficients: Array, teams: Teams) -> PerRow:
+        if not self.ordered:
+            return jnp.sum(products(teams) * coefficients, axis=-1) / self.count**0.5
+        traits = teams.seats["traits"] * teams.rows.present[..., None]
+        earlier = jnp.cumsum(traits, axis=1) - traits
+        total = jnp.sum((earlier @ coefficients) * traits, axis=(1, 2))
+        return teams.rows.pair_weight * total / self.count
+
+    def sample(self, teams: Teams) -> dict[str, Array]:
+        agents = len(teams.data.informed)
+        calm = dist.Gamma(jnp.full(agents, TRAIT_TAILS / 2), TRAIT_TAILS / 2).to_event()
+        precision = numpyro.sample("trait_precision", calm)
+        traits = dist.Normal(jnp.zeros((agents, self.count)), jax.lax.rsqrt(precision)[:, None])
+        own = {"trait_precision": precision, "traits": numpyro.sample("traits", traits.to_event())}
+        return own | super().sample(teams)
+
+
+def products(teams: Teams) -> Float[Array, "rows traits"]:
+    """Each trait's product, summed over each two members, in time linear in the team's size."""
+    traits = teams.seats["traits"] * teams.rows.present[..., None]
+    if traits.shape[1] == 2:
+        return teams.rows.pair_weight[:, None] * traits[:, 0] * traits[:, 1]
+    squared_sum, summed_squares = traits.sum(axis=1) ** 2, jnp.sum(traits**2, axis=1)
+    return teams.rows.pair_weight[:, None] * (squared_sum - summed_squares) / 2
