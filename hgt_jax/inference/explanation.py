@@ -65,7 +65,7 @@ def _shares(
             mean = outcome.mean / data.trials
         except NotImplementedError:
             mean = model.family.score(outcome)
-        signal, noise = variance(mean), variance(data.outcome / data.trials - mean)
+        signal, noise = variance(mean), variance(teams.rows.outcome / data.trials - mean)
         parts = jnp.stack([variance(addend) for addend in addends]) + 1e-20
         return jnp.append(signal * parts / parts.sum(), noise + 1e-20) / (signal + noise + 1e-20)
 

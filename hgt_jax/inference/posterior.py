@@ -148,7 +148,7 @@ class Posterior:
         return mean.reshape(shape), sd.reshape(shape)
 
     def explained(self) -> list[Share]:
-        """Each term's share of the outcomes' variation, from the largest down; the noise is last."""
+        """Each term's share of the outcomes' variation, from the largest down; noise is last."""
         return self._explained
 
     def agent_levels(self, role: int | None = None) -> Float[np.ndarray, "draws agents"] | None:

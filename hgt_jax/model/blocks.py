@@ -111,7 +111,7 @@ class BlockModel:
 
     def sample_values(self, teams: Teams) -> dict[str, Array]:
         """The sites of every unknown but the types."""
-        values = {}
+        values: dict[str, Array] = {}
         for term in self.all_terms(teams.data):
             values |= term.sample(teams)
         for name, belief in teams.prior.cells.items():

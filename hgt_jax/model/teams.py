@@ -28,7 +28,7 @@ class Rows(NamedTuple):
     task: Int[Array, " rows"]
     batch: Int[Array, " rows"]
     covariates: Float[Array, "rows features"]
-    outcome: PerRow | None
+    outcome: Any  # as in `Data`
     trials: PerRow
     weight: PerRow
     resemblance: Float[Array, "rows anchor_features"] | None  # as `Anchors.features` gives it

@@ -40,7 +40,7 @@ def facts(fit: Fit) -> dict[str, Any]:
 def _about_types(fit: Fit, cells: pd.DataFrame) -> dict[str, Any]:
     posterior, agents = fit.posterior, fit.agents
     fewest = 1 if posterior.assumptions.sides is None else 2
-    terms = posterior.model.terms
+    terms = posterior.assumptions
     # A type without members has only its prior to show, which must not pass for a finding.
     occupied = cells["type_a"].isin(agents["type"]) & cells["type_b"].isin(agents["type"])
     return {

@@ -116,7 +116,7 @@ def _terms_that_apply(history: History) -> list[str]:
 
 def _is_affordable(term: str, history: History) -> bool:
     if term == "likeness":
-        return np.count_nonzero(history.loads()) <= _MOST_AGENTS_FOR_LIKENESS
+        return int(np.count_nonzero(history.loads())) <= _MOST_AGENTS_FOR_LIKENESS
     if term == "shifts":  # in a first batch it adds nothing, and lets later ones share the program
         return agents_return(history) or (history.n_batches == 1 and len(history) <= LEAST_ROWS)
     return True
@@ -146,7 +146,8 @@ def _terms_by_checks(
     residuals: Residuals, wanted: Assumptions, open_terms: list[str], covariates: bool
 ) -> dict[str, str]:
     """The open terms that plain blocks cannot do without, each with its reason."""
-    plain, found, doubt = residuals.plain, {}, None
+    plain, doubt = residuals.plain, None
+    found: dict[str, str] = {}
     # Measurements are informative enough that the terms pay before a test can prove them.
     if plain.model.family.facts.measures:
         if _typical_load(plain.history) < _THIN:

@@ -28,8 +28,8 @@ _STRENGTHS_TRIED, _FINEST_SPACING, _WIDEST_SPACING = 6, 0.05, 0.8
 class RowsByAgent(NamedTuple):
     """The rows that each agent is in."""
 
-    index: Int[Array, "agents width"]  # -1 is padding
-    count: Int[Array, ""]  # of the agents that are no padding
+    rows: Int[Array, "agents width"]  # -1 is padding
+    agents: Int[Array, ""]  # how many are no padding
 
     @classmethod
     def of(cls, history: History, agents: int) -> "RowsByAgent":
@@ -43,8 +43,8 @@ class RowsByAgent(NamedTuple):
 
     def gather(self, rows: Rows) -> Rows:
         """Agents × width × …, with no weight on the padding."""
-        own = rows._replace(resemblance=None).select(self.index)
-        return own._replace(weight=own.weight * (self.index >= 0))
+        own = rows._replace(resemblance=None).select(self.rows)
+        return own._replace(weight=own.weight * (self.rows >= 0))
 
 
 class _Agents(NamedTuple):
@@ -78,13 +78,13 @@ def redraw_agents(
     model, values, teams, _ = likelihood
     layout = _Layout.of(likelihood)
     discrete = {"types": types} | ({"strength": values["strength"]} if "strength" in values else {})
-    luck = _draw_luck(key, layout, values, type_log_prior, by_agent.index.shape[1])
-    precision = jnp.where(by_agent.index >= 0, likelihood.precision[by_agent.index], 0)
+    luck = _draw_luck(key, layout, values, type_log_prior, by_agent.rows.shape[1])
+    precision = jnp.where(by_agent.rows >= 0, likelihood.precision[by_agent.rows], 0)
 
     def take_turn(agent: Array, state: _Agents) -> _Agents:
         index, rows, own_luck, own_precision = jax.tree.map(
             lambda array: jax.lax.dynamic_index_in_dim(array, agent, keepdims=False),
-            (by_agent.index, own_rows, luck, precision),
+            (by_agent.rows, own_rows, luck, precision),
         )
         seats = {name: by_name[rows.members] for name, by_name in state.discrete.items()}
         own = Likelihood(model, values, teams._replace(rows=rows, seats=seats), own_precision)
@@ -107,7 +107,7 @@ def redraw_agents(
         )
 
     start = _Agents(discrete, layout.pack(values, len(types)), predictor)
-    discrete, linear, predictor = jax.lax.fori_loop(0, by_agent.count, take_turn, start)
+    discrete, linear, predictor = jax.lax.fori_loop(0, by_agent.agents, take_turn, start)
     types = discrete.pop("types")
     return {**values, **discrete, **layout.unpack(linear)}, types, predictor
 

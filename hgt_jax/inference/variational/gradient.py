@@ -139,7 +139,7 @@ def _first_normals(
 
 def _hold_back_traits(model: BlockModel, normals: Parameters, held: Array) -> Parameters:
     """While held, traits have no scale, and keep their starting values."""
-    muted = {}
+    muted: Parameters = {}
     for term in model.terms:
         if "traits" in term.reads:
             for site in (term.name, "traits", "trait_precision"):

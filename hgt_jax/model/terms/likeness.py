@@ -24,11 +24,11 @@ class Likeness(Term):
         return (self._features(teams).shape[1],)
 
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
-        return teams.rows.amplitude * (self._features(teams) @ coefficients)
+        return (self._features(teams) @ coefficients) * jnp.asarray(teams.rows.amplitude)
 
     def unexplored(self, teams: Teams) -> PerRow:
         explored = jnp.sum(self._features(teams) ** 2, axis=1)
-        return teams.rows.amplitude * jnp.sqrt(jnp.maximum(1 - explored, 0))
+        return jnp.sqrt(jnp.maximum(1 - explored, 0)) * jnp.asarray(teams.rows.amplitude)
 
     def _features(self, teams: Teams) -> Float[Array, "rows features"]:
         assert teams.rows.resemblance is not None, "The likeness term needs a prior with anchors."
