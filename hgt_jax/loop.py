@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hgt_jax.devices import lanes, side_by_side
+from hgt_jax.devices import lanes, lapack_on_one_thread, side_by_side
 from hgt_jax.matching import Matching
 from hgt_jax.model import History
 from hgt_jax.overlap import overlapped
@@ -95,7 +95,8 @@ def play(
 
     size = lanes()
     groups = [runs[start : start + size] for start in range(0, len(runs), size)]
-    return [measures for group in overlapped(play_together, groups) for measures in group]
+    with lapack_on_one_thread():  # every core has a run of its own
+        return [measures for group in overlapped(play_together, groups) for measures in group]
 
 
 def _act(run: Run) -> Run:

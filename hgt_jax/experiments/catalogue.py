@@ -27,7 +27,7 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     | {"shares": (0.5, 0.5), "theta": ((70, 60), (60, 70))},
     # Teams of four do best with both kinds, and are held back by their weakest member.
     "projects": {"agents": 24, "teams": 6, "size": 4, "batches": 15, "levels": 8.0, **_MARKS}
-    | {"shares": (0.5, 0.5), "theta": ((60, 76), (76, 60)), "weakest": 0.5},
+    | {"shares": (0.5, 0.5), "theta": ((60, 76), (76, 60)), "weakest": 4.0},
     # Mixtures of two compounds in four cell lines, where a compound's strength varies by line.
     "screen": {"agents": 20, "teams": 24, "tasks": 4, "load": (0, 6), "batches": 8}
     | {"shares": (0.6, 0.4), "theta": ((0.0, 1.0), (1.0, 0.0)), "family": "gaussian", "noise": 0.5}

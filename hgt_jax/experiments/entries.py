@@ -12,7 +12,7 @@ from hgt_jax.experiments.on_device import design_for
 from hgt_jax.experiments.repetition import Design
 from hgt_jax.experiments.scenarios import Scenario
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.matching import solve
+from hgt_jax.matching import check_arithmetic
 from hgt_jax.messages import Message, Option
 from hgt_jax.model.checks import is_whole
 from hgt_jax.policies import Known, Policy, make_policy
@@ -105,7 +105,7 @@ def check_repetitions(reps: int, seed: int) -> None:
 def _check_rules(scenario: Scenario) -> None:
     """Speak of the scenario's own keys, which no front end has flags for."""
     try:
-        solve(np.random.default_rng(0), None, scenario.rules(np.ones(scenario.agents, bool)))
+        check_arithmetic(scenario.rules(np.ones(scenario.agents, bool)))
     except InfeasibleError as error:
         cause = error.message.worded(_as_key)
         raise InfeasibleError(Message(f"Scenario {scenario.name}: {cause}")) from None

@@ -10,7 +10,7 @@ from hgt_jax.errors import InputError
 from hgt_jax.model import MAX_TEAM_SIZE, Family, as_family
 from hgt_jax.model.checks import check_types, is_whole
 
-SPREADS = ("levels", "traits", "task_levels", "task_effects", "task_fit")
+SPREADS = ("levels", "traits", "weakest", "task_levels", "task_effects", "task_fit")
 
 _MAX_AGENTS, _MAX_ROWS = 2_000_000, 20_000_000
 _LEAST = {"agents": 2, "pairs": 1, "batches": 1, "turnover": 0, "trials": 1, "tasks": 1}
@@ -80,14 +80,12 @@ def _types(settings: dict[str, Any]) -> Settings:
 
 
 def _terms(settings: dict[str, Any]) -> Settings:
-    for name in (*SPREADS, "weakest"):
-        if not _is_number(value := settings[name]) or (value < 0 and name in SPREADS):
+    for name in SPREADS:
+        if not _is_number(value := settings[name]) or value < 0:
             raise InputError(f"{name} must be a number, 0 or more, not {value!r}.")
         if value and name.startswith("task") and settings["tasks"] == 1:
             raise InputError(f"{name} needs tasks = 2 or more.")
         yield name, float(value)
-    if settings["weakest"] and not settings["levels"]:
-        raise InputError("weakest is about the lowest level in a team, so it needs levels.")
 
 
 def _outcomes(settings: dict[str, Any]) -> Settings:
@@ -100,13 +98,18 @@ def _outcomes(settings: dict[str, Any]) -> Settings:
             f"in the {family.name} family, theta must be finite and from {low:g} to {high:g}; "
             "mend it or set `family`."
         )
+    is_plain = settings["size"] == (2, 2) and not any(settings[name] for name in SPREADS)
+    if not is_plain and (low in theta or high in theta):
+        raise InputError(
+            f"with larger teams or terms, theta must be strictly between {low:g} and {high:g}."
+        )
     if not _is_number(noise := settings["noise"]) or noise <= 0:
         raise InputError(f"noise must be above 0, not {noise!r}.")
-    if settings["trials"] > 1 and family.name != "binomial":
+    if settings["trials"] > 1 and not family.facts.counts_trials:
         raise InputError('trials need family = "binomial".')
     if settings["marks"] is not None:
         lowest, highest = settings["marks"]
-        if np.isfinite(low) or not lowest <= theta.min() <= theta.max() <= highest:
+        if not family.facts.measures or not lowest <= theta.min() <= theta.max() <= highest:
             raise InputError(
                 f'marks need family = "gaussian", and theta from {lowest} to {highest}.'
             )
@@ -127,7 +130,8 @@ def _parameters(given: Any, family: Family) -> tuple[tuple[str, float], ...]:
             )
         if not _is_number(value) or not priors[name].support(value):
             raise InputError(f"the parameter {name} must be a number that its prior allows.")
-    if missing := [name for name in names if name not in values and name != "precision"]:
+    set_by_noise = {"precision"} if family.facts.measures else set()
+    if missing := [name for name in names if name not in {*values, *set_by_noise}]:
         raise InputError(f"give the true {' and '.join(missing)} of {family.name} in parameters.")
     return tuple(sorted((name, float(value)) for name, value in values.items()))
 

@@ -12,7 +12,7 @@ import numpy as np
 from hgt_jax.errors import InputError
 from hgt_jax.experiments.scenario_checks import SPREADS, checked_settings
 from hgt_jax.matching import Rules, Task
-from hgt_jax.model import FAMILIES, BlockModel, Family, as_family
+from hgt_jax.model import BlockModel, Family, as_family
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -20,7 +20,7 @@ class Scenario:
     """A simulated study. A TOML file has the same keys.
 
     A team's value is the mean of theta over every two of its members, plus the terms from `levels`
-    on. Those add to the outcome itself if it is Gaussian, and otherwise to its logit or log.
+    on. For a family with a bounded mean, these are averaged and added as logits or logs.
 
     Attributes:
         agents: How many are present in each batch.
@@ -41,7 +41,7 @@ class Scenario:
         parameters: The true value of each of the family's other parameters, by name.
         levels: The standard deviation of agents' own levels. A team takes its members' mean.
         traits: The standard deviation of how two agents fit by their continuous traits.
-        weakest: How much the lowest level in a team counts, besides the mean.
+        weakest: The standard deviation of agents' strengths, of which a team adds its least.
         task_levels: The standard deviation of the tasks' own levels.
         task_effects: The standard deviation of how a task changes an agent's level.
         task_fit: The standard deviation of how a task changes the fit of two agents.
@@ -95,13 +95,12 @@ class Scenario:
     @property
     def has_terms(self) -> bool:
         """Whether outcomes depend on more than the members' types."""
-        return any(getattr(self, name) for name in (*SPREADS, "weakest"))
+        return any(getattr(self, name) for name in SPREADS)
 
     @property
     def by_types_alone(self) -> bool:
         """Whether all teams are pairs, each of which is worth the theta of its types."""
-        is_built_in = as_family(self.family) in FAMILIES.values()
-        return self.only_pairs and is_built_in and not self.has_terms
+        return self.only_pairs and as_family(self.family).facts.built_in and not self.has_terms
 
     @property
     def summary(self) -> str:

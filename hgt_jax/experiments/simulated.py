@@ -8,18 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
-from scipy.optimize import linear_sum_assignment
 
 from hgt_jax.experiments.catalogue import ScenarioSource, load_scenario
+from hgt_jax.experiments.scenario_checks import SPREADS
 from hgt_jax.experiments.scenarios import Scenario
-from hgt_jax.experiments.truth import draw_truth
 from hgt_jax.loop import Run
 from hgt_jax.matching import Matching, Rules, TeamValues, TypeWeights, best_value, solve
 from hgt_jax.model import NOBODY, History
+from hgt_jax.model.world import World
 from hgt_jax.policies import Round
 
 METRICS = ("oracle_output", "output", "regret", "false_label_rate")
 _DECIMALS = 9  # of an output, so that the order in which it was summed does not show
+_TERM_OF = {"levels": "effects"}  # where the model has another name than a scenario
 
 
 class Cast(NamedTuple):
@@ -45,7 +46,7 @@ class Simulated:
     scenario: Scenario
     types: Int[np.ndarray, " agents"]
     present: Bool[np.ndarray, "batches agents"]
-    truth: Any
+    truth: World
     _oracles: dict[bytes, float] = dataclasses.field(default_factory=dict)  # by who is present
 
     @classmethod
@@ -53,7 +54,17 @@ class Simulated:
         seated, types = Cast.draw(rng, scenario)
         present = np.zeros((scenario.batches, scenario.all_agents), bool)
         np.put_along_axis(present, seated, True, axis=1)
-        return cls(scenario, types, present, draw_truth(rng, scenario, types))
+        truth = World.draw(
+            rng,
+            scenario.model.family,
+            scenario.truth(),
+            types,
+            ordered=scenario.model.ordered,
+            n_tasks=scenario.tasks,
+            usual_size=sum(scenario.size) // 2,
+            scales={_TERM_OF.get(key, key): getattr(scenario, key) for key in SPREADS},
+        )
+        return cls(scenario, types, present, truth)
 
     @property
     def batches(self) -> int:
@@ -66,12 +77,12 @@ class Simulated:
         return Round(history, self.scenario.rules(self.present[batch]), self.batches - batch - 1)
 
     def observe(self, rng: np.random.Generator, teams: Matching, batch: int) -> History:
-        scenario = self.scenario
-        outcome = self.truth.observe(rng, teams.members, teams.task, scenario.trials)
+        scenario, task = self.scenario, 0 if teams.task is None else teams.task
+        outcome = self.truth.observe(rng, teams.members, task, scenario.trials)
         return History.of_teams(
             teams.members,
             outcome if scenario.marks is None else np.clip(np.round(outcome), *scenario.marks),
-            task=0 if teams.task is None else teams.task,
+            task=task,
             n_agents=len(self.types),
             n_tasks=scenario.tasks,
             batch=batch,
@@ -92,7 +103,7 @@ class Simulated:
     def _expected(self, members: np.ndarray, task: np.ndarray | None) -> np.ndarray:
         if self.scenario.by_types_alone:  # exactly, where the model would round to float32
             return np.array(self.scenario.theta)[*self.types[members].T]
-        return np.asarray(self.truth.expected(members, task), float)
+        return self.truth.expected(members, 0 if task is None else task)
 
     def _best_output(self, present: np.ndarray) -> float:
         scenario = self.scenario
@@ -155,6 +166,8 @@ def draw_results(
 
 def false_label_rate(truth: np.ndarray, labels: np.ndarray) -> float:
     """The share of wrong labels, under the best relabelling."""
+    from scipy.optimize import linear_sum_assignment  # slow to import; compiled runs do without
+
     size = int(max(truth.max(), labels.max())) + 1
     confusion = np.bincount(size * truth.astype(int) + labels, minlength=size**2).reshape(size, -1)
     return float(1 - confusion[linear_sum_assignment(confusion, maximize=True)].sum() / len(truth))

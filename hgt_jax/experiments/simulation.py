@@ -130,7 +130,7 @@ def _run(jobs: Sequence[_Job], seed: int, tick: Callable[..., object]) -> list[n
         for each, rows in zip(seeds, found, strict=True)
         if rows is None
     ]
-    played = iter(loop.play(runs, always_learn=entry.learns, after_batch=tick))
+    played = iter(loop.play(runs, always_learn=entry.learns, after_batch=tick) if runs else [])
     return [next(played) if rows is None else rows for rows in found]
 
 

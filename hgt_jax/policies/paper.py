@@ -47,6 +47,7 @@ class HGT(Policy):
     exploration: ClassVar[Exploration] = Exploration()
     ignores: ClassVar[tuple[str, ...]] = (
         *("effects", "traits", "shifts", "half_life", "extremes", "mix", "likeness"),
+        *("by_task", "dilution"),
         *("covariates", "agent_covariates", "inference"),
     )
 
