@@ -5,9 +5,10 @@ import re
 import numpy as np
 
 from hgt_jax.errors import InputError
+from hgt_jax.tables.column import Column
 from hgt_jax.tables.notices import notify, refusal
 from hgt_jax.tables.numerals import GAPS, WORDS
-from hgt_jax.tables.table import Column, Table
+from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import quote, word
 
 ABSENCE_TITLES = ("absent", "available", "present")

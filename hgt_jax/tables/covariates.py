@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from hgt_jax.tables.column import Column
 from hgt_jax.tables.labels import read_labels
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import notify
 from hgt_jax.tables.numerals import GAPS, parse_numbers, plain_numbers
-from hgt_jax.tables.table import Column, Table
+from hgt_jax.tables.table import Table
 
 
 def column_or_gaps(table: Table, *titles: str) -> Column:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
@@ -19,6 +20,37 @@ _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?(?:[ T].*)?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)(?:[ ,].*)?")
 _YEAR_MONTH = re.compile(r"((?:19|20)\d\d)-(\d\d)")
 _NO_YEAR = re.compile(r"(\d\d?)(/)(\d\d?)")
+_PER_YEAR = {
+    **dict.fromkeys(["h", "half", "sem", "semester"], 2),
+    **dict.fromkeys(["q", "qtr", "quarter"], 4),
+    **dict.fromkeys(["m", "month"], 12),
+    **dict.fromkeys(["w", "wk", "week", "kw", "cw", "woche", "semaine", "semana"], 52),
+}
+
+
+class PartOfYear(NamedTuple):
+    """A label such as "Q4 2024", "FY24 H2" or "Week 51"."""
+
+    per_year: int
+    number: re.Match[str]
+    year: re.Match[str] | None
+
+
+def part_of_year(label: str) -> PartOfYear | None:
+    words = [word for word in re.findall(r"[^\W\d_]+", label.lower()) if word != "fy"]
+    unit = "".join(words).removeprefix("fy").removesuffix("fy")
+    numbers = list(re.finditer(r"[0-9]{1,18}", label))
+    if unit not in _PER_YEAR or len(numbers) not in (1, 2):
+        return None
+    number, *years = sorted(numbers, key=lambda digits: len(digits[0]))
+    is_short = _PER_YEAR[unit] <= 4 and [len(n[0]) for n in (number, *years)] == [1, 2]
+    if years and not (is_year(years[0][0]) or is_short):
+        return None
+    return PartOfYear(_PER_YEAR[unit], number, years[0] if years else None)
+
+
+def is_year(digits: str) -> bool:
+    return len(digits) == 4 and digits.startswith(("19", "20"))
 
 
 def month_of(label: str) -> int | None:

@@ -14,12 +14,13 @@ import pyarrow as pa
 import pyarrow.csv
 
 from hgt_jax.errors import InputError
+from hgt_jax.tables.column import overlong
 from hgt_jax.tables.decoding import as_utf8
 from hgt_jax.tables.header import HEAD_ROWS, Header, Kind, below_header, find_header, lacks_header
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.limits import MAX_COLUMNS, check_shape, check_size
 from hgt_jax.tables.notices import notify, refusal
-from hgt_jax.tables.table import Table, overlong
+from hgt_jax.tables.table import Table
 
 _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x1f"
@@ -168,7 +169,9 @@ def _parse_regular(
 
 def _parse_ragged(name: str, data: bytes, start: int, delimiter: str, width: int) -> pd.DataFrame:
     """The rows from a byte on, where they differ in length or a quoted cell holds line breaks."""
-    lines, rows, swallowing = [], [], []
+    lines: list[int] = []
+    rows: list[list[str]] = []
+    swallowing = []
     for line, cells, _ in _rows(name, data, start, delimiter):
         if len(cells) > width:
             width = len(cells)
@@ -185,8 +188,8 @@ def _parse_ragged(name: str, data: bytes, start: int, delimiter: str, width: int
                 'If those are rows of their own, remove the stray ".'
             )
             break
-    body = pd.DataFrame(rows, index=np.array(lines, int), dtype=object)
-    return body.reindex(columns=range(width)).astype(object).astype(_TEXT).fillna("")
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    return pd.DataFrame(rows, np.array(lines, int), range(width), dtype=object).astype(_TEXT)
 
 
 def _check_overflow(table: Table, width: int) -> None:

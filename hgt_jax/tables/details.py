@@ -65,7 +65,9 @@ def read_batches(
     columns = [column if column and any(column.texts) else None for column in columns]
     places: dict[str, str] = {}
     faults = Faults()
-    for column in filter(None, columns):
+    for column in columns:
+        if column is None:
+            continue
         if column.blank.any():
             faults.add(
                 InputError(
@@ -82,12 +84,12 @@ def read_batches(
     meanings = identify(places, layout.date_order)
 
     indices: dict[Batch, int] = {}
-    codes = [np.zeros(0, int)]
+    codes = [np.zeros(0, np.int32)]
     for file, (lineup, column) in enumerate(zip(lineups, columns, strict=True)):
         whole = meanings[titled[file]] if file in titled else Batch("file", file, tables[file].name)
         own = [meanings[text] for text in column.texts] if column else [whole]
-        rows = column.codes if column else np.zeros(len(tables[file]), int)
-        numbers = np.array([indices.setdefault(batch, len(indices)) for batch in own])
+        rows = column.codes if column else np.zeros(len(tables[file]), np.int8)
+        numbers = np.array([indices.setdefault(batch, len(indices)) for batch in own], np.int32)
         codes.append(numbers[rows[lineup.first_rows]])
     return list(indices), np.concatenate(codes), set(titled)
 

@@ -39,9 +39,9 @@ def find_header(head: Sequence[Sequence[Any]], kind: Kind) -> Header:
     fits = [kind.fit(row) for row in keys]
     for row in range(len(head)):
         # A word such as "Student" is no header if it runs down its column.
-        near = keys[row + 1] if row + 1 < len(head) else keys[row - 1] if row else frozenset()
-        if fits[row] == LIKELY and near != keys[row] and not kind.fit(keys[row] - near):
-            fits[row] = 0
+        if fits[row] == LIKELY:
+            near = [other for other in keys[max(row - 1, 0) : row + 2] if other != keys[row]]
+            fits[row] *= bool(kind.fit(keys[row].difference(*near)))
     if any(fits):
         row = max(range(len(head)), key=lambda row: (fits[row], 2 * filled[row] >= fullest))
         return Header(row, fits[row], keys[row])

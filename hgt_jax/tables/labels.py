@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from hgt_jax.tables.column import Column
 from hgt_jax.tables.notices import notify_some
 from hgt_jax.tables.spelling import near_misses
-from hgt_jax.tables.table import Column
 from hgt_jax.tables.text import label_key, quote
 
 _MOST_COMPARED = 1000  # a column with more values than this holds no groups

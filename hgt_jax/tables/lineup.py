@@ -9,6 +9,7 @@ import pandas as pd
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
 from hgt_jax.places import MAX_TEAM_SIZE, NOBODY, widen
+from hgt_jax.tables.column import Column
 from hgt_jax.tables.covariates import column_or_gaps
 from hgt_jax.tables.labels import read_labels
 from hgt_jax.tables.layout import Layout
@@ -16,9 +17,9 @@ from hgt_jax.tables.members import find_members, find_team, has_standard_pair, n
 from hgt_jax.tables.names import Directory
 from hgt_jax.tables.notices import Faults, Origin, notify, refusal
 from hgt_jax.tables.numerals import GAPS
-from hgt_jax.tables.people import find_names, join_names
+from hgt_jax.tables.people import find_names, join_names, usual_name_columns
 from hgt_jax.tables.summaries import without_non_people, without_non_teams
-from hgt_jax.tables.table import Column, Table
+from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import as_text, quote, quote_some
 from hgt_jax.tables.titles import LOGINS
 
@@ -79,7 +80,7 @@ class Lineup:
         disputed = np.flatnonzero(teams.nunique() > 1)
         if disputed.size and not average:
 
-            def fault(team: int) -> str:
+            def fault(team: np.integer) -> str:
                 rows = np.flatnonzero(self.team_of_row == team)
                 values = quote_some([*map(as_text, cells.iloc[rows].dropna().unique())])
                 return f"{self.table.where(rows)}: one team's rows disagree on {title}: {values}."
@@ -92,7 +93,7 @@ class Lineup:
 def line_up(table: Table, layout: Layout, directory: Directory, outcome: int | None) -> Lineup:
     """Find a table's layout and its teams. `outcome` is the column of outcomes, if it has one."""
     if places := find_members(table, layout):
-        columns = [table.column(position) for position in places if position is not None]
+        columns = table.columns([position for position in places if position is not None])
         if len(set(places)) < 2 or places[0] == places[1]:
             raise InputError(f"{table.name}: {quote(columns[0].title)} is named for two members.")
         known = directory.names[: directory.known]
@@ -101,10 +102,9 @@ def line_up(table: Table, layout: Layout, directory: Directory, outcome: int | N
         raise no_members(table, layout)
     logins = table.find(*LOGINS) if directory.has_logins else None
     names = find_names(table, layout) if logins is None else [logins]
-    if (teamless := table.column(team).blank).any():
-        table = without_non_people(table, join_names(table, names), among=teamless)
-        idle = table.column(team).blank & (outcome is None or table.glance(outcome).blank)
-        table = table.without(idle, f"{table.header[team]} is empty")
+    table = without_non_people(table, join_names(table, names), usual_name_columns(table, names))
+    idle = table.column(team).blank & (outcome is None or table.glance(outcome).blank)
+    table = table.without(idle, f"{table.header[team]} is empty")
     if (teamless := np.flatnonzero(table.column(team).blank)).size:
         raise InputError(
             f"{table.where(teamless)}: {table.header[team]} is empty. Fill it in on every row."

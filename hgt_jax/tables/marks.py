@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hgt_jax.messages import Option
+from hgt_jax.tables.column import Column
 from hgt_jax.tables.dates import MONTHS
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import Faults, notify
 from hgt_jax.tables.numerals import WORDS, parse_numbers
-from hgt_jax.tables.table import Column, Table
+from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import quote_some, word
 
 _PASSED = re.compile(r"pass(?:ed)?|completed?|success|won|win|bestanden|[✓✔☑✅]")

@@ -7,11 +7,12 @@ import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
+from hgt_jax.tables.column import checked
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.marks import read_marks
 from hgt_jax.tables.members import member_titles
 from hgt_jax.tables.notices import notify, refusal
-from hgt_jax.tables.table import Table, checked
+from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import name_key, quote, tidy
 
 

@@ -98,7 +98,9 @@ def has_standard_pair(table: Table, places: Sequence[int | None]) -> bool:
     return list(places[:2]) == [table.find(title) for title in _STANDARD[:2]]
 
 
-def flag_unread_members(table: Table, places: Sequence[int | None], used: Collection[int]) -> None:
+def flag_unread_members(
+    table: Table, places: Sequence[int | None], used: Collection[int | None]
+) -> None:
     """Point out a column such as "drug3" beside the members' "drug1" and "drug2"."""
     read = {position for position in places if position is not None}
     for family in _families(table).values():

@@ -10,10 +10,10 @@ import numpy as np
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
 from hgt_jax.places import NOBODY
+from hgt_jax.tables.column import Column
 from hgt_jax.tables.limits import MAX_AGENTS, check_size
 from hgt_jax.tables.notices import Origin, notify, notify_some, refusal
 from hgt_jax.tables.spelling import near_misses
-from hgt_jax.tables.table import Column
 from hgt_jax.tables.text import as_text, name_key, name_keys, quote
 
 _JOINER = re.compile(r" ?[&+;/,] ?| and ")
@@ -80,7 +80,7 @@ class Directory:
         for column, agents in self._met:
             typed = column.values if column.texts is column.values else map(as_text, column.values)
             spellings = np.array(list(typed), object)
-            for value in np.flatnonzero((spellings != names[agents]) & (agents != NOBODY)):
+            for value in np.flatnonzero((spellings != names[agents]) & (agents != NOBODY)).tolist():
                 agent, spelling = agents[value], spellings[value]
                 is_own = agent >= self.known and column.texts[value] == names[agent]
                 if not is_own and name_key(spelling) == name_key(names[agent]):  # so no login

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.messages import Option
+from hgt_jax.tables.column import Column
 from hgt_jax.tables.notices import notify_some, refusal
-from hgt_jax.tables.table import Column, Table
+from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import label_key, quote, quote_some
 from hgt_jax.tables.titles import IDENTIFIERS, TIMES
 
@@ -44,18 +45,17 @@ def one_row_each(table: Table, names: Column, agents: np.ndarray, others: Sequen
         else:
             clashes.append((f"{fact}, with other entries in {titles}.", differing))
     if clashes:
-        advice = _advice(table, names, columns, identifiers, [titles for _, titles in clashes])
+        advice = _advice(columns, identifiers, [titles for _, titles in clashes], agents)
         raise refusal((fault for fault, _ in clashes), len(clashes), *advice)
     notify_some(notices, len(notices), "names that are given twice")
     return table.dropping(dropped, "the same person has another row")
 
 
 def _advice(
-    table: Table,
-    names: Column,
     columns: dict[int, Column],
     identifiers: Sequence[int],
     differing: Sequence[Sequence[int]],
+    agents: np.ndarray,
 ) -> list[str | Option]:
     """Offer a column that tells all the namesakes apart."""
     start = "If they are one person, remove a row. If they are two, give them distinct names"
@@ -63,7 +63,7 @@ def _advice(
     for position in telling:
         column = columns[position]
         is_worded = position in identifiers or any(map(str.isalpha, "".join(column.texts)))
-        is_unique = len(set(column.texts)) >= len(set(names.texts)) + len(differing)
+        is_unique = (pd.Series(agents).groupby(column.codes).nunique() == 1).all()
         if column.title and is_worded and is_unique and not column.blank.any():
             return [start, ", or call everyone by ", Option("agent", column.title), "."]
     return [start, ", or join a second column to the names with ", Option("agent"), "."]

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Message, Option
@@ -25,7 +26,7 @@ class Origin(NamedTuple):
     unit: str  # "line" or "row"; empty where rows have no numbers
     lines: np.ndarray
 
-    def __call__(self, rows: int | Sequence[int] | np.ndarray) -> str:
+    def __call__(self, rows: ArrayLike) -> str:
         """Such as "week3.csv, line 14" or "week3.csv, lines 2, 5"."""
         if not self.unit:
             return self.name

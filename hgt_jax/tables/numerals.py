@@ -10,8 +10,9 @@ import pandas as pd
 import pyarrow as pa
 
 from hgt_jax.messages import Option
+from hgt_jax.tables.column import Column, is_arrow_text
 from hgt_jax.tables.layout import Layout
-from hgt_jax.tables.table import Column, Table, is_arrow_text
+from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import word
 
 GAPS = frozenset({"", "na", "n/a", "n.a.", "<na>", "nan", "null", "-", "–", "—", "?"})

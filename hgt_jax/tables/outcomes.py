@@ -45,7 +45,8 @@ def guess_outcomes(table: Table, unused: Sequence[int], per_member: bool) -> lis
         raise table.lacks(
             "outcome",
             *("Name the right one, as in ", Option("outcome", table.header[alike[0]])),
-            ". If the teams have no outcomes, add an empty column with that header.",
+            "; several are averaged" if len(alike) > 1 else "",
+            '. If the teams have no outcomes, add an empty column "outcome".',
         )
     numeric = [p for p in marked if re.search(r"\d", "".join(table.glance(p).texts))]
     if marked:

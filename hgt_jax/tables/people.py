@@ -9,16 +9,18 @@ import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
+from hgt_jax.tables.column import Column
 from hgt_jax.tables.header import LIKELY, SURELY, Kind
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import notify
-from hgt_jax.tables.table import Column, Table
+from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import header_key, name_key, quote, quote_some, tidy
 from hgt_jax.tables.titles import USUAL_OUTCOMES, USUAL_TEAMS, names_a_roster, usual_names
 
 _BULLET = re.compile(r"(?:\d{1,4}[.)]|[-*•·–]) (?=\D)")
 _HEADING = re.compile(r".*(?:\b(?:names?|class|list|roster|students|pupils)\b.*|:)")
 _SHORTEST_ROW_OF_NAMES = 3  # two cells could be one person's first and last name
+_NO_HEADER_ADVICE = ("If the first line is a person, use ", Option("no_header", True), ".")
 
 
 def roster_kind(layout: Layout) -> Kind:
@@ -52,12 +54,13 @@ def roster_names(table: Table, layout: Layout) -> tuple[Table, list[int]]:
     missing = [title for title in layout.agent if not table.has(title)]
     if not positions and (not table.has_header or not len(table)):
         return _without_header(table)
-    if not positions:
+    is_guessed = not (layout.agent or table.has("agent"))
+    if not positions or (is_guessed and _header_looks_like_data(table, positions)):
         raise _no_names(table, missing)
     if missing and not table.has("agent") and not table.source:  # later rosters may differ
         raise table.lacks(missing[0])
     titles = [table.header[position] for position in positions]
-    if missing or not (layout.agent or table.has("agent")):
+    if missing or is_guessed:
         notify(
             f"{table.name}: the names are read from {' and '.join(map(quote, titles))}",
             f", as there is no {quote_some(missing)}" * bool(missing),
@@ -78,7 +81,10 @@ def join_names(table: Table, positions: list[int]) -> Column:
     return table.gather(" and ".join(column.title for column in columns), names, table.where)
 
 
-_NO_HEADER_ADVICE = ("If the first line is a person, use ", Option("no_header", True), ".")
+def usual_name_columns(table: Table, positions: list[int]) -> list[Column]:
+    """The columns that hold what people are called, if they go by other `positions`."""
+    usual = [table.keys.index(key) for key in usual_names(table.keys)]
+    return [join_names(table, usual)] if usual and usual != positions else []
 
 
 def _without_header(table: Table) -> tuple[Table, list[int]]:
@@ -123,11 +129,11 @@ def _no_names(table: Table, missing: list[str]) -> InputError:
     )
 
 
-def _header_looks_like_data(table: Table) -> bool:
+def _header_looks_like_data(table: Table, positions: Collection[int] = range(20)) -> bool:
     """Whether some column's header is an address, or one of the column's own values."""
     head = table.cells.head(1000)
     return any(
         "@" in title or name_key(title) in {name_key(tidy(cell)) for cell in head.iloc[:, position]}
-        for position, title in enumerate(table.header[:20])
-        if title
+        for position, title in enumerate(table.header)
+        if title and position in positions
     )

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
+from hgt_jax.tables.column import BrokenCell
 from hgt_jax.tables.header import Kind
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
 from hgt_jax.tables.members import results_kind
 from hgt_jax.tables.people import roster_kind
 from hgt_jax.tables.sources import load
-from hgt_jax.tables.table import BrokenCell
 from hgt_jax.tables.text import tidy, unprotect
 
 

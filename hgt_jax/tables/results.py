@@ -3,24 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hgt_jax.messages import Option
 from hgt_jax.places import NOBODY, widen
-from hgt_jax.tables.batches import Batch, name_batches, next_labels, put_in_order
+from hgt_jax.tables.batches import Batch, put_in_order
 from hgt_jax.tables.details import read_batches, read_covariates, read_task_names
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
 from hgt_jax.tables.limits import MAX_ROWS, check_size
-from hgt_jax.tables.lineup import Lineup, line_up
-from hgt_jax.tables.marks import Marks
 from hgt_jax.tables.matrix import unfold_matrix
 from hgt_jax.tables.members import (
     find_members,
     find_team,
-    flag_unread_members,
     results_kind,
     team_frame,
     title_columns,
@@ -28,16 +24,13 @@ from hgt_jax.tables.members import (
 from hgt_jax.tables.names import Directory
 from hgt_jax.tables.notices import Faults, notify
 from hgt_jax.tables.outcomes import (
-    find_outcomes,
     flag_mixed_scales,
-    guess_outcomes,
-    read_outcomes,
-    read_trials,
 )
-from hgt_jax.tables.people import find_names
+from hgt_jax.tables.part import Part, read_part
 from hgt_jax.tables.repeats import find_repeats
 from hgt_jax.tables.roster import Roster
 from hgt_jax.tables.sources import load_all
+from hgt_jax.tables.successors import name_batches, next_labels
 from hgt_jax.tables.table import Reading, Table
 from hgt_jax.tables.text import quote_some
 
@@ -80,16 +73,6 @@ class Results:
         return rows.assign(outcome=self.outcome, trials=self.trials, batch=self.batch)
 
 
-class _Part(NamedTuple):
-    """What one table says of its teams."""
-
-    lineup: Lineup
-    members: np.ndarray
-    marks: Marks
-    trials: np.ndarray
-    reading: Reading
-
-
 def read_results(
     sources: Sequence[Source],
     layout: Layout = DEFAULT_LAYOUT,
@@ -110,19 +93,19 @@ def read_results(
         ordered: Whether each place in a team is a role, so that A with B is not B with A.
     """
     sources = sources if isinstance(sources, list | tuple) else [sources]
-    tables = [
-        _as_teams(t, layout, ordered) for t in load_all(sources, results_kind(layout), layout)
-    ]
+    tables = load_all(sources, results_kind(layout), layout)
+    tables = [_as_teams(table, layout, ordered) for table in tables]
     check_size("The results", sum(map(len, tables)), MAX_ROWS, "rows")
     _check_named_columns(tables, layout, covariates)
     directory = roster.directory() if isinstance(roster, Roster) else Directory(roster or ())
+
     faults, parts = Faults(), []
     for table in tables:
         with faults.gather():
-            parts.append(_read_part(table, layout, directory, covariates, ordered))
+            parts.append(read_part(table, layout, directory, covariates, ordered))
+    lineups = [part.lineup for part in parts]
     with faults.gather():
         directory.check_crowded_cells()
-    lineups = [part.lineup for part in parts]
     with faults.gather():
         batches, batch, titled = read_batches(lineups, layout)
     with faults.gather():
@@ -132,56 +115,74 @@ def read_results(
     faults.raise_any()
     directory.report_variants()
     directory.report_near_misses()
-    flag_mixed_scales([table.name for table in tables], [part.marks for part in parts])
-
-    places = max((part.members.shape[1] for part in parts), default=2)
-    members = np.concatenate(
-        [np.zeros((0, places), np.int32), *(widen(part.members, places) for part in parts)]
-    )
-    columns = {
-        "outcome": np.concatenate([[], *(part.marks.values for part in parts)]),
-        "trials": np.concatenate([[], *(part.trials for part in parts)]),
-        "batch": batch,
-        "task": np.zeros(len(members), int) if task is None else task,
-        "file": np.repeat(np.arange(len(parts)), [len(part.members) for part in parts]),
-        "line": np.concatenate([np.zeros(0, int), *(lineup.where.lines for lineup in lineups)]),
-    }
     files = [table.name for table in tables]
-    rows = pd.DataFrame(columns, copy=False)
+    flag_mixed_scales(files, [part.marks for part in parts])
+
+    members, rows = _stack(parts, batch, task)
     kept = ~find_repeats(rows, members, batches, files, ordered=ordered, titled=titled)
     timeline = put_in_order([batches[code] for code in pd.unique(batch[kept])])
     position = {batch: index for index, batch in enumerate(timeline)}
-    columns["batch"] = np.array([position.get(each, -1) for each in batches], int)[batch]
+    rows["batch"] = np.array([position.get(each, -1) for each in batches], np.int32)[batch]
     names = directory.names
-    if not kept.all() or np.any(columns["batch"][1:] < columns["batch"][:-1]) or len(parts) > 1:
-        order = np.flatnonzero(kept)[np.argsort(columns["batch"][kept], kind="stable")]
-        columns = {title: values[order] for title, values in columns.items()}
-        further = further.iloc[order].reset_index(drop=True)
-        names, members = _renumber(directory, members[order])
+    if len(parts) > 1 or not rows["batch"].is_monotonic_increasing:
+        rows = rows[kept].sort_values("batch", kind="stable")
+        further = further.iloc[rows.index].reset_index(drop=True)
+        names, members = _renumber(directory, members[rows.index])
     _flag_foreign_names(directory, members)
-
+    task_names, task = _with_no_task(task_names, rows, tables)
     batch_names, next_batch = name_batches(timeline)
-    results = Results(
+    return Results(
         names=tuple(names),
         members=members,
-        outcome=columns["outcome"],
-        trials=columns["trials"],
-        batch=columns["batch"],
-        task=np.where(columns["task"] < 0, len(task_names), columns["task"]),
-        tasks=(*task_names, *[NO_TASK] * bool(np.any(columns["task"] < 0))),
+        outcome=rows["outcome"].to_numpy(),
+        trials=rows["trials"].to_numpy(),
+        batch=rows["batch"].to_numpy(),
+        task=task,
+        tasks=task_names,
         covariates=further,
         batches=batch_names,
         next_batch=next_batch,
         readings=tuple(part.reading for part in parts),
-        origins=np.column_stack([columns["file"], columns["line"]]),
+        origins=rows[["file", "line"]].to_numpy(),
         _timeline=timeline,
     )
-    if (taskless := np.flatnonzero(columns["task"] < 0)).size:
-        notify(
-            f"{results.where(taskless[0])} names no task. All such rows ({len(taskless):,}) count "
-            "as one task of their own."
-        )
-    return results
+
+
+def _stack(
+    parts: Sequence[Part], batch: np.ndarray, task: np.ndarray | None
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """The members of all the parts' teams, end to end, and a table of the rest."""
+    places = max((part.members.shape[1] for part in parts), default=2)
+    nobody = np.zeros((0, places), np.int32)
+    members = np.concatenate([nobody, *(widen(part.members, places) for part in parts)])
+    lines = [part.lineup.where.lines for part in parts]
+    columns = {
+        "outcome": np.concatenate([[], *(part.marks.values for part in parts)]),
+        "trials": np.concatenate([[], *(part.trials for part in parts)]),
+        "batch": batch,
+        "task": np.zeros(len(members), np.int32) if task is None else task,
+        "file": np.repeat(
+            np.arange(len(parts), dtype=np.int32), [len(part.members) for part in parts]
+        ),
+        "line": np.concatenate([nobody[:, 0], *lines], dtype=np.int32),
+    }
+    return members, pd.DataFrame(columns, copy=False)
+
+
+def _with_no_task(
+    names: tuple[str, ...], rows: pd.DataFrame, tables: Sequence[Table]
+) -> tuple[tuple[str, ...], np.ndarray]:
+    """Give the rows that name no task one of their own."""
+    task = rows["task"].to_numpy()
+    if not (taskless := np.flatnonzero(task < 0)).size:
+        return names, task
+    file, line = rows[["file", "line"]].iloc[taskless[0]]
+    notify(
+        f"{tables[file].name}, {tables[file].unit} {line} names no task. All such rows "
+        f"({len(taskless):,}) count as one task of their own."
+    )
+    names = tuple(dict.fromkeys([*names, NO_TASK]))
+    return names, np.where(task < 0, names.index(NO_TASK), task)
 
 
 def _as_teams(table: Table, layout: Layout, ordered: bool) -> Table:
@@ -200,48 +201,6 @@ def _check_named_columns(
     for title in (*named, layout.team):
         if title and tables and not any(table.has(title) for table in tables):
             raise tables[0].lacks(title)
-
-
-def _read_part(
-    table: Table, layout: Layout, directory: Directory, covariates: Sequence[str], ordered: bool
-) -> _Part:
-    titles = {"batch": layout.headers("batch"), "task": layout.task and layout.headers("task")}
-    found = {role: [table.find(*names)] for role, names in titles.items() if names}
-    found["trials"] = [table.find(layout.trials)] if layout.trials else []
-    found["covariates"] = [table.find(title) for title in covariates]
-    used = {role: [p for p in positions if p is not None] for role, positions in found.items()}
-    outcomes, team = find_outcomes(table, layout), find_team(table, layout)
-    people = find_members(table, layout) if team is None else [team, *find_names(table, layout)]
-    taken = {*people, table.find("task"), *(p for positions in used.values() for p in positions)}
-    if people and not outcomes:
-        unused = [position for position in range(len(table.header)) if position not in taken]
-        outcomes = guess_outcomes(table, unused, per_member=team is not None)
-    lineup = line_up(table, layout, directory, outcomes[0] if outcomes else None)
-    table = lineup.table
-    if team is None:
-        flag_unread_members(table, lineup.places, {*taken, *outcomes})
-    if not layout.task and table.has("task") and table.find("task") not in used["covariates"]:
-        notify(f'{table.name}: the column "task" is ignored. To learn tasks, use ', *_USE_TASK)
-    if 0 < sum(map(table.has, layout.outcome)) < len(layout.outcome):
-        missing = [title for title in layout.outcome if not table.has(title)]
-        notify(f"{table.name} has no {quote_some(missing)}, so its other outcomes are used alone.")
-
-    faults = Faults()
-    with faults.gather():
-        members = lineup.members(directory, layout, ordered)
-    with faults.gather():
-        marks = read_outcomes(table, outcomes, layout)
-        trials = read_trials(table, layout, known=~np.isnan(marks.values))
-        title = " and ".join(table.header[position] for position in outcomes)
-        values = lineup.per_team(pd.Series(marks.values, copy=False), title, layout.average)
-        trials = lineup.per_team(pd.Series(trials, copy=False), "trials").fillna(1).to_numpy()
-    faults.raise_any()
-    used |= lineup.columns | {"outcome": outcomes}
-    reading = table.reading(**{role: [table.header[p] for p in used[role]] for role in used})
-    return _Part(lineup, members, marks._replace(values=values.to_numpy()), trials, reading)
-
-
-_USE_TASK = (Option("task", "task"), ".")
 
 
 def _renumber(directory: Directory, members: np.ndarray) -> tuple[list[str], np.ndarray]:

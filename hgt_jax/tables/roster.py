@@ -16,12 +16,12 @@ from hgt_jax.tables.limits import MAX_AGENTS, check_size
 from hgt_jax.tables.names import Directory
 from hgt_jax.tables.namesakes import one_row_each
 from hgt_jax.tables.notices import Faults, notify, refusal
-from hgt_jax.tables.people import join_names, roster_kind, roster_names
+from hgt_jax.tables.people import join_names, roster_kind, roster_names, usual_name_columns
 from hgt_jax.tables.sources import as_sources, load_all
 from hgt_jax.tables.summaries import without_non_people
 from hgt_jax.tables.table import Reading, Table
 from hgt_jax.tables.text import header_key, name_keys, quote, quote_some
-from hgt_jax.tables.titles import LOGINS, usual_names
+from hgt_jax.tables.titles import LOGINS
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class _Rows:
             faults = (
                 f"{' and '.join(places[row] for row in np.flatnonzero(self.agents == agent))}: "
                 f"the rosters disagree on the {title} of {quote(self.names[agent])}."
-                for agent in disputed
+                for agent in disputed.tolist()
             )
             advice = "Make them agree. If they are two people, give them distinct names."
             raise refusal(faults, len(disputed), advice)
@@ -112,7 +112,8 @@ def read_roster(
         labels: Columns to put there as text.
     """
     kind, directory = roster_kind(layout), Directory()
-    faults, tables, parts, readings, titles = Faults(), [], [], [], {}
+    faults, tables, parts, readings = Faults(), [], [], []
+    titles: dict[str, str] = {}
     for table in load_all(as_sources(source, kind), kind, layout):
         with faults.gather():
             table, positions = _people(table, layout)
@@ -155,8 +156,7 @@ def _people(table: Table, layout: Layout) -> tuple[Table, list[int]]:
     """A table with one row for each person, and its columns of names."""
     check_size(table.name, len(table), MAX_AGENTS, "agents")
     table, positions = roster_names(table, layout)
-    usual = [table.keys.index(key) for key in usual_names(table.keys)]
-    others = [join_names(table, usual)] if usual and usual != positions else []
+    others = usual_name_columns(table, positions)
     table = without_non_people(table, join_names(table, positions), others)
     names = join_names(table, positions)
     if not len(table):

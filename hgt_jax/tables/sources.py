@@ -39,7 +39,7 @@ def as_sources(given: Source | Sequence[Source], kind: Kind) -> list[Source]:
         return isinstance(item, os.PathLike | Upload | pd.DataFrame) or _is_graph(item)
 
     is_several = isinstance(given, list | tuple) and given and all(map(is_source, given))
-    return list(given) if is_several else [given]  # type: ignore[arg-type, list-item]
+    return list(given) if is_several else [given]  # type: ignore[arg-type]
 
 
 def load_all(sources: Sequence[Source], kind: Kind, layout: Layout) -> list[Table]:
@@ -62,14 +62,14 @@ def load(source: Source, kind: Kind, layout: Layout, suffix: str = "") -> list[T
     is_of_names = kind.name in ("roster", "preview")
     if _is_graph(source):
         frame = _nodes(source, kind.titles(1)) if is_of_names else _edges(source, kind.titles(2))
-        return [_from_frame(f"graph{suffix}", frame)]
+        return [replace(_from_frame(f"graph{suffix}", frame), is_list=True)]
     if isinstance(source, Iterable):
         name = f"list{suffix}"
         rows = [[item] for item in source] if is_of_names else _rows(name, source)
-        frame = pd.DataFrame(rows, dtype=object)
-        titles = kind.titles(frame.shape[1])
-        frame = frame.reindex(columns=range(len(titles))).set_axis(titles, axis=1)
-        return [_from_frame(name, frame)]
+        titles = kind.titles(max(map(len, rows), default=0))
+        rows = [(row + [None] * len(titles))[: len(titles)] for row in rows]
+        frame = pd.DataFrame(rows, columns=titles, dtype=object)
+        return [replace(_from_frame(name, frame), is_list=True)]
     raise InputError(f"Cannot read a {type(source).__name__}. Give a path, DataFrame or graph.")
 
 

@@ -4,24 +4,16 @@ Max and Min are also names, so a word alone is not always enough: the row's othe
 """
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from hgt_jax.tables.column import Column
+from hgt_jax.tables.evidence import JUDGED_COLUMNS, STATISTICS, Evidence
 from hgt_jax.tables.notices import notify
-from hgt_jax.tables.table import Column, Table
-from hgt_jax.tables.text import name_key, quote, quote_some, word
+from hgt_jax.tables.table import Table
+from hgt_jax.tables.text import name_key, quote, quote_some, tidy, word
 
-_STATISTICS: dict[str, Callable[[np.ndarray], float]] = {
-    "max": np.max,
-    "min": np.min,
-    "mean": np.mean,
-    "median": np.median,
-    "sum": np.sum,
-    "count": len,
-    "high": np.max,
-    "low": np.min,
-}
 _MEASURE = (
     r"(?:totals?|averages?|avg|maximum|minimum|highest|lowest|range|mean|median|max|min|sum|count)"
 )
@@ -38,110 +30,124 @@ _WORD = re.compile(  # a name only if it stands among names
     r"|summe|gesamt|durchschnitt|mittelwert|moyenne|promedio|totaal|gemiddelde|totale|合計|平均"
 )
 _ASIDE = re.compile(r" ?\(.*\)| ?[:=] ?[\d.,% ]*$|\.$")  # as in "Average (all):" and "Total: 24"
-_JUDGED_COLUMNS = 60  # enough to judge a row by
+_NAMES = ("max", "min")  # which take more evidence than "Mean" or "Sum"
 
 
-def without_non_people(
-    table: Table, names: Column, others: Sequence[Column] = (), among: np.ndarray | None = None
-) -> Table:
-    """Leave out the rows that are no people, of all rows or only `among` those of a mask.
-
-    A label such as "Total" stands in the column of `names`, or in one of the `others`.
-    """
-    if table.name.startswith(("list", "graph")) and table.unit == "row":
-        return table
+def without_non_people(table: Table, names: Column, others: Sequence[Column] = ()) -> Table:
+    """Leave out the rows that are no people. Their labels stand in `names` or in the `others`."""
     labels = _labels([names, *others])
-    for row in np.flatnonzero(names.blank):
-        labels.setdefault(int(row), _label_in_row(table, int(row)))
-    labels = {row: label for row, label in labels.items() if among is None or among[row]}
-    if not labels:
+    for row in np.flatnonzero(names.blank).tolist():
+        labels.setdefault(row, _label_in_row(table, row))
+    if not labels or table.is_list:
         return table
-    sure = {row for row, label in labels.items() if _PHRASE.fullmatch(label)}
-    people = np.ones(len(table), bool)
-    people[list(labels)] = False
-    evidence = _Evidence(table, people, skip={column.title for column in [names, *others]})
+    words = {row: _bare(label) for row, label in labels.items()}
+    evidence = Evidence(table, labels, skip={names.title, *names.title.split(" and ")})
     outer = _at_edges(labels, len(table))
-    for row, label in labels.items():
-        if not label and row in outer and not evidence.has_details(row):
-            sure.add(row)
-        is_nobody = names.blank[row] or not evidence.has_identity(row)
-        if _WORD.fullmatch(label) and is_nobody and (row in outer or evidence.lacks_details(row)):
-            sure.add(row)
-    for row, label in sorted(labels.items()):
-        if label in _STATISTICS and not evidence.has_identity(row):
-            beside = any(labels.get(near) for near in (row - 1, row + 1) if near in sure)
-            stacked = any(labels.get(near) in _STATISTICS for near in (row - 1, row + 1))
-            if names.blank[row] or evidence.is_statistic(row, label, row in outer, beside, stacked):
-                sure.add(row)
-    shown = {row: names.text(row) or labels[row] for row in sure}
-    return _leave_out(table, shown, " If it is an agent, move it between two others.")
+
+    def is_plainly_nobody(row: int) -> bool:
+        if not words[row]:
+            return row in outer and not evidence.has_details(row)
+        if _PHRASE.fullmatch(words[row]) or (names.blank[row] and words[row] not in _NAMES):
+            return True
+        is_apart = evidence.lacks_details(row) or (row in outer and not evidence.has_identity(row))
+        return is_apart and words[row] not in STATISTICS
+
+    nobodies = set(filter(is_plainly_nobody, labels))
+    for row in sorted(labels.keys() - nobodies):
+        if words[row] in STATISTICS and not evidence.has_details(row):
+            near = [other for other in (row - 1, row + 1) if words.get(other)]
+            is_in_block = row in outer and any(
+                other in nobodies or _is_statistic(evidence, other, words[other]) for other in near
+            )
+            if _is_summary(evidence, row, words[row], row in outer, is_in_block):
+                nobodies.add(row)
+            elif row in outer and evidence.matches(row, words[row]):
+                notify(
+                    f"{table.where(row)}: {quote(labels[row])} counts as an agent. "
+                    "If the row is a summary, remove it."
+                )
+    advice = " If it is an agent, move it between two others and fill in its row."
+    return _leave_out(table, {row: labels[row] for row in nobodies}, advice)
 
 
 def without_non_teams(
     table: Table, members: Sequence[Column], outcome: int | None, known: Collection[str]
 ) -> Table:
     """Leave out the rows of results that have no members, or only a word such as "Total"."""
-    filled = np.sum([~column.blank for column in members], axis=0)
-    thin = np.flatnonzero(filled < 2)
-    if not thin.size:
+    if not any(column.blank.any() for column in members) or table.is_list:
         return table
+    filled = np.sum([~column.blank for column in members], axis=0)
     labels = {row: label for row, label in _labels(members).items() if filled[row] < 2}
-    in_teams = set(map(name_key, known)) if labels else set()
-    for column in members if labels else ():
-        in_teams.update(name_key(column.values[v]) for v in np.unique(column.codes[filled > 1]))
-    labels = {row: label for row, label in labels.items() if name_key(label) not in in_teams}
-    labels |= {int(row): _label_in_row(table, int(row)) for row in np.flatnonzero(filled == 0)}
+    if labels:
+        teamed = (c.texts[value] for c in members for value in np.unique(c.codes[filled > 1]))
+        agents = set(map(name_key, [*known, *teamed]))
+        labels = {row: label for row, label in labels.items() if name_key(label) not in agents}
+    labels |= {row: _label_in_row(table, row) for row in np.flatnonzero(filled == 0).tolist()}
     if not labels:
         return table
-    teams = np.ones(len(table), bool)
-    teams[list(labels)] = False
-    evidence = _Evidence(table, teams, skip={column.title for column in members})
+    evidence = Evidence(table, labels, skip={column.title for column in members})
     outer = _at_edges(labels, len(table))
 
-    def is_summary(row: int, label: str) -> bool:
-        if filled[row] and label in _STATISTICS:
-            return evidence.is_statistic(row, label, row in outer, beside=True, stacked=True)
-        if label or outcome is None or table.glance(outcome).blank[row]:
+    def is_no_team(row: int, bare: str) -> bool:
+        if filled[row] and bare in STATISTICS:
+            return row in outer and bool(evidence.matches(row, bare) or bare not in _NAMES)
+        if bare or outcome is None or table.glance(outcome).blank[row]:
             return True
         return row in outer and any(evidence.matches(row, name) for name in ("sum", "mean"))
 
-    shown = {row: label for row, label in labels.items() if is_summary(row, label)}
-    return _leave_out(table, shown, " If it is an agent, put it on the roster.")
+    left = {row: label for row, label in labels.items() if is_no_team(row, _bare(label))}
+    return _leave_out(table, left, " If it is an agent, put it on the roster.")
+
+
+def _is_statistic(evidence: Evidence, row: int, bare: str) -> bool:
+    return bare in STATISTICS and evidence.matches(row, bare) > 0
+
+
+def _is_summary(evidence: Evidence, row: int, bare: str, is_outer: bool, is_in_block: bool) -> bool:
+    """Whether a row such as "Max", which has none of the details that people have, is no person."""
+    matches = evidence.matches(row, bare)
+    if evidence.lacks_details(row):
+        is_full_marks = bare == "max" and evidence.tops_all(row)
+        return bool(matches) or is_full_marks or (is_in_block and evidence.has_numbers(row))
+    return is_outer and matches >= (2 if bare in _NAMES and not is_in_block else 1)
 
 
 def _leave_out(table: Table, labels: dict[int, str], advice: str) -> Table:
     rows = np.zeros(len(table), bool)
     rows[list(labels)] = True
     words = list(dict.fromkeys(label for _, label in sorted(labels.items()) if label))
-    nameless = ["a row with no name is nobody"] * ("" in labels.values())
     verb = (
-        "is taken for a summary or note" if len(words) == 1 else "are taken for summaries or notes"
+        "is taken for a summary or note" if len(words) < 2 else "are taken for summaries or notes"
     )
-    reason = " and ".join([f"{quote_some(words)} {verb}"] * bool(words) + nameless)
+    reasons = [f"{quote_some(words)} {verb}"] if words else []
+    reasons += ["a row with no name is nobody"] if "" in labels.values() else []
     is_doubtful = any(not _PHRASE.fullmatch(_bare(label)) for label in words)
-    return table.without(rows, reason, advice * is_doubtful)
+    return table.without(rows, " and ".join(reasons), advice if is_doubtful else "")
 
 
 def _bare(text: str) -> str:
     return _ASIDE.sub("", word(text))
 
 
-def _is_label(bare: str) -> bool:
-    return bare in _STATISTICS or bool(_WORD.fullmatch(bare) or _PHRASE.fullmatch(bare))
+def _is_label(text: str) -> bool:
+    if text[-1:].isdigit() and ":" not in text:  # an ID, of which there may be millions
+        return False
+    bare = _bare(text)
+    return bare in STATISTICS or bool(_WORD.fullmatch(bare) or _PHRASE.fullmatch(bare))
 
 
 def _labels(columns: Sequence[Column]) -> dict[int, str]:
     """The rows that have a word such as "Total" in one of these columns."""
     labels: dict[int, str] = {}
     for column in columns:
-        for value, bare in enumerate(map(_bare, column.texts)):
-            if _is_label(bare):
-                labels |= dict.fromkeys(np.flatnonzero(column.codes == value).tolist(), bare)
+        for value, text in enumerate(column.texts):
+            if _is_label(text):
+                labels |= dict.fromkeys(np.flatnonzero(column.codes == value).tolist(), text)
     return labels
 
 
 def _label_in_row(table: Table, row: int) -> str:
-    return next(filter(_is_label, map(_bare, table.cells.iloc[row, :_JUDGED_COLUMNS])), "")
+    return next(filter(_is_label, map(tidy, table.cells.iloc[row, :JUDGED_COLUMNS])), "")
 
 
 def _at_edges(rows: Collection[int], count: int) -> set[int]:
@@ -152,74 +158,3 @@ def _at_edges(rows: Collection[int], count: int) -> set[int]:
             outer.add(row)
             row += step
     return outer
-
-
-class _Evidence:
-    """How a row compares with the ordinary rows, column by column."""
-
-    def __init__(self, table: Table, ordinary: np.ndarray, skip: Collection[str]) -> None:
-        self._details: list[Column] = []  # text that every ordinary row has
-        self._identities: list[Column] = []  # and that no two of them share
-        self._numbers: list[tuple[Column, np.ndarray, np.ndarray]] = []
-        for position, title in enumerate(table.header[:_JUDGED_COLUMNS] if ordinary.any() else ()):
-            column = table.glance(position)
-            if title in skip:
-                continue
-            numbers = np.array([_number(text) for text in column.texts])[column.codes]
-            usual = numbers[ordinary & ~np.isnan(numbers)]
-            if 2 * len(usual) > np.count_nonzero(ordinary & ~column.blank):
-                self._numbers.append((column, numbers, usual))
-            elif not column.blank[ordinary].any():
-                self._details.append(column)
-                if len(np.unique(column.codes[ordinary])) == ordinary.sum() > 2:
-                    self._identities.append(column)
-
-    def has_details(self, row: int) -> bool:
-        return any(not column.blank[row] for column in self._details)
-
-    def has_identity(self, row: int) -> bool:
-        return any(not column.blank[row] for column in self._identities)
-
-    def lacks_details(self, row: int) -> bool:
-        return bool(self._details) and not self.has_details(row)
-
-    def matches(self, row: int, statistic: str) -> int:
-        """In how many columns that vary the row holds this statistic; 0 if one contradicts it."""
-        count = 0
-        for column, numbers, usual in self._numbers:
-            if np.isnan(numbers[row]):
-                continue
-            decimals = len("".join(re.findall(r"[.,](\d+)", column.text(row))))
-            if abs(numbers[row] - _STATISTICS[statistic](usual)) > 0.51 * 10.0**-decimals + 1e-9:
-                return 0
-            count += np.ptp(usual) > 0 or statistic in ("sum", "count")
-        return int(count)
-
-    def is_statistic(self, row: int, label: str, outer: bool, beside: bool, stacked: bool) -> bool:
-        """Whether a row such as "Max" is no person.
-
-        It may be at the edge (`outer`), `beside` a summary, or `stacked` with another of its like.
-        """
-        if self.has_details(row):
-            return False
-        matches = self.matches(row, label)
-        given = [(own[row], usual) for _, own, usual in self._numbers if not np.isnan(own[row])]
-        is_full_marks = label == "max" and given and all(own >= usual.max() for own, usual in given)
-        if self.lacks_details(row):
-            return bool(matches or is_full_marks or (given and outer and beside))
-        is_name = label in ("max", "min")
-        if matches and outer and (beside or stacked or matches > 1 or not is_name):
-            return True
-        if matches and outer:
-            notify(
-                f"{self._numbers[0][0].where(row)}: {quote(label.title())} counts as an agent. "
-                "If the row is a summary, remove it."
-            )
-        return False
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text.removesuffix("%").replace(",", "."))
-    except ValueError:
-        return np.nan

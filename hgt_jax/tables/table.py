@@ -2,27 +2,21 @@
 
 import difflib
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
-from hgt_jax.tables.limits import MAX_CELL_LENGTH
-from hgt_jax.tables.notices import Origin, notify, refusal
-from hgt_jax.tables.text import header_key, quote, quote_some, tidy_all, unprotect
+from hgt_jax.tables.column import Column, checked, distinct_cells, is_arrow_text
+from hgt_jax.tables.notices import Origin, notify
+from hgt_jax.tables.text import header_key, quote, quote_some, unprotect
 
 _PADDING = "\ufeff \t\xa0"
-
-
-@dataclass(frozen=True)
-class BrokenCell:
-    """A cell without a usable value. It is an error only in a column that is read."""
-
-    cause: str
 
 
 class Reading(NamedTuple):
@@ -39,47 +33,6 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
-    """A column as its distinct values, so that each is parsed once. A gap is the value ""."""
-
-    title: str
-    values: list[Any]
-    codes: np.ndarray  # for each row, its index into `values`
-    where: Origin
-
-    @cached_property
-    def texts(self) -> list[str]:
-        """Each value as tidy text."""
-        return tidy_all(self.values)
-
-    @cached_property
-    def blank(self) -> np.ndarray:
-        """Which rows are empty."""
-        if "" not in self.texts:
-            return np.zeros(len(self.codes), bool)
-        return np.array([not text for text in self.texts])[self.codes]
-
-    def text(self, row: int) -> str:
-        return self.texts[self.codes[row]]
-
-    def place(self, value: int) -> str:
-        """Where a value first occurs."""
-        return self.where(int(np.argmax(self.codes == value)))
-
-    def places(self, values: int | Sequence[int]) -> str:
-        """Everywhere that these values occur."""
-        return self.where(np.flatnonzero(np.isin(self.codes, values)))
-
-    def refuse(self, values: Sequence[int], cause: str, *advice: str | Option) -> InputError:
-        """The error that lists every cell with one of these values."""
-        faults = (
-            f"{self.places(value)}: {self.title} {quote(self.values[value])} {cause}."
-            for value in values
-        )
-        return refusal(faults, len(values), *advice)
-
-
-@dataclass(frozen=True, eq=False)
 class Table:
     name: str
     header: tuple[str, ...]
@@ -88,6 +41,7 @@ class Table:
     delimiter: str | None = None  # None unless it was a text file
     sheet: str | None = None  # its title, if it is one of several sheets that were read
     source: int = 0  # its place among the sources that were given
+    is_list: bool = False  # a Python list or a graph, of which every item is meant
     has_header: bool = True  # if not, the columns are called 1, 2, 3, …
     skipped: tuple[tuple[int, str], ...] = ()
     _columns: dict[int, Column] = field(default_factory=dict, init=False, repr=False)
@@ -146,9 +100,14 @@ class Table:
     def column(self, position: int) -> Column:
         return checked(self.glance(position))
 
+    def columns(self, positions: Sequence[int]) -> list[Column]:
+        """Several columns, which Arrow encodes side by side."""
+        with ThreadPoolExecutor() as threads:
+            return list(threads.map(self.column, positions))
+
     def gather(self, title: str, cells: pd.Series, where: Origin) -> Column:
         """Any of this table's cells as a column."""
-        codes, values = _distinct(cells)
+        codes, values = distinct_cells(cells)
         if self.delimiter and "'" in "".join(values):
             values = [unprotect(text) for text in values]
         return Column(title, values, codes, where)
@@ -167,10 +126,19 @@ class Table:
 
     def without_filler(self) -> "Table":
         """Drop empty rows, and the header where pasting files together has repeated it."""
-        keep = np.ones(len(self), bool)
-        keep[self._rows_equal_to([""] * len(self.header))] = False
+        fillers = [[""] * len(self.header)]
         if self.unit == "line" and self.has_header and len(self.header) > 1:
-            keep[self._rows_equal_to(self.header)] = False
+            fillers.append(list(self.header))
+        if not self.header:
+            return replace(self, cells=self.cells.iloc[:0])
+        keep = np.ones(len(self), bool)
+        suspects = np.flatnonzero(_is_among(self.cells.iloc[:, 0], [row[0] for row in fillers]))
+        for texts in fillers:
+            rows = suspects
+            for position, text in enumerate(texts):
+                if rows.size:
+                    rows = rows[_is_among(self.cells.iloc[rows, position], [text])]
+            keep[rows] = False
         return self if keep.all() else replace(self, cells=self.cells[keep])
 
     def reading(self, **columns: Sequence[str]) -> Reading:
@@ -181,61 +149,11 @@ class Table:
             self.name, self.header, used, len(self), skipped, self.source, self.sheet, self.unit
         )
 
-    def _rows_equal_to(self, texts: Sequence[str]) -> np.ndarray:
-        rows = np.arange(len(self))
-        for position, text in enumerate(texts):
-            if not len(rows):
-                break
-            cells = self.cells.iloc[rows if position else slice(None), position]
-            if is_arrow_text(cells):
-                rows = rows[(cells.str.strip(_PADDING) == text).to_numpy(bool, na_value=not text)]
-                continue
-            codes, values = _distinct(cells)
-            equal = [isinstance(value, str) and value.strip(_PADDING) == text for value in values]
-            rows = rows[np.array(equal)[codes]]
-        return rows
 
-
-def is_arrow_text(cells: pd.Series) -> bool:
-    return isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.kind == "U"
-
-
-def checked(column: Column) -> Column:
-    """Refuse a column that has broken or overlong cells."""
-    kinds = set(map(type, column.values))
-    if BrokenCell in kinds:
-        title = column.title or "a cell"
-        faults = [
-            f"{column.places(index)}: {title} {value.cause}"
-            for index, value in enumerate(column.values)
-            if isinstance(value, BrokenCell)
-        ]
-        raise InputError("\n".join(faults))
-    texts = column.values if kinds == {str} else [v for v in column.values if isinstance(v, str)]
-    if len(longest := max(texts, key=len, default="")) > MAX_CELL_LENGTH:
-        raise overlong(column.place(column.values.index(longest)))
-    return column
-
-
-def overlong(place: str) -> InputError:
-    return InputError(
-        f"{place}: a cell is longer than the limit of {MAX_CELL_LENGTH:,} characters. Shorten it."
-    )
-
-
-def _distinct(cells: pd.Series) -> tuple[np.ndarray, list[Any]]:
-    try:
-        codes, distinct = pd.factorize(cells)
-    except (TypeError, NotImplementedError):  # lists and the like cannot be hashed
-        codes, distinct = pd.factorize(cells.map(_flat, na_action="ignore"))
-    values = (distinct.to_numpy(object) if is_arrow_text(cells) else distinct).tolist()
-    if codes.min(initial=0) < 0:
-        return np.where(codes < 0, len(values), codes), [*values, ""]
-    return codes, values
-
-
-def _flat(cell: Any) -> Any:
-    try:
-        return str(cell)
-    except RecursionError:
-        return BrokenCell("holds lists nested too deeply. Put one plain value in each cell.")
+def _is_among(cells: pd.Series, texts: Sequence[str]) -> np.ndarray:
+    """Which cells are one of these texts, but for padding."""
+    if is_arrow_text(cells):
+        return cells.fillna("").str.strip(_PADDING).isin(texts).to_numpy(bool)
+    codes, values = distinct_cells(cells)
+    among = [isinstance(value, str) and value.strip(_PADDING) in texts for value in values]
+    return np.array(among, bool)[codes]

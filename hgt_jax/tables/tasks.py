@@ -9,12 +9,13 @@ import pandas as pd
 from hgt_jax.errors import InputError
 from hgt_jax.places import MAX_TEAM_SIZE
 from hgt_jax.tables.attendance import read_ranges
+from hgt_jax.tables.column import Column
 from hgt_jax.tables.header import PARTLY, SURELY, Kind
 from hgt_jax.tables.labels import read_labels
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
 from hgt_jax.tables.notices import Faults, refusal
 from hgt_jax.tables.sources import load
-from hgt_jax.tables.table import Column, Table
+from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import header_key, quote, word
 
 _COLUMNS = ["task", "teams", "size"]

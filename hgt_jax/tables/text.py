@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -66,9 +67,14 @@ def _as_tidy_lines(cells: list[Any]) -> str | None:
     return lines if is_tidy and lines.count("\n") == len(cells) + 1 else None
 
 
+def narrow(text: str) -> str:
+    """Text with full-width digits and signs as ordinary ones."""
+    return text.translate(_FULL_WIDTH)
+
+
 def word(cell: Any) -> str:
     """A cell to be read as a number or a fixed word: in lower case and of ordinary width."""
-    return tidy(cell).translate(_FULL_WIDTH).casefold().replace("−", "-")
+    return narrow(tidy(cell)).casefold().replace("−", "-")
 
 
 def label_key(cell: Any) -> str:
@@ -77,6 +83,7 @@ def label_key(cell: Any) -> str:
     return key.rstrip(".。") or key
 
 
+@lru_cache(maxsize=4096, typed=True)
 def header_key(cell: Any) -> str:
     """What "Agent A", "agent-a" and "agent_a" share."""
     return re.sub(r"[\s_.:\-#]", "", name_key(cell)) or name_key(cell)

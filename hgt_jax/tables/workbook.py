@@ -14,11 +14,12 @@ import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.tables.archive import Archive
+from hgt_jax.tables.column import BrokenCell
 from hgt_jax.tables.header import HEAD_ROWS, Kind, below_header, find_header, lacks_header
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.limits import check_shape
 from hgt_jax.tables.sheets import Sheet, choose_sheets
-from hgt_jax.tables.table import BrokenCell, Table
+from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import quote
 
 _UNCOMPUTED = BrokenCell(

@@ -1,5 +1,7 @@
 import pytest
 
+from hgt_jax.errors import InputError
+
 
 @pytest.fixture
 def save(tmp_path):
@@ -29,3 +31,16 @@ def save_sheets(tmp_path):
         return tmp_path / "book.xlsx"
 
     return write
+
+
+@pytest.fixture
+def advice():
+    """Call something that is refused, and return the options with values that the error offers."""
+
+    def offered(call, match):
+        with pytest.raises(InputError, match=match) as refusal:
+            call()
+        options = refusal.value.message.options
+        return [{option.name: option.value} for option in options if option.value is not None]
+
+    return offered

@@ -10,6 +10,7 @@ import pytest
 
 from hgt_jax.errors import InputError
 from hgt_jax.tables import MAX_FILE_BYTES, Layout, read_results
+from hgt_jax.tables.text import name_key, name_keys, tidy, tidy_all
 
 HEADER = ["agent_a", "agent_b", "outcome"]
 CLEAN = "agent_a,agent_b,outcome\nJosé,007,0.5\nNA,José,2\n"
@@ -190,6 +191,52 @@ def test_limits(save, save_sheets, monkeypatch):
     monkeypatch.setattr("hgt_jax.tables.limits.MAX_ROWS", 1)
     with pytest.raises(InputError, match="2 rows are more than the limit of 1"):
         rows(save(CLEAN))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("agent_a,agent_b" + ",x" * 100_000 + "\nAnn,Bo", "100,002 columns .* limit of 16,384"),
+        (CLEAN + "Ann,Bo,1\n" * 200 + "x," * 20_000, "20,001 columns"),
+        (CLEAN + "x" * 200_000 + ",Bo,1", "line 4: a cell is longer than the limit of 131,072"),
+        (CLEAN + "Ann,Bo,1\n" * 200 + "x" * 200_000 + ",Bo,1", "line 204: a cell is longer"),
+    ],
+    ids=["header", "row", "cell", "late cell"],
+)
+def test_limits_on_columns_and_cells(save, content, message):
+    with pytest.raises(InputError, match=message):
+        rows(save(content))
+
+
+def test_a_deeply_nested_cell_is_refused():
+    nested = []
+    for _ in range(5000):
+        nested = [nested]
+    frame = pd.DataFrame({"agent_a": ["Ann"], "agent_b": ["Bo"], "outcome": [None]})
+    frame.iat[0, 2] = nested
+    with pytest.raises(InputError, match=r"row 1: outcome .* nested"):
+        rows(frame)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_regular_and_ragged_files_read_alike(save, seed):
+    rng = np.random.default_rng(seed)
+    firsts = ["Ann", " Ann", '"Lee, Cy"', '"O""Neil"', "'=x", "NA", "Zoë ", "007"]
+    outcomes = ["1", "", " 2.5", '"3"', "1e2", "-0.25", "nan", "+4", "5 "]
+    lines = [f"{rng.choice(firsts)},Bo,{rng.choice(outcomes)}" for _ in range(6)]
+    lines.insert(rng.integers(6), rng.choice(["", ",,", ",".join(HEADER)]))
+    content = "\n".join([",".join(HEADER), *lines])
+    regular, ragged = (read_results([save(content + end)]) for end in ("", "\n,,,,"))
+    pd.testing.assert_frame_equal(regular.rows, ragged.rows)
+    np.testing.assert_array_equal(regular.origins, ragged.origins)
+
+
+def test_cells_are_tidied_alike_one_by_one_and_together():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        cells = ["".join(rng.choice(list("aB1 '=\n"), rng.integers(5))) for _ in range(2)]
+        assert tidy_all(cells) == [tidy(cell) for cell in cells]
+        assert name_keys(cells) == [name_key(cell) for cell in cells]
 
 
 @pytest.mark.parametrize("option", ["decimal", "date_order", "encoding"])

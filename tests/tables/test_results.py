@@ -37,10 +37,17 @@ def test_no_sources_give_empty_results():
         (["02.01.2024", "01.02.2024"], "2024-03-02"),
         (["Dec 2023", "January 2024", "Feb-24"], "2024-03-01"),
         (["2024-11", "2024-12"], "2025-01-01"),
-        (["2011-12", "2012-13"], "2012-14"),
+        (["2011-12", "2012-13"], "2013-14"),
         (["29 Jan", "5 Feb"], "12 February"),
         (["Feb", "March", "April"], "May"),
         (["Nov", "Dec", "Jan"], "February"),
+        (["Q3 2024", "Q4 2024"], "Q1 2025"),
+        (["FY23 Q4", "FY24 Q1", "FY24 Q4"], "FY25 Q1"),
+        (["2024 H1", "2024 H2"], "2025 H1"),
+        (["2024-W51", "2024-W52"], "2025-W01"),
+        (["2026-W51", "2026-W52"], "2026-W53"),
+        (["Week 51", "Week 52", "Week 1"], "Week 2"),
+        (["２", "１０"], "11"),
     ],
 )
 def test_batches_take_their_true_order(labels, following):
@@ -49,6 +56,24 @@ def test_batches_take_their_true_order(labels, following):
     assert results.rows["outcome"].tolist() == results.rows["batch"].tolist()
     assert results.next_batch == following
     assert read_results([week(-1, batch=following), source]).rows["outcome"].iloc[-1] == -1
+
+
+@pytest.mark.parametrize(
+    "labels", [["KW 50", "KW 52", "KW 2"], ["Q3", "Q4", "Q1", "Q2"], ["51", "52", "1"]]
+)
+def test_labels_without_a_year_may_span_one(labels, caplog):
+    assert read_results([labelled(labels)]).batches == tuple(labels)
+    assert "do not settle the order" in caplog.text
+
+
+def test_weeks_of_one_year_are_sorted_whatever_their_order():
+    assert read_results([labelled(["W3", "W1", "W2"])]).batches == ("W1", "W2", "W3")
+    assert read_results([labelled(["W1", "W51", "W52"])]).batches == ("W51", "W52", "W1")
+
+
+def test_several_further_batches():
+    assert read_results([labelled(["Q3 2024"])]).next_batches(2) == ["Q4 2024", "Q1 2025"]
+    assert read_results([week(1), week(2)]).next_batches(2) == ["3", "4"]
 
 
 def test_a_doubtful_date_needs_an_option():
