@@ -1,7 +1,7 @@
 """Telling the user: where a cell stands, what was assumed, and all that is wrong at once."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import NamedTuple
