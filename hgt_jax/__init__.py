@@ -1,4 +1,4 @@
-"""Who should be paired with whom next?
+"""Who should work with whom next?
 
 The names listed here are the public interface; the modules behind them may change. Each loads
 on first use, so that `hgt --help` need not wait for JAX.
@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from hgt_jax import plots as plots
+    from hgt_jax.api import Study as Study
     from hgt_jax.errors import InfeasibleError as InfeasibleError
     from hgt_jax.errors import InputError as InputError
     from hgt_jax.experiments.catalogue import load_scenario as load_scenario
@@ -31,9 +32,9 @@ if TYPE_CHECKING:
     from hgt_jax.model import ThetaPrior as ThetaPrior
     from hgt_jax.policies import Policy as Policy
     from hgt_jax.study import Fit as Fit
-    from hgt_jax.study import Study as Study
 
 _HOMES = {
+    "api": ("Study",),
     "errors": ("InfeasibleError", "InputError"),
     "experiments.catalogue": ("load_scenario",),
     "experiments.scenarios": ("Scenario",),
@@ -45,7 +46,7 @@ _HOMES = {
     "matching": ("Rules", "TypeWeights", "match", "policy_program"),
     "model": ("BlockModel", "Family", "History", "PairELBO", "ThetaPrior"),
     "policies": ("Policy",),
-    "study": ("Fit", "Study"),
+    "study": ("Fit",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted([*_HOME_OF, "plots"])

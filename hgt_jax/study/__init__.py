@@ -1,6 +1,5 @@
-"""What people touch: a study with named agents, tables in and tables out."""
+"""The work behind `Study`: tables to a record, a record to beliefs, and beliefs to tables."""
 
 from hgt_jax.study.fit import Fit
-from hgt_jax.study.study import Study
 
-__all__ = ["Fit", "Study"]
+__all__ = ["Fit"]

@@ -1,20 +1,33 @@
-"""Was it worth it? What the pairs that were made gained over random ones."""
+"""Was it worth it? What the teams that were formed gained over random ones."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
-from hgt_jax.inference.posterior import Posterior
+from hgt_jax.messages import Option
+from hgt_jax.model import History
+from hgt_jax.places import NOBODY
+from hgt_jax.study.conditions import describes_the_team
 from hgt_jax.study.intervals import describe
 
-_COMPARED = 4096  # pairs per batch, on each side of the comparison
+if TYPE_CHECKING:
+    from hgt_jax.inference.posterior import Posterior
+
+_COMPARED = 8192  # teams on each side of the comparison, over all batches
+_FEWEST_COMPARED = 256  # in one batch
+_DRAWS = 400
+_MOST_REFITS = 12  # under drift
+_REFIT_EFFORT = 0.3
 
 
 class Gain(NamedTuple):
-    """What the pairs made so far gained per pair over random ones, with a 90% interval.
+    """What the teams formed so far gained per team over random ones, with a 90% interval.
 
     It is positive when outcomes were better, so with `minimize` it is the cost saved.
     """
@@ -22,79 +35,123 @@ class Gain(NamedTuple):
     mean: float
     lower: float
     upper: float
-    baseline: float  # the expected outcome of a random pair
-    by_batch: pd.DataFrame  # batch, pairs, observed, expected, lower, upper, random
+    baseline: float  # the expected outcome of a random team
+    by_batch: pd.DataFrame  # batch, pairs (its teams), observed, expected, lower, upper, random
 
     def __str__(self) -> str:
-        found = f"{self.mean:.3g} per pair (90% interval {self.lower:.3g} to {self.upper:.3g})"
+        unit = self.by_batch.attrs.get("unit", "pair")
+        chance = "pairing" if unit == "pair" else "teams"
+        found = f"{self.mean:.3g} per {unit} (90% interval {self.lower:.3g} to {self.upper:.3g})"
         if self.lower > 0:
-            return f"Gain over random pairing: {found}; a random pair yields {self.baseline:.3g}."
-        return f"No gain over random pairing is shown so far: {found}."
+            return f"Gain over random {chance}: {found}; a random {unit} yields {self.baseline:.3g}."
+        return f"No gain over random {chance} is shown so far: {found}."
 
 
 def estimate_gain(rng: np.random.Generator, posterior: Posterior, labels: Sequence[str]) -> Gain:
-    """Compare each batch's pairs with all that its agents could have formed.
+    """Compare each batch's teams with random ones of the same sizes on the same tasks.
 
     Both are valued by the posterior, so lucky outcomes earn no credit, and the interval allows
-    for a random batch being lucky in its pairs. An agent counts from its first batch to its last.
+    for a random batch being lucky in its teams. An agent counts from its first batch to its last.
+    A covariate that describes the team is, for a random team, as in the first batch, which was
+    formed before anything was learned.
     """
-    if posterior.method == "hgt":
-        raise InputError("The paper's beliefs are too sure to judge a gain. Use another policy.")
+    if not posterior.can_judge_gain:
+        raise InputError(
+            "The paper's beliefs are too sure to judge a gain. Use ", Option("policy", "pooled"), "."
+        )
     history = posterior.history
-    arrival, departure = np.full(history.n_agents, history.n_batches), np.full(history.n_agents, -1)
-    for ends in (history.first, history.second):
-        np.minimum.at(arrival, ends, history.batch)
-        np.maximum.at(departure, ends, history.batch)
-
-    gains, luck = np.zeros((2, len(posterior.draws.types)))
-    table = []
-    for batch in np.unique(history.batch):
-        own = history.select(history.batch == batch)
-        compared = own.select(rng.permutation(len(own))[:_COMPARED])
-        made = posterior.expected(compared.first, compared.second).mean(1)
-        present = np.flatnonzero((arrival <= batch) & (batch <= departure))
-        first, second, sampled = _possible_pairs(rng, posterior, present)
-        random = posterior.expected(first, second)
+    ends = np.flatnonzero(np.diff(history.batch)) + 1  # rows come by batch
+    batches = [history.select(slice(*span)) for span in zip([0, *ends], [*ends, None], strict=True)]
+    of_team = describes_the_team(history)
+    count = max(_COMPARED // len(batches), _FEWEST_COMPARED)
+    gains, luck, table = np.zeros(_DRAWS), np.zeros(_DRAWS), []
+    for own, present, beliefs in zip(
+        batches, _present(batches), _as_things_stood(rng, posterior, batches), strict=True
+    ):
+        compared = own.select(rng.choice(len(own), min(len(own), count), replace=False))
+        made = _value(beliefs, compared).mean(1)
+        others = _reshuffled(rng, compared, count, present, posterior.assumptions.sides)
+        unchosen = rng.choice(batches[0].covariates, len(others))
+        covariates = np.where(of_team, unchosen, others.covariates)
+        random = _value(beliefs, dataclasses.replace(others, covariates=covariates))
 
         share, spread = len(own) / len(history), random.std(1)
         all_alike = np.ptp(random, axis=1) == 0  # then any difference is rounding
-        gains += share * np.where(all_alike, 0, made - random.mean(1))
-        luck += (
-            share
-            * ~all_alike
-            * rng.normal(0, spread * np.sqrt(1 / len(compared) + sampled / len(first)))
-        )
+        gained = np.where(all_alike, 0, made - random.mean(1))
+        # Separate fits share their data, so their errors are taken to add up and not to cancel.
+        gains += share * (gained if beliefs is posterior else np.sort(gained))
+        error = spread * np.sqrt(1 / len(compared) + 1 / len(others))
+        luck += share * ~all_alike * rng.normal(0, error)
         expected, _, lower, upper = describe(made).values()
-        table.append(
-            (
-                labels[batch],
-                len(own),
-                np.mean(own.outcome / own.trials),
-                expected,
-                lower,
-                upper,
-                random.mean(),
-            )
-        )
+        observed = np.mean(own.outcome / own.trials)
+        table.append((labels[own.batch[0]], len(own), observed, expected, lower, upper, random.mean()))
 
     by_batch = pd.DataFrame(
         table, columns=["batch", "pairs", "observed", "expected", "lower", "upper", "random"]
     )
+    by_batch.attrs["unit"] = "pair" if history.only_pairs else "team"
     gains = 0.0 - gains if posterior.assumptions.minimize else gains
     _, _, lower, upper = describe(gains + luck).values()
     baseline = np.average(by_batch["random"], weights=by_batch["pairs"])
     return Gain(float(gains.mean()), float(lower), float(upper), float(baseline), by_batch)
 
 
-def _possible_pairs(
-    rng: np.random.Generator, posterior: Posterior, present: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, bool]:
-    """All pairs of these agents or, if they are too many, a sample; and which it is."""
-    sides = posterior.assumptions.sides
-    ends = [present if sides is None else present[sides[present] == side] for side in (0, 1)]
-    if sampled := len(ends[0]) * len(ends[1]) > 4 * _COMPARED:
-        first, second = (rng.choice(agents, _COMPARED) for agents in ends)
+def _value(posterior: Posterior, teams: History) -> np.ndarray:
+    """Draws × teams, with as many draws from every posterior."""
+    draws = posterior.expected_teams(teams.members, task=teams.task, covariates=teams.covariates)
+    return draws[np.linspace(0, len(draws) - 1, _DRAWS).round().astype(int)]
+
+
+def _present(batches: Sequence[History]) -> Iterator[np.ndarray]:
+    """For each batch, the agents whose first team is not later and whose last is not earlier."""
+    # The last entry takes the empty places.
+    arrival, departure = np.full((2, batches[0].n_agents + 1), [[len(batches)], [-1]])
+    for number, (early, late) in enumerate(zip(batches, reversed(batches), strict=True)):
+        departure[early.members], arrival[late.members] = number, len(batches) - 1 - number
+    for number in range(len(batches)):
+        yield np.flatnonzero(((arrival <= number) & (number <= departure))[:-1])
+
+
+def _as_things_stood(
+    rng: np.random.Generator, posterior: Posterior, batches: Sequence[History]
+) -> list[Posterior]:
+    """The beliefs that value each batch.
+
+    Under drift the posterior describes the present alone. So earlier batches get fits that end
+    with them, or with a batch soon after if there are many.
+    """
+    if posterior.assumptions.half_life in (None, np.inf):
+        return [posterior] * len(batches)
+    from hgt_jax.inference.job import Job
+    from hgt_jax.inference.pooled import infer_all
+
+    ends = np.unique(np.ceil(np.linspace(0, len(batches), _MOST_REFITS + 1)[1:])).astype(int)
+    rows = np.cumsum([len(batch) for batch in batches])[ends[:-1] - 1]
+    pasts = [posterior.history.select(slice(end)) for end in rows]
+    fits = infer_all([Job(rng, past, posterior.assumptions, effort=_REFIT_EFFORT) for past in pasts])
+    return [[*fits, posterior][fit] for fit in np.searchsorted(ends - 1, range(len(batches)))]
+
+
+def _reshuffled(
+    rng: np.random.Generator, teams: History, count: int, present: np.ndarray, sides: Any
+) -> History:
+    """About `count` copies of these rows, each with other members drawn from those present."""
+    copies = teams.select(np.tile(np.arange(len(teams)), -(-count // len(teams))))
+    members, taken = copies.members.copy(), copies.members != NOBODY
+    if sides is not None:
+        for side, rows in enumerate(taken.T):
+            members[rows, side] = _deal(rng, present[sides[present] == side], rows.sum(), 1)[:, 0]
     else:
-        first, second = (grid.ravel() for grid in np.meshgrid(*ends))
-    possible = first != second if posterior.model.ordered or sampled else first < second
-    return first[possible], second[possible], sampled
+        for size in np.unique(copies.sizes):
+            rows = copies.sizes == size
+            members[taken & rows[:, None]] = _deal(rng, present, rows.sum(), size).ravel()
+    return dataclasses.replace(copies, members=members)
+
+
+def _deal(rng: np.random.Generator, agents: np.ndarray, count: int, size: int) -> np.ndarray:
+    """Random teams, dealt from shuffled packs so that each agent is in about as many."""
+    if count * size <= len(agents):
+        return rng.choice(agents, (count, size), replace=False)
+    per_pack = len(agents) // size
+    packs = rng.permuted(np.tile(agents, (-(-count // per_pack), 1)), axis=1)
+    return packs[:, : per_pack * size].reshape(-1, size)[:count]

@@ -1,8 +1,9 @@
 """A study's tables, turned into numbered agents, a history and assumptions."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,20 +11,13 @@ import pandas as pd
 from hgt_jax import tables
 from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.model import History, as_family
+from hgt_jax.messages import Option
+from hgt_jax.model import History
 from hgt_jax.model.checks import MAX_TYPES, check_outcomes
-from hgt_jax.model.padding import pad
+from hgt_jax.places import NOBODY
+from hgt_jax.study.setup import ModelInputs, Setup
+from hgt_jax.study.sides import complete_sides, find_sides, in_side_order
 from hgt_jax.tables import Encoder, Layout, Results, Roster, Source, TeamList
-
-
-class Columns(NamedTuple):
-    """The further columns that the model uses."""
-
-    covariates: tuple[str, ...]
-    agent_covariates: tuple[str, ...]
-    sides: bool | str
-    known_types: str | None
-    type_prior: Mapping[str, Sequence[float]] | None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,6 +25,8 @@ class Record:
     """Agents are numbered in the roster's order; those who are only in the results follow."""
 
     names: tuple[str, ...]
+    tasks: tuple[str, ...]  # none in a study without tasks
+    layout: Layout
     results: Results
     roster: Roster | None
     history: History
@@ -38,65 +34,101 @@ class Record:
     pair_encoder: Encoder
     agent_encoder: Encoder
     type_names: tuple[str, ...]  # of the types that the roster names
+    side_names: tuple[str, ...] | None
+
+    @functools.cached_property
+    def has_outcomes(self) -> bool:
+        return not np.isnan(self.history.outcome).all()
+
+    def frame(self, members: np.ndarray, task: np.ndarray | None = None) -> pd.DataFrame:
+        """These teams by name, with their task if the study has tasks."""
+        table = tables.team_frame(members, self.names)
+        if self.tasks:
+            codes = np.full(len(members), -1) if task is None else task
+            table["task"] = pd.Series(np.array([*self.tasks, np.nan], object)[codes], dtype=object)
+        return table
+
+    def rows(self, history: History) -> pd.DataFrame:
+        """`batch`, the members, any `task`, and `outcome` per trial."""
+        table = self.frame(history.members, history.task)
+        table.insert(0, "batch", np.array(self.results.batches, object)[history.batch])
+        return table.assign(outcome=history.outcome / history.trials)
+
+    def read_teams(self, source: Any, *, allow_strangers: bool = False) -> TeamList:
+        """A list of this study's teams, with their tasks and covariates where it gives them."""
+        return tables.read_teams(
+            source,
+            self.names,
+            self.layout,
+            covariates=list(self.results.covariates),
+            tasks=self.tasks,
+            allow_strangers=allow_strangers,
+            ordered=self.assumptions.roles_differ,
+            roster=self.roster,
+        )
 
     def keeps(self, earlier: "Record") -> bool:
         """Whether every outcome of `earlier` is still here."""
-        columns = ["agent_a", "agent_b", "outcome"]
-        old, new = (
-            record.results.rows[columns].dropna().value_counts() for record in (earlier, self)
-        )
+
+        def counts(record: Record) -> pd.Series:
+            rows = record.rows(record.history.known()).drop(columns="batch")
+            return rows.apply(lambda row: tuple(row.dropna()), axis=1, result_type="reduce")
+
+        old, new = counts(earlier).value_counts(), counts(self).value_counts()
         return bool((new.reindex(old.index, fill_value=0) >= old).all())
 
-    def with_newcomers(self, pairs: TeamList) -> "Record":
-        """Add the strangers among these pairs, of whom nothing is known but who they stand by."""
-        names = self.names + pairs.strangers
+    def with_tasks(self, tasks: tuple[str, ...]) -> "Record":
+        """With these tasks, which begin with the known ones."""
+        history = self.history.with_tasks(max(len(tasks), 1))
+        return dataclasses.replace(self, tasks=tasks, history=history)
+
+    def with_newcomers(self, teams: TeamList) -> "Record":
+        """Add the strangers in these teams, of whom nothing is known but who they stand by."""
+        names = self.names + teams.strangers
         history, assumptions = self.history.with_agents(len(names)), self.assumptions
-        if assumptions.sides is not None:
-            sides = _complete(pad(assumptions.sides, len(names), -1), *pairs.members.T)
+        if (sides := assumptions.sides) is not None:
+            unknown = np.full(len(teams.strangers), NOBODY)
+            sides = complete_sides(np.append(sides, unknown), teams.members, sides.max() + 1)
             assumptions = dataclasses.replace(assumptions, sides=sides)
-        return dataclasses.replace(self, names=names, history=history, assumptions=assumptions)
+        wider = dataclasses.replace(self, names=names, history=history, assumptions=assumptions)
+        return wider.with_tasks(teams.tasks)
 
 
-def read_record(
-    sources: Sequence[Source],
-    roster_source: Source | None,
-    layout: Layout,
-    columns: Columns,
-    assumptions: Assumptions,
-) -> Record:
-    labels = [title for title in (columns.sides, columns.known_types) if isinstance(title, str)]
+def read_record(sources: Sequence[Source], roster_source: Source | None, setup: Setup) -> Record:
+    layout, inputs, assumptions = setup.layout, setup.inputs, setup.assumptions
+    labels = [title for title in (inputs.sides, inputs.known_types) if isinstance(title, str)]
     roster = None
     if roster_source is not None:
         roster = tables.read_roster(
-            roster_source, layout, covariates=columns.agent_covariates, labels=labels
+            roster_source, layout, covariates=inputs.agent_covariates, labels=labels
         )
-    elif wanted := [*labels, *columns.agent_covariates]:
-        raise InputError(f'"{wanted[0]}" is a column of the roster. Give one with --roster.')
-    listed = () if roster is None else roster.names
+    elif wanted := [*labels, *inputs.agent_covariates]:
+        raise needs_roster(wanted[0])
     results = tables.read_results(
-        sources, layout, covariates=columns.covariates, roster=listed, ordered=assumptions.ordered
+        sources,
+        layout,
+        covariates=inputs.covariates,
+        roster=roster or (),
+        ordered=assumptions.ordered or bool(inputs.sides),
     )
-    rows = results.rows
-    everyone = [pd.Series(listed, dtype=str), rows["agent_a"], rows["agent_b"]]
-    codes, found = pd.concat(everyone, ignore_index=True).factorize()
-    names = tuple(found)
-    first, second = codes[len(listed) : len(listed) + 2 * len(rows)].reshape(2, -1)
-
+    names, members = results.names, results.members
     facts = (pd.DataFrame() if roster is None else roster.columns).reindex(range(len(names)))
-    sides = _sides(columns.sides, facts, names, first, second, results)
-    if sides is not None:
-        swap = sides[first] == 1
-        first, second = np.where(swap, second, first), np.where(swap, first, second)
-    type_prior, type_names = _type_prior(columns, facts, names)
-    agent_facts = facts[list(columns.agent_covariates)]
+    sides, side_names = None, None
+    if inputs.sides:
+        column = facts[inputs.sides] if isinstance(inputs.sides, str) else None
+        sides, side_names = find_sides(results, column)
+        members = in_side_order(members, sides, names, results.where)
+    type_prior, type_names = _type_prior(inputs, facts, names)
+    agent_facts = facts[list(inputs.agent_covariates)]
     pair_encoder, agent_encoder = Encoder.fit(results.covariates), Encoder.fit(agent_facts)
-    history = History.of(
-        first,
-        second,
-        rows["outcome"].to_numpy(),
+    history = History.of_teams(
+        members,
+        results.outcome,
+        task=results.task,
         n_agents=len(names),
-        batch=rows["batch"].to_numpy(),
-        trials=rows["trials"].to_numpy(),
+        n_tasks=max(len(results.tasks), 1),
+        batch=results.batch,
+        trials=results.trials,
         covariates=pair_encoder.transform(results.covariates),
         agent_covariates=agent_encoder.transform(agent_facts),
     )
@@ -104,77 +136,43 @@ def read_record(
     if layout.trials and assumptions.family is None:
         assumptions = dataclasses.replace(assumptions, family="binomial")
     if assumptions.family is not None:
+        from hgt_jax.model import as_family  # it brings NumPyro
+
         check_outcomes(history, as_family(assumptions.family), results.where)
     return Record(
-        names, results, roster, history, assumptions, pair_encoder, agent_encoder, type_names
+        names=names,
+        tasks=results.tasks,
+        layout=layout,
+        results=results,
+        roster=roster,
+        history=history,
+        assumptions=assumptions,
+        pair_encoder=pair_encoder,
+        agent_encoder=agent_encoder,
+        type_names=type_names,
+        side_names=side_names,
     )
 
 
-def _sides(
-    wanted: bool | str,
-    facts: pd.DataFrame,
-    names: Sequence[str],
-    first: np.ndarray,
-    second: np.ndarray,
-    results: Results,
-) -> np.ndarray | None:
-    """From the roster's column where it says; else from partners, or the results' two columns."""
-    if not wanted:
-        return None
-    sides = np.full(len(names), -1)
-    if isinstance(wanted, str):
-        sides, labels = facts[wanted].factorize()
-        if len(labels) != 2:
-            raise InputError(
-                f'The roster\'s column "{wanted}" must name two sides, not {len(labels)}: '
-                f"{', '.join(labels[:5])}."
-            )
-        if len(first) and (sides[first[0]] == 1 or sides[second[0]] == 0):
-            sides = np.where(sides < 0, sides, 1 - sides)  # as in the results, agent_a's side first
-    sides = _complete(sides, first, second)
-    if (clash := np.flatnonzero(sides[first] == sides[second])).size:
-        row = int(clash[0])
-        raise InputError(
-            f"{results.where(row)}: {names[first[row]]} and {names[second[row]]} are on the same "
-            "side. Keep each side in its own column, or use --ordered if all may take either role."
-        )
-    if (sides < 0).any():
-        raise InputError(
-            f"The side of {names[int(sides.argmin())]} is not known. Put it in a column of the "
-            "roster, and name that with --side-column."
-        )
-    return sides
-
-
-def _complete(sides: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Fill in the sides that are -1: opposite a known partner, or else by column."""
-    sides = sides.copy()
-    for own, other in ((first, second), (second, first)):
-        told = (sides[own] < 0) & (sides[other] >= 0)
-        sides[own[told]] = 1 - sides[other[told]]
-    for side, agents in enumerate((first, second)):
-        sides[agents[sides[agents] < 0]] = side
-    return sides
+def needs_roster(title: str) -> InputError:
+    return InputError(f'"{title}" is a column of the roster. Give one with ', Option("roster"), ".")
 
 
 def _type_prior(
-    columns: Columns, facts: pd.DataFrame, names: Sequence[str]
+    inputs: ModelInputs, facts: pd.DataFrame, names: Sequence[str]
 ) -> tuple[np.ndarray | None, tuple[str, ...]]:
-    if columns.known_types is not None and columns.type_prior is not None:
-        raise InputError("Give known_types or type_prior, not both.")
-    if columns.type_prior:
+    """Agents × types, and the names of the types if the roster gives them."""
+    if prior := inputs.type_prior:
         try:
-            given: Any = np.array(list(columns.type_prior.values()), float).reshape(
-                len(columns.type_prior), -1
-            )
+            given: Any = np.array(list(prior.values()), float).reshape(len(prior), -1)
         except (AttributeError, TypeError, ValueError):
             raise InputError(
-                "type_prior needs, for each agent it names, one weight per type."
+                Option("type_prior"), " needs, for each agent it names, one weight per type."
             ) from None
         weights = np.ones((len(names), given.shape[1]))
-        weights[tables.find_agents(list(map(str, columns.type_prior)), names, "type_prior")] = given
+        weights[tables.find_agents(list(map(str, prior)), names, Option("type_prior"))] = given
         return weights, ()
-    if columns.known_types is None or (known := facts[columns.known_types].dropna()).empty:
+    if inputs.known_types is None or (known := facts[inputs.known_types].dropna()).empty:
         return None, ()
     labels = sorted(known.unique())
     if all(label.isdecimal() and 1 <= int(label) <= MAX_TYPES for label in labels):

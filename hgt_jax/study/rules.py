@@ -1,164 +1,188 @@
 """The rules that people have, as the matching's `Rules`."""
 
 import dataclasses
-from collections.abc import Sequence
+import logging
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
-from hgt_jax.matching import Rules, TypeWeights, solve
+from hgt_jax.matching import Rules, Task
+from hgt_jax.messages import Message, Option
 from hgt_jax.model import History
-from hgt_jax.policies import Round
-from hgt_jax.study.record import Record
-from hgt_jax.tables import Layout, Source, TeamList
+from hgt_jax.places import NOBODY
+from hgt_jax.study.record import Record, needs_roster
+from hgt_jax.study.request import COLUMN_RULES, Request
+from hgt_jax.study.sides import in_side_order
+from hgt_jax.tables import TeamList
+
+logger = logging.getLogger("hgt_jax")
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Request:
-    """The rules for the next batch; `Study.ask` describes them."""
-
-    load: int | tuple[int, int] | None = None
-    pairs: int | None = None
-    absent: Sequence[str] = ()
-    forbid: Source | None = None
-    require: Source | None = None
-    allow: Source | None = None
-    no_repeat: bool | int = False
-    within: str | None = None
-    across: str | None = None
-    time_limit: float = 120.0
-
-    def __post_init__(self) -> None:
-        if self.load is not None and np.shape(self.load) not in ((), (2,)):
-            raise InputError(f"load must be a number, or the least and the most, not {self.load}.")
-        if self.no_repeat < 0:
-            raise InputError(f"Repeats are barred within 1 or more batches, not {self.no_repeat}.")
-        if not self.time_limit > 0:
-            raise InputError(f"The time limit must be above 0 seconds, not {self.time_limit}.")
+def read_work(request: Request, record: Record) -> tuple[tuple[str, ...], list[Task]]:
+    """The names of all tasks, the known ones first, and the work that the request lists."""
+    if request.tasks is None:
+        return record.tasks, []
+    listed = tables.read_tasks(request.tasks, record.layout, tasks=record.tasks)
+    names = tuple(dict.fromkeys([*record.tasks, *listed.names]))
+    rows = zip(*listed, strict=True)
+    return names, [
+        Task(names.index(name), teams, (low, high) if low else None, name)
+        for name, teams, low, high in rows
+    ]
 
 
-def make_round(request: Request, record: Record, roster: Source | None, layout: Layout) -> Round:
-    names, history = record.names, record.history
-    if len(names) < 2:
+def any_number_on(numbers: Any, record: Record) -> list[Task]:
+    """Work that leaves open how many teams do each of these tasks."""
+    return [Task(int(number), name=record.tasks[number]) for number in numbers]
+
+
+def make_rules(
+    request: Request, record: Record, work: list[Task], allowed: TeamList | None
+) -> Rules:
+    """The rules for the batch that follows the record's history."""
+    history, assumptions = record.history, record.assumptions
+    if len(record.names) < 2:
         raise InputError(
-            "There is nobody to pair. Give a --roster of two or more, or some results."
+            "There is nobody to pair. Give a ", Option("roster"), " of two or more, or results."
         )
-
-    def listed(source: Source | None, covariates: Sequence[str] = ()) -> TeamList | None:
-        return (
-            None
-            if source is None
-            else tables.read_teams(source, names, layout, covariates=covariates)
+    low, high, has_own_load = _loads(request, record)
+    lists: dict[str, Any] = {}
+    if allowed is not None:
+        lists |= {"allowed": allowed.members, "allowed_task": allowed.task}
+    if request.fixed is not None:
+        fixed = record.read_teams(request.fixed)
+        lists |= {"fixed": arranged(fixed, record), "fixed_task": fixed.task}
+    if request.no_repeat_team:
+        lists |= {"barred": history.members, "barred_task": history.task}
+    if request.require is not None:
+        lists["required"] = _mates("require", request.require, record)
+    if request.keep_roles and not assumptions.ordered:
+        logger.warning(
+            Message(Option("keep_roles"), " has no effect without ", Option("ordered"), ".")
         )
-
-    def as_array(pairs: TeamList | None) -> np.ndarray | None:
-        return None if pairs is None else pairs.members
-
-    forbidden = {}
-    if (barred := as_array(listed(request.forbid))) is not None:
-        forbidden["forbidden pairs"] = barred
-    if request.no_repeat:
-        since = 0 if request.no_repeat is True else history.n_batches - request.no_repeat
-        forbidden["no repeat"] = history.pairs[history.batch >= since]
-    allowed = listed(request.allow, list(record.results.covariates))
-    candidates = history
-    if allowed is not None and allowed.covariates.notna().any(axis=None):
-        covariates = record.pair_encoder.transform(allowed.covariates)
-        candidates = History.of(*allowed.members.T, n_agents=len(names), covariates=covariates)
-
-    low, high = _loads(request, record)
-    across = _labels(request.across, record, roster, layout, high > 0)
-    if (sides := record.assumptions.sides) is not None:
-        if across is not None and len(set(zip(across[high > 0], sides[high > 0], strict=True))) > 2:
-            raise InputError("Two sides already pair across. Drop --across, or use --forbid.")
-        across = sides
     rules = Rules(
-        len(names),
+        len(record.names),
         low,
         high,
-        request.pairs,
-        forbidden,
-        as_array(listed(request.require)),
-        as_array(allowed),
-        _labels(request.within, record, roster, layout, high > 0),
-        across,
-        names,
+        request.teams,
+        _forbidden(request, record),
+        names=record.names,
+        size=request.size,
+        leftover=request.leftover,
+        claim=np.where(has_own_load, np.inf, _last_rest(history)),
+        tasks=work,
+        sides=assumptions.sides,
+        side_names=record.side_names,
+        ordered=assumptions.ordered,
+        keep_roles=request.keep_roles,
+        past=history.members,
+        past_batch=history.batch,
+        fewest_repeats=request.fewest_repeats,
+        goal=request.goal,
+        solver=request.solver,
+        **lists,
+        **{rule: _columns(rule, request, record, high > 0) for rule in COLUMN_RULES},
     )
-    if rules.pairs == 0 or not rules.high.any():
-        raise InputError("These rules leave no pair to make. Raise --load or --pairs above 0.")
-    return Round(history, rules, None, candidates, request.time_limit)
+    if rules.n_teams == 0 or not rules.high.any():
+        raising = Option("load"), " or ", Option("teams" if request.tasks is None else "tasks")
+        raise InputError("These rules leave no pair to make. Raise ", *raising, " above 0.")
+    return dataclasses.replace(rules, leftover="sit-out") if _some_rest(request, rules) else rules
 
 
-def take_turns(rng: np.random.Generator, request: Request, record: Record, rules: Rules) -> Rules:
-    """If no load was given and not all can be paired, rest those whose turn it is."""
-    flexible = (rules.low == 1) & (rules.high == 1)
+def arranged(teams: TeamList, record: Record) -> np.ndarray:
+    """The listed members, in the order of their sides if there are any."""
+    sides = record.assumptions.sides
+    if sides is None:
+        return teams.members
+    return in_side_order(teams.members, sides, record.names, teams.where)
+
+
+def _some_rest(request: Request, rules: Rules) -> bool:
+    """Whether pairs leave someone over, who then sits out. A load that was given is strict."""
+    in_pairs = all(rules.size_of(task) == (2, 2) for task in rules.work)
+    if not in_pairs or request.leftover is not None or request.load is not None:
+        return False
+    if rules.fixed is not None:  # a fixed trio changes who is left over
+        return True
     most = rules.most_pairs()
-    if (
-        request.load is not None
-        or 2 * most >= rules.low.sum()
-        or rules.pairs not in (None, most)
-        or not most
-    ):
-        return rules
-    # Whoever rested last, or has only just come, has the best claim to be paired.
-    claim = _last_rest(record.history)
-    relaxed = dataclasses.replace(rules, low=np.where(flexible, 0, rules.low), pairs=most)
-    pairs = solve(rng, _by_claim(claim), relaxed, gap=0.0).pairs
-    resting = flexible & (np.bincount(pairs.ravel(), minlength=rules.n_agents) == 0)
-    return dataclasses.replace(
-        rules, low=rules.low * ~resting, high=rules.high * ~resting, pairs=most
-    )
-
-
-def _by_claim(claim: np.ndarray) -> TypeWeights:
-    """Claims as types, for which the matching is exact at any size."""
-    levels, types = np.unique(claim, return_inverse=True)
-    return TypeWeights(types, levels[:, None] + levels)
+    return 0 < 2 * most < rules.low.sum() and rules.n_teams in (None, most)
 
 
 def _last_rest(history: History) -> np.ndarray:
-    """The latest batch in which each agent had no pair; -1 if there is none."""
+    """The latest batch in which each agent had no team; -1 if there is none.
+
+    Whoever rested last, or has only just come, has the best claim to a place.
+    """
     latest = np.full(history.n_agents, -1)
-    for batch in range(history.n_batches):
-        latest[history.select(history.batch == batch).loads() == 0] = batch
+    ends = np.searchsorted(history.batch, range(1, history.n_batches))  # rows come by batch
+    for batch, members in enumerate(np.split(history.members, ends) if len(history) else ()):
+        worked = np.zeros(history.n_agents + 1, bool)  # the last entry takes the empty places
+        worked[members] = True
+        latest[~worked[:-1]] = batch
     return latest
 
 
-def _loads(request: Request, record: Record) -> tuple[np.ndarray, np.ndarray]:
-    """The roster's own loads win over the general one. Whoever is not there has none."""
+def _forbidden(request: Request, record: Record) -> dict[Option, np.ndarray]:
+    forbidden, history = {}, record.history
+    if request.forbid is not None:
+        forbidden[Option("forbid")] = _mates("forbid", request.forbid, record)
+    if request.no_repeat is True:
+        forbidden[Option("no_repeat")] = history.pairs
+    elif request.no_repeat:
+        lately = history.select(history.batch >= history.n_batches - request.no_repeat)
+        forbidden[Option("no_repeat_within", request.no_repeat)] = lately.pairs
+    return forbidden
+
+
+def _mates(rule: str, source: Any, record: Record) -> np.ndarray:
+    """Every two agents who share a row of a list."""
+    listed = record.read_teams(source)
+    for row in np.flatnonzero(np.count_nonzero(listed.members != NOBODY, axis=1) < 2)[:1]:
+        alone = f"{listed.where(row)} names one agent, and "
+        raise InputError(alone, Option(rule), " needs two or more. Add one, or remove the row.")
+    if listed.task is not None and (listed.task >= 0).any():
+        logger.warning(Message(Option(rule), " holds on every task, whichever its rows name."))
+    return History.of_teams(listed.members, n_agents=len(record.names)).pairs
+
+
+def _loads(request: Request, record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The least and most teams of each agent, and whether the roster itself sets that least.
+
+    The roster's own loads win over the general one. Whoever is not there has none.
+    """
     general = np.broadcast_to(1 if request.load is None else request.load, 2)
     Rules(1, general[0], general[1], names=["each agent"])  # refuses a bad load in general terms
     low, high = (np.full(len(record.names), bound) for bound in general)
-    there = np.ones(len(record.names), bool)
+    there, is_own = np.ones(len(record.names), bool), np.zeros(len(record.names), bool)
     if (roster := record.roster) is not None:
-        count = len(roster.names)
-        low[:count] = np.where(np.isnan(roster.low), np.fmin(low[:count], roster.high), roster.low)
-        high[:count] = np.where(
-            np.isnan(roster.high), np.maximum(high[:count], low[:count]), roster.high
-        )
-        there[:count], there[count:] = ~roster.absent, False
-    absent = [request.absent] if isinstance(request.absent, str) else list(map(str, request.absent))
-    there[tables.find_agents(absent, record.names, "--absent")] = False
+        listed = slice(len(roster.names))
+        is_own[listed] = ~np.isnan(roster.low)
+        low[listed] = np.where(is_own[listed], roster.low, np.fmin(low[listed], roster.high))
+        high[listed] = np.where(np.isnan(roster.high), np.maximum(high, low)[listed], roster.high)
+        there[:] = False
+        there[listed] = ~roster.absent
+    there[tables.find_agents(request.absent, record.names, Option("absent"))] = False
     if there.sum() < 2:
         raise InputError(f"A pair needs two agents, and {there.sum()} would be present.")
-    return low * there, high * there
+    return low * there, high * there, is_own
 
 
-def _labels(
-    title: str | None, record: Record, roster: Source | None, layout: Layout, present: np.ndarray
-) -> np.ndarray | None:
-    if title is None:
-        return None
-    if roster is None:
-        raise InputError(f'"{title}" is a column of the roster. Give one with --roster.')
-    labels = (
-        tables.read_roster(roster, layout, labels=[title])
-        .columns[title]
-        .reindex(range(len(present)))
-    )
-    if (gaps := present & labels.isna().to_numpy()).any():
-        raise InputError(
-            f'The roster has no "{title}" for {record.names[int(gaps.argmax())]}. Fill it in.'
-        )
-    return labels.fillna("").to_numpy(str)
+def _columns(rule: str, request: Request, record: Record, present: np.ndarray) -> dict[str, Any]:
+    """The roster's columns that one rule names, with a cell for every agent."""
+    columns = {}
+    for title in getattr(request, rule):
+        if record.roster is None:
+            raise needs_roster(title)
+        read = record.roster.values if rule == "balance" else record.roster.labels
+        cells: pd.Series = read(title).reindex(range(len(present)))
+        gaps = present & cells.isna().to_numpy()
+        if rule in ("within", "across") and gaps.any():
+            name = record.names[int(gaps.argmax())]
+            raise InputError(f'The roster has no "{title}" for {name}. Fill it in.')
+        if gaps.sum() == present.sum():
+            logger.warning(Message(Option(rule, title), " has no effect: that column is empty."))
+        columns[title] = cells.to_numpy()
+    return columns

@@ -1,0 +1,80 @@
+"""A request, read against a study: its rules, its work and the learner that knows that work."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import logging
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from hgt_jax.matching import Rules
+from hgt_jax.messages import Message, Option
+from hgt_jax.study.conditions import Conditions
+from hgt_jax.study.intervals import ESTIMATES, intervals
+from hgt_jax.study.learner import Learner
+from hgt_jax.study.request import Request
+from hgt_jax.study.rules import any_number_on, make_rules, read_work
+from hgt_jax.tables import TeamList
+
+logger = logging.getLogger("hgt_jax")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Plan:
+    """What forming teams and checking teams have in common."""
+
+    learner: Learner
+    request: Request
+    rules: Rules
+    allowed: TeamList | None
+
+    @classmethod
+    def of(cls, learner: Learner, request: Request) -> Self:
+        """With no list of tasks, the work is what the allowed teams name, or the only task."""
+        tasks, work = read_work(request, learner.record)
+        learner = learner.with_tasks(tasks)
+        record = learner.record
+        allowed = None if request.allow is None else record.read_teams(request.allow)
+        if not work and allowed is not None and allowed.task is not None:
+            work = any_number_on(np.unique(allowed.task[allowed.task >= 0]), record)
+        elif not work and len(tasks) == 1:
+            work = any_number_on([0], record)
+        elif not work and tasks:
+            unnamed = "No work is listed for this batch, so teams are formed for an average task. "
+            advice = "Fill in their tasks afterwards, or list the work with "
+            logger.warning(Message(unnamed, advice, Option("tasks"), "."))
+        return cls(learner, request, make_rules(request, record, work, allowed), allowed)
+
+    @functools.cached_property
+    def conditions(self) -> Conditions | None:
+        """None in a study without covariates."""
+        learner = self.learner
+        if learner.record.results.covariates.columns.empty:
+            return None
+
+        def worth(members: np.ndarray, task: np.ndarray | None, features: np.ndarray) -> np.ndarray:
+            mean, _ = learner.rough_posterior.team_moments(members, task=task, covariates=features)
+            return learner.policy.sign * mean
+
+        tasks = [task.number for task in self.rules.tasks]
+        return Conditions.of(
+            learner.record, self.allowed, tasks, worth if learner.is_informed else None
+        )
+
+    def estimates(self, members: np.ndarray, task: np.ndarray | None) -> pd.DataFrame:
+        """`expected, lower, upper` of these teams, which are NaN while nothing is known."""
+        if not self.learner.is_informed:
+            return pd.DataFrame(np.nan, range(len(members)), ESTIMATES)
+        features = np.empty((len(members), 0))
+        if self.conditions is not None:
+            features = self.conditions.features(self.conditions.find(members, task))
+        found = intervals(self.learner.posterior, members, task, features)
+        return pd.DataFrame(found, columns=ESTIMATES)
+
+    def sitting_out(self, members: np.ndarray) -> list[str]:
+        """Those who are present and in none of these teams."""
+        resting = np.setdiff1d(np.flatnonzero(self.rules.high), members)
+        return [self.learner.record.names[agent] for agent in resting]
