@@ -83,7 +83,7 @@ def _simulate(options: Options) -> str:
         _deliver(table, options)
     if options.values.get("json"):
         return printing.simulation_json(table)
-    return printing.simulation_text(table, scenario)
+    return printing.simulation_text(table, f"{scenario.name}: {scenario.summary}")
 
 
 def _replay(options: Options) -> str:

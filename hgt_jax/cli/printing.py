@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hgt_jax.experiments.scenarios import Scenario
+from hgt_jax.cli.flags import worded
 
-_SHOWN_PAIRS = 40
+_SHOWN_TEAMS = 40
 _SHOWN_BATCHES = 12
 
 
@@ -20,15 +20,15 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
     return table.round(dict.fromkeys(("expected", "lower", "upper"), digits))
 
 
-def suggestion_text(pairs: pd.DataFrame) -> str:
-    if pairs["expected"].isna().all():
-        return "No outcome is known yet, so the pairs are random."
-    shown = pairs[["agent_a", "agent_b", "expected", "lower", "upper"]].head(_SHOWN_PAIRS)
-    lines = ["Expected outcomes, with 90% intervals:", shown.to_string(index=False)]
-    if len(pairs) > len(shown):
-        lines.append(f"And {len(pairs) - len(shown):,} more.")
-    value = "By the policy's weights the pairs total {value:.6g}, against a bound of {bound:.6g}"
-    return "\n".join([*lines, (value + " (gap {gap:.2%}).").format(**pairs.attrs)])
+def suggestion_text(teams: pd.DataFrame) -> str:
+    shown = teams.drop(columns=["batch", "outcome"]).head(_SHOWN_TEAMS)
+    lines = ["Expected outcomes, with 90% intervals:", shown.to_string(index=False, na_rep="")]
+    if len(teams) > len(shown):
+        lines.append(f"And {len(teams) - len(shown):,} more.")
+    total = "By the policy's weights the teams total {value:.6g}"
+    proved = math.isfinite(teams.attrs["bound"])
+    proof = ", against a bound of {bound:.6g} (gap {gap:.2%})." if proved else "; no bound is known."
+    return "\n".join([*lines, (total + proof).format(**teams.attrs)])
 
 
 def simulation_json(table: pd.DataFrame) -> str:
@@ -42,8 +42,8 @@ def simulation_json(table: pd.DataFrame) -> str:
     return to_json({"oracle_output": oracle, "policies": policies})
 
 
-def simulation_text(table: pd.DataFrame, scenario: Scenario) -> str:
-    shown = np.unique(np.linspace(1, scenario.batches, _SHOWN_BATCHES).round().astype(int))
+def simulation_text(table: pd.DataFrame, heading: str) -> str:
+    shown = np.unique(np.linspace(1, table["batch"].max(), _SHOWN_BATCHES).round().astype(int))
     regret = table.pivot_table("regret", "policy", "batch", sort=False)[shown].rename_axis(
         index=None
     )
@@ -56,8 +56,7 @@ def simulation_text(table: pd.DataFrame, scenario: Scenario) -> str:
         "final false labels": _plus_minus(policies["false_label_rate"], "{:.1%}"),
     }
     return (
-        f"{scenario.name}: {scenario.agents} agents, {scenario.pairs} pairs per batch, "
-        f"{table['rep'].nunique()} repetitions.\n\n"
+        f"{heading}, {table['rep'].nunique()} repetitions.\n\n"
         f"Mean regret by batch (the oracle's output is {table['oracle_output'].mean():.1f})\n"
         f"{regret.to_string(float_format='{:.2f}'.format)}\n\n"
         f"With standard errors\n{pd.DataFrame(totals).to_string()}\n"
@@ -78,21 +77,27 @@ def replay_text(table: pd.DataFrame) -> str:
     }
     return (
         f"{pd.DataFrame(columns).to_string()}\n\nWith standard errors. A share of 0 is the mean "
-        "of all pairs; 1 is what seeing every outcome earns.\n"
+        "of the recorded\nteams that the rules permit; 1 is what seeing every outcome earns.\n"
     )
 
 
 def _plus_minus(groups: Any, style: str) -> pd.Series:
     errors = groups.sem().map(lambda error: "" if np.isnan(error) else " ± " + style.format(error))
-    return (groups.mean().map(style.format) + errors).rename_axis(None)
+    return (groups.mean().map(style.format, na_action="ignore").fillna("-") + errors).rename_axis(None)
 
 
-def to_json(value: Any) -> str:
+def to_json(document: dict[str, Any]) -> str:
+    """With null for whatever is not a finite number, and options as flags."""
+
     def strict(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: strict(item) for key, item in value.items()}
         if isinstance(value, list):
             return [strict(item) for item in value]
+        if isinstance(value, str):
+            return worded(value)
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    return json.dumps(strict(value), allow_nan=False) + "\n"
+    # The agents' probabilities are finite, and too many to look through.
+    ready = {key: value if key == "agents" else strict(value) for key, value in document.items()}
+    return json.dumps(ready, allow_nan=False, check_circular=False) + "\n"

@@ -29,6 +29,11 @@ MODEL = (
     switch("effects", "a level for each agent"),
     Setting("traits", "N", "continuous traits per agent; 0 for none", int),
     switch("shifts", "a level for each batch"),
+    switch("extremes", "a team's weakest or strongest member matters on its own"),
+    switch("mix", "a team's whole mix of types matters, beyond each two members"),
+    switch("likeness", "teams that have much in common do alike"),
+    switch("by_task", "tasks change agents' levels and fit"),
+    Setting("dilution", "X", "where sizes differ: 0 if members add up, 1 if they average", float),
     Setting("half_life", "BATCHES|none", "how fast old batches lose weight", number_or_none),
     switch("plain", "types alone: no further term and no drift, except those set by name"),
     many("covariate", "COLUMN", "of the results: it describes the team", "covariates"),
@@ -123,6 +128,7 @@ SCENARIO = Setting("scenario", "SCENARIO", "a TOML file, or a built-in name (def
 SIMULATION = (
     Setting("turnover", "X", "agents replaced before each batch but the first", int),
     many("choose", "types|terms", "make policies choose this from the data, as suggest does"),
+    switch("labels", "give false labels also for policies that need no fit, such as random"),
     Setting("checkpoint", "FOLDER", "keep finished runs here, and resume from them"),
 )
 

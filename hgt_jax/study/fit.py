@@ -1,22 +1,30 @@
 """What a study has learned, as tidy tables."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import html
+import string
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from hgt_jax.inference.posterior import Posterior
 from hgt_jax.study.gain import Gain, estimate_gain
 from hgt_jax.study.intervals import describe
 from hgt_jax.study.parameters import agent_effects, other_parameters, to_arviz
 from hgt_jax.study.record import Record
-from hgt_jax.study.words import cautions, describe_choices
+from hgt_jax.study.words import cautions, describe_choices, describe_variation
 
+if TYPE_CHECKING:
+    from hgt_jax.inference.posterior import Posterior
+
+_ESTIMATE = ["mean", "lower", "upper"]
+_JSON_DIGITS = 10  # of an agent's probabilities; more are rounding, and slow to print
 _SHOWN_AGENTS = 100
+_VALUED_ON_TASKS, _FEWEST_ON_A_TASK = 8192, 64  # teams
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -48,22 +56,51 @@ class Fit:
         names = [named[place] if place < len(named) else str(place + 1) for place in places]
         if self.posterior.summary.sides is None:
             return names
-        return [f"{'ab'[side]}{name}" for side, name in zip(sides, names, strict=True)]
+        letters = string.ascii_lowercase
+        return [f"{letters[side]}{name}" for side, name in zip(sides, names, strict=True)]
+
+    @property
+    def has_teams(self) -> bool:
+        """Whether any team so far was not a pair."""
+        return not self._record.history.only_pairs
 
     @property
     def results(self) -> pd.DataFrame:
-        """The rows that have an outcome: `batch, agent_a, agent_b, outcome` (per trial)."""
-        history, names = self.posterior.history, np.array(self._record.names, object)
-        batches = np.array(self._record.results.batches, object)[history.batch]
-        columns = (
-            batches,
-            names[history.first],
-            names[history.second],
-            history.outcome / history.trials,
+        """The teams that have an outcome: `batch`, members, any `task`, `outcome` (per trial)."""
+        return self._record.rows(self._record.history.known())
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """As `results`, with the teams that still wait for an outcome."""
+        return self._record.rows(self._record.history)
+
+    @functools.cached_property
+    def explained(self) -> pd.DataFrame:
+        """`term, description, mean, lower, upper`: shares of the variation, with the noise last."""
+        return pd.DataFrame(self.posterior.explained(), columns=["term", "description", *_ESTIMATE])
+
+    @property
+    def levels(self) -> pd.DataFrame | None:
+        """`agent, mean, lower, upper`: what each adds to a team. None if the model has no levels."""
+        if (levels := self.posterior.agent_levels()) is None:
+            return None
+        return pd.DataFrame({"agent": self._record.names} | describe(levels)).drop(columns="se")
+
+    @functools.cached_property
+    def tasks(self) -> pd.DataFrame | None:
+        """`task, outcomes, mean, lower, upper`: what the teams so far would yield on each task."""
+        names, history = self._record.tasks, self.posterior.history
+        if not names:
+            return None
+        count = max(_VALUED_ON_TASKS // len(names), _FEWEST_ON_A_TASK)
+        rows = np.random.default_rng(self._seed).permutation(len(history))[:count]
+        draws = self.posterior.expected_teams(
+            np.tile(history.members[rows], (len(names), 1)),
+            task=np.repeat(range(len(names)), len(rows)),
         )
-        return pd.DataFrame(
-            dict(zip(("batch", "agent_a", "agent_b", "outcome"), columns, strict=True))
-        )
+        table = {"task": names, "outcomes": np.bincount(history.task, minlength=len(names))}
+        by_task = draws.reshape(len(draws), len(names), -1).mean(2)
+        return pd.DataFrame(table | describe(by_task)).drop(columns="se")
 
     @property
     def theta(self) -> pd.DataFrame:
@@ -120,15 +157,22 @@ class Fit:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """What `hgt fit --json` prints."""
+        """Everything, as plain numbers, text and lists.
+
+        Returns:
+            What `hgt fit --json` prints.
+
+        >>> from hgt_jax import Study, draw_results
+        >>> Study(draw_results("k2")[0]).fit().to_dict()["n_agents"]
+        32
+        """
         posterior, summary = self.posterior, self.posterior.summary
         theta, probabilities = describe(summary.theta), self.type_probabilities
         terms = posterior.assumptions.switches() | {"half_life": posterior.assumptions.half_life}
-        gain = (
-            None
-            if posterior.method == "hgt"
-            else dict(zip(Gain._fields[:4], self.gain, strict=False))
-        )
+        gain = None
+        if posterior.can_judge_gain:
+            gain = {name: getattr(self.gain, name) for name in (*_ESTIMATE, "baseline")}
+        by_agent = probabilities.to_numpy().round(_JSON_DIGITS).tolist()
         return {
             "n_agents": len(probabilities),
             "n_outcomes": len(posterior.history),
@@ -147,9 +191,9 @@ class Fit:
             "convergence": posterior.convergence._asdict(),
             "gain": gain,
             "notes": self.notes,
-            "agents": dict(
-                zip(probabilities.index, probabilities.to_numpy().tolist(), strict=True)
-            ),
+            "explained": self.explained.set_index("term").to_dict("index"),
+            "tasks": None if self.tasks is None else self.tasks.set_index("task").to_dict("index"),
+            "agents": dict(zip(self._record.names, by_agent, strict=True)),
         }
 
     def to_arviz(self) -> Any:
@@ -157,6 +201,13 @@ class Fit:
 
         Where the number of types varies, theta and the shares repeat the nearest earlier draw
         that has the most probable number. Fix `types` to diagnose those.
+
+        Returns:
+            The draws of `theta`, `shares`, `n_types` and some teams' `expected` outcomes.
+
+        >>> from hgt_jax import Study, draw_results
+        >>> "theta" in Study(draw_results("k2")[0]).fit().to_arviz().posterior
+        True
         """
         return to_arviz(self.posterior, self.type_names)
 
@@ -184,21 +235,21 @@ class Fit:
         posterior, agents = self.posterior, self.agents
         yield f"{len(agents):,} agents, {len(posterior.history):,} outcomes."
         yield from describe_choices(posterior)
-        _, r_hat, effective = posterior.convergence
-        if r_hat is not None:
-            yield f"R-hat is at most {r_hat:.2f}, with at least {effective:.0f} effective draws."
-        if posterior.method != "hgt":
+        if posterior.can_judge_gain:
+            yield describe_variation(self.explained)
             yield str(self.gain)
         yield ""
         if len(posterior.evidence) > 1:
             yield from ("Evidence for each number of types", self.evidence.round(3))
         yield from ("Shares of the types, with standard errors and 90% intervals", self.shares)
         yield from ("Theta: the outcome of each pair of types", self.theta)
+        if self.tasks is not None:
+            yield from ("Tasks: the outcome of an average team", self.tasks)
         if len(terms := self.terms):
             yield from ("Other parameters", terms)
         yield from ("Agents and their likeliest types", agents.head(_SHOWN_AGENTS))
         if len(agents) > _SHOWN_AGENTS:
-            yield f"And {len(agents) - _SHOWN_AGENTS:,} more, which --json or Fit.agents lists."
+            yield f"And {len(agents) - _SHOWN_AGENTS:,} more, which the JSON and Fit.agents list."
 
 
 def _number(value: float) -> str:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from hgt_jax.messages import Message, Option
 from hgt_jax.model.checks import rounding_caution
 
@@ -59,6 +61,15 @@ def describe_choices(posterior: Posterior) -> list[str]:
     family = [] if posterior.chose_family else [f"Family {posterior.model.family.name}."]
     method = f"Learned by {_METHODS[posterior.method]}."
     return [*family, *posterior.reasons, describe_types(posterior), method]
+
+
+def describe_variation(explained: pd.DataFrame) -> str:
+    """How much of the outcomes' variation each term explains, one to a line."""
+    lines = [
+        f"  {row.mean:4.0%} ({row.lower:.0%} to {row.upper:.0%}) by {row.description}"
+        for row in explained.itertuples()
+    ]
+    return "\n".join(["The variation in outcomes is explained, with 90% intervals:", *lines])
 
 
 def diagnostics(posterior: Posterior) -> list[str]:
