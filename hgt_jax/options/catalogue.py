@@ -91,6 +91,8 @@ WHO_WITH_WHOM = (
     many("allow", "FILE", "the only teams that may be made"),
     switch("keep_roles", "required and allowed teams keep the roles that they are listed in"),
     switch("fewest_repeats", "as few repeated team-mates as possible, the oldest first"),
+    switch("no_repeat", "no two agents share a team again"),
+    Setting("no_repeat_within", "N", "no team-mates of the last N batches meet again", int),
     switch("no_repeat_team", "never make the same team for the same task again"),
     Setting("solver", "NAME", "auto or networkx: how pairs are matched"),
     Setting("time_limit", "SECONDS", "for the matching (default: 120)", float),
@@ -98,8 +100,6 @@ WHO_WITH_WHOM = (
 NEXT_BATCH_ONLY = (
     many("require", "FILE", "agents who must share a team"),
     many("fixed", "FILE", "teams that are settled; the others are formed round them"),
-    switch("no_repeat", "no two agents share a team again"),
-    Setting("no_repeat_within", "N", "no team-mates of the last N batches meet again", int),
     Setting("rounds", "N", "plan this many batches at once, with the fewest repeats", int),
     Setting("draw", "N", "another number breaks ties another way (default: 0)", int),
 )
