@@ -16,6 +16,7 @@ from matplotlib import pyplot
 import hgt_jax
 from hgt_jax.cli import main
 from hgt_jax.cli.arguments import COMMANDS
+from hgt_jax.cli.flags import flag, opposite
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -88,12 +89,13 @@ def test_examples_run(page, example_files):
 
 
 def test_the_flags_documented_are_those_that_exist():
-    flags = {"--help", "--version", "--no-effects", "--no-shifts"}
-    for command, (_, groups) in COMMANDS.items():
-        assert f"\n## {command}\n" in read("commands.md")
-        for options in groups.values():
-            flags |= {flag for names, _ in options for flag in names.split() if flag[0] == "-"}
-    assert {word for word in code_words("commands.md") if word[0] == "-" != word} - {"-m"} == flags
+    assert all(f"\n## {command}\n" in read("commands.md") for command in COMMANDS)
+    options = [each for command in COMMANDS.values() for each in command.settings[1:]]
+    flags = {"--help", "--version", "-o", *(flag(each.key) for each in options)}
+    documented = {word for word in code_words("commands.md") if word[0] == "-" != word} - {"-m"}
+    assert flags <= documented
+    flags |= {opposite(each.key) for each in options if each.is_switch}
+    assert documented <= flags
     for page in ("quickstart.md", "api.md"):
         assert {word for word in code_words(page) if word.startswith("--")} <= flags
 

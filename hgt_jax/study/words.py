@@ -36,6 +36,11 @@ def chance(probability: float, posterior: Posterior) -> str:
     return f"about {round(probability / step) * step:.0%}"
 
 
+def is_unlikely(probability: float, posterior: Posterior) -> bool:
+    """Whether a probability is small, and the draws are enough to show that."""
+    return max(probability, _finest_chance(posterior)) <= _UNLIKELY
+
+
 def describe_types(posterior: Posterior) -> str:
     evidence, types = posterior.evidence, posterior.types
     if len(evidence) == 1:
@@ -52,7 +57,7 @@ def describe_types(posterior: Posterior) -> str:
             f"but there may be no types at all ({of_none})."
         )
     sentence = f"Types: most likely {types} (the chance is {of_likeliest})."
-    if fewest in evidence and max(none, _finest_chance(posterior)) > _UNLIKELY:
+    if fewest in evidence and not is_unlikely(none, posterior):
         sentence += f" There may yet be no types at all ({of_none})."
     return sentence
 

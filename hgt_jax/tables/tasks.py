@@ -1,6 +1,6 @@
 """The next batch's work: which tasks, for how many teams, and of what size."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,8 +30,13 @@ class Tasks(NamedTuple):
     high: np.ndarray  # the most; likewise
 
 
-def read_tasks(source: Source | Mapping[str, Any], layout: Layout = DEFAULT_LAYOUT) -> Tasks:
-    """Read a table with `task`, `teams` and perhaps `size`, or a mapping from task to teams."""
+def read_tasks(
+    source: Source | Mapping[str, Any], layout: Layout = DEFAULT_LAYOUT, tasks: Sequence[str] = ()
+) -> Tasks:
+    """Read a table with `task`, `teams` and perhaps `size`, or a mapping from task to teams.
+
+    A name that is a variant of one of the known `tasks` takes that one's spelling.
+    """
     titles = set(map(header_key, layout.headers("task")))
 
     def fit(keys: Collection[str]) -> int:
@@ -57,13 +62,13 @@ def read_tasks(source: Source | Mapping[str, Any], layout: Layout = DEFAULT_LAYO
 
     faults = Faults()
     with faults.gather():
-        tasks = _read_names(_column(table, *layout.headers("task")))
+        spelt = _read_names(_column(table, *layout.headers("task")), tasks)
     with faults.gather():
         teams = _read_counts(_column(table, "teams"))
     with faults.gather():
         low, high = _read_sizes(table)
     faults.raise_any()
-    return Tasks(tasks, teams, low, high)
+    return Tasks(spelt, teams, low, high)
 
 
 def _column(table: Table, *titles: str) -> Column:
@@ -72,10 +77,10 @@ def _column(table: Table, *titles: str) -> Column:
     return column
 
 
-def _read_names(column: Column) -> tuple[str, ...]:
+def _read_names(column: Column, known: Sequence[str]) -> tuple[str, ...]:
     if column.blank.any():
         raise InputError(f"{column.where(np.flatnonzero(column.blank))}: the task has no name.")
-    tasks = read_labels([column])
+    tasks = read_labels([column], known=known)
     if twice := [task for task, count in tasks.value_counts().items() if count > 1]:
         faults = (
             f"{column.where(np.flatnonzero(tasks == task))}: the task {quote(task)} is there twice."
@@ -83,7 +88,7 @@ def _read_names(column: Column) -> tuple[str, ...]:
         )
         advice = "Give it one row, with all its teams and a range of sizes such as 3:4."
         raise refusal(faults, len(twice), advice)
-    return tuple(tasks.categories)
+    return tuple(tasks)
 
 
 def _read_counts(column: Column) -> np.ndarray:

@@ -8,22 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from hgt_jax.cli import main
 from tests import made_up
-
-
-@pytest.fixture
-def hgt(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    made_up.table(made_up.blocks(0)[0]).to_csv("results.csv", index=False)
-
-    def run(line, status=0):
-        assert main(line.split()) == status
-        printed = capsys.readouterr()
-        assert status == 0 or not printed.out
-        return printed.err if status else printed.out
-
-    return run
 
 
 def table(text):
