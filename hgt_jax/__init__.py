@@ -21,8 +21,11 @@ if TYPE_CHECKING:
     from hgt_jax.inference.assumptions import Assumptions as Assumptions
     from hgt_jax.inference.pairs.estimate import fit_em as fit_em
     from hgt_jax.inference.pooled import infer as infer
+    from hgt_jax.matching import Matching as Matching
     from hgt_jax.matching import Rules as Rules
+    from hgt_jax.matching import Task as Task
     from hgt_jax.matching import TypeWeights as TypeWeights
+    from hgt_jax.matching import form_teams as form_teams
     from hgt_jax.matching import match as match
     from hgt_jax.matching import policy_program as policy_program
     from hgt_jax.model import BlockModel as BlockModel
@@ -43,7 +46,15 @@ _HOMES = {
     "inference.assumptions": ("Assumptions",),
     "inference.pairs.estimate": ("fit_em",),
     "inference.pooled": ("infer",),
-    "matching": ("Rules", "TypeWeights", "match", "policy_program"),
+    "matching": (
+        "Matching",
+        "Rules",
+        "Task",
+        "TypeWeights",
+        "form_teams",
+        "match",
+        "policy_program",
+    ),
     "model": ("BlockModel", "Family", "History", "PairELBO", "ThetaPrior"),
     "policies": ("Policy",),
     "study": ("Fit",),

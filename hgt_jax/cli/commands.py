@@ -11,11 +11,14 @@ import pandas as pd
 from hgt_jax import tables
 from hgt_jax.api import Study
 from hgt_jax.cli import printing
+from hgt_jax.cli.flags import flag
 from hgt_jax.errors import InputError
 from hgt_jax.options import Options, catalogue
 from hgt_jax.progress import ticking
 
 logger = logging.getLogger("hgt_jax")
+
+_NO_WORKBOOKS = (".csv", ".tsv", ".txt", ".parquet")
 
 
 def run(command: str, options: Options) -> str:
@@ -23,14 +26,28 @@ def run(command: str, options: Options) -> str:
     if "output" in given:
         inputs = [*options.files, *([given["config"]] if "config" in given else [])]
         tables.check_output(given["output"], force=given.get("force", False), inputs=inputs)
-    elif given.get("force"):
-        logger.warning("--force has no effect without --output.")
     if command not in ("suggest", "simulate") and not given.get("results"):
         raise InputError(f"Name at least one results file: hgt {command} RESULTS...")
+    _name_idle_options(options)
     if command in ("simulate", "replay"):  # they count their own progress
         return _COMMANDS[command](options)
     with ticking(command):
         return _COMMANDS[command](options)
+
+
+def _name_idle_options(options: Options) -> None:
+    """Name those that describe a file which was not given."""
+    given = options.values
+    has_workbook = any(not path.lower().endswith(_NO_WORKBOOKS) for path in options.files)
+    for lacking, is_there, names in (
+        ("--output", "output" in given, ["force"]),
+        ("results", given.get("results"), ["outcome", "batch", "grades", "average", "date_order"]),
+        ("--roster", given.keys() & {"roster", "team"}, ["agent"]),
+        ("a workbook", has_workbook, ["sheet"]),
+    ):
+        for name in names:
+            if given.get(name) and not is_there:
+                logger.warning(f"{flag(name)} has no effect without {lacking}.")
 
 
 def _suggest(options: Options) -> str:

@@ -27,7 +27,9 @@ def suggestion_text(teams: pd.DataFrame) -> str:
         lines.append(f"And {len(teams) - len(shown):,} more.")
     total = "By the policy's weights the teams total {value:.6g}"
     proved = math.isfinite(teams.attrs["bound"])
-    proof = ", against a bound of {bound:.6g} (gap {gap:.2%})." if proved else "; no bound is known."
+    proof = (
+        ", against a bound of {bound:.6g} (gap {gap:.2%})." if proved else "; no bound is known."
+    )
     return "\n".join([*lines, (total + proof).format(**teams.attrs)])
 
 
@@ -83,7 +85,9 @@ def replay_text(table: pd.DataFrame) -> str:
 
 def _plus_minus(groups: Any, style: str) -> pd.Series:
     errors = groups.sem().map(lambda error: "" if np.isnan(error) else " ± " + style.format(error))
-    return (groups.mean().map(style.format, na_action="ignore").fillna("-") + errors).rename_axis(None)
+    return (groups.mean().map(style.format, na_action="ignore").fillna("-") + errors).rename_axis(
+        None
+    )
 
 
 def to_json(document: dict[str, Any]) -> str:

@@ -32,7 +32,9 @@ def refuse_unknown(given: Iterable[str], known: list[str]) -> None:
     for name in given:
         if name not in known:
             close = difflib.get_close_matches(name, known, n=1)
-            advice = f'Did you mean "{close[0]}"?' if close else "`help` lists those that there are."
+            advice = (
+                f'Did you mean "{close[0]}"?' if close else "`help` lists those that there are."
+            )
             raise InputError(f'There is no option "{name}" here. {advice}')
 
 

@@ -78,7 +78,9 @@ class Conditions:
         cells = self.cells.reindex(rows).reset_index(drop=True).fillna(self.usual)
         for title, gaps in cells.isna().sum().items():
             if gaps:
-                unknown = f'"{title}" is not known for {gaps} of these teams, so it counts as average. '
+                unknown = (
+                    f'"{title}" is not known for {gaps} of these teams, so it counts as average. '
+                )
                 advice = "Fill it in with the outcome, or list it beforehand in "
                 logger.warning(Message(unknown, advice, Option("allow"), "."))
         if self.usual:

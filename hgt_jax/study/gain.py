@@ -43,7 +43,9 @@ class Gain(NamedTuple):
         chance = "pairing" if unit == "pair" else "teams"
         found = f"{self.mean:.3g} per {unit} (90% interval {self.lower:.3g} to {self.upper:.3g})"
         if self.lower > 0:
-            return f"Gain over random {chance}: {found}; a random {unit} yields {self.baseline:.3g}."
+            return (
+                f"Gain over random {chance}: {found}; a random {unit} yields {self.baseline:.3g}."
+            )
         return f"No gain over random {chance} is shown so far: {found}."
 
 
@@ -57,7 +59,9 @@ def estimate_gain(rng: np.random.Generator, posterior: Posterior, labels: Sequen
     """
     if not posterior.can_judge_gain:
         raise InputError(
-            "The paper's beliefs are too sure to judge a gain. Use ", Option("policy", "pooled"), "."
+            "The paper's beliefs are too sure to judge a gain. Use ",
+            Option("policy", "pooled"),
+            ".",
         )
     history = posterior.history
     ends = np.flatnonzero(np.diff(history.batch)) + 1  # rows come by batch
@@ -84,7 +88,9 @@ def estimate_gain(rng: np.random.Generator, posterior: Posterior, labels: Sequen
         luck += share * ~all_alike * rng.normal(0, error)
         expected, _, lower, upper = describe(made).values()
         observed = np.mean(own.outcome / own.trials)
-        table.append((labels[own.batch[0]], len(own), observed, expected, lower, upper, random.mean()))
+        table.append(
+            (labels[own.batch[0]], len(own), observed, expected, lower, upper, random.mean())
+        )
 
     by_batch = pd.DataFrame(
         table, columns=["batch", "pairs", "observed", "expected", "lower", "upper", "random"]
@@ -128,7 +134,9 @@ def _as_things_stood(
     ends = np.unique(np.ceil(np.linspace(0, len(batches), _MOST_REFITS + 1)[1:])).astype(int)
     rows = np.cumsum([len(batch) for batch in batches])[ends[:-1] - 1]
     pasts = [posterior.history.select(slice(end)) for end in rows]
-    fits = infer_all([Job(rng, past, posterior.assumptions, effort=_REFIT_EFFORT) for past in pasts])
+    fits = infer_all(
+        [Job(rng, past, posterior.assumptions, effort=_REFIT_EFFORT) for past in pasts]
+    )
     return [[*fits, posterior][fit] for fit in np.searchsorted(ends - 1, range(len(batches)))]
 
 

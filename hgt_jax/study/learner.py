@@ -113,4 +113,6 @@ def name_unused_options(setup: Setup, policies: Iterable[Policy]) -> None:
     """Say which of the options that were given have no effect on any of these policies."""
     unused = setup.given.intersection(*(policy.ignores for policy in policies))
     for name in sorted(unused):
-        logger.warning(Message(Option(name), " has no effect under the chosen ", Option("policy"), "."))
+        logger.warning(
+            Message(Option(name), " has no effect under the chosen ", Option("policy"), ".")
+        )

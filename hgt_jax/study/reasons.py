@@ -52,7 +52,7 @@ def _chance_of_beating_swaps(
     here, there = (np.argmax(rng.random(t.shape) * (t != NOBODY), axis=1) for t in (first, second))
     there = here if learner.record.assumptions.roles_differ else there
     leaving, coming = first[swap, here], second[swap, there]
-    possible = (coming != NOBODY) & (first.T != coming).all(0) & (second.T != leaving).all(0)
+    possible = (coming != NOBODY) & (coming != first.T).all(0) & (leaving != second.T).all(0)
     first[swap, here] = np.where(possible, coming, leaving)
     second[swap, there] = np.where(possible, leaving, coming)
 

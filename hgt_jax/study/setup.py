@@ -52,7 +52,9 @@ class Setup:
                 Option("effort"), f" must be above 0 and at most {_MOST_EFFORT}, not {effort}."
             )
         if arguments["known_types"] is not None and arguments["type_prior"] is not None:
-            raise InputError("Give ", Option("known_types"), " or ", Option("type_prior"), " alone.")
+            raise InputError(
+                "Give ", Option("known_types"), " or ", Option("type_prior"), " alone."
+            )
         assumptions = _assumptions(arguments)
         if policy != DEFAULT_POLICY:
             from hgt_jax.policies import assumed_by

@@ -81,7 +81,9 @@ def _needs_policy(plan: Plan) -> bool:
     return learner.is_informed or bool(places_are_scarce) or not is_default
 
 
-def _tabulate(plan: Plan, batches: Sequence[Matching], labels: Sequence[str], reasons: bool) -> pd.DataFrame:
+def _tabulate(
+    plan: Plan, batches: Sequence[Matching], labels: Sequence[str], reasons: bool
+) -> pd.DataFrame:
     """The teams by batch, then by task, then in the roster's order."""
     record, conditions = plan.learner.record, plan.conditions
     places = max(batch.members.shape[1] for batch in batches)

@@ -99,7 +99,11 @@ def cautions(posterior: Posterior) -> list[str]:
         remedy = slower if convergence.r_hat is None else Option("effort", 5)
         found.append(Message(unsettled, remedy, " takes longer and is steadier."))
     evidence = posterior.evidence
-    if posterior.assumptions.types is None and 1 < len(evidence) and posterior.types == max(evidence):
+    if (
+        posterior.assumptions.types is None
+        and len(evidence) > 1
+        and posterior.types == max(evidence)
+    ):
         tried = f"No more than {posterior.types} types were tried. "
         found.append(Message(tried, Option("types", (1, 16)), " allows more."))
     if posterior.method == "variational" and (not posterior.is_plain or _in_doubt(posterior)):

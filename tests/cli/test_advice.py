@@ -19,7 +19,11 @@ FILES = {
         ("all.csv --sides", "--ordered", "all.csv --ordered"),
         ("all.csv --no-repeat", "--fewest-repeats", "all.csv --fewest-repeats"),
         ("--roster r.csv --sides", "--side-column", "--roster r.csv --side-column role"),
-        ("--roster odd.csv --side-column agent --size 2", "--size", "--roster odd.csv --side-column agent"),
+        (
+            "--roster odd.csv --side-column agent --size 2",
+            "--size",
+            "--roster odd.csv --side-column agent",
+        ),
         ("--roster r.csv --load 0", "--load", "--roster r.csv --load 1"),
         ("--roster r.csv --unset load", "--config", "--roster r.csv"),
         ("--roster r.csv -o taken.csv", "--force", "--roster r.csv -o taken.csv --force"),
