@@ -114,15 +114,6 @@ class Assumptions:
         return 1 if self.sides is None else max(int(np.max(self.sides, initial=0)) + 1, 2)
 
     @property
-    def n_sides(self) -> int:
-        """1 in a study without sides."""
-        return 1 if self.sides is None else max(int(np.max(self.sides, initial=0)) + 1, 2)
-
-    def switches(self) -> dict[str, bool | int]:
-        """Which terms are on, and how many traits."""
-        return self.terms()._asdict()
-
-    @property
     def roles_differ(self) -> bool:
         return self.ordered or self.sides is not None
 

@@ -65,32 +65,6 @@ class Posterior:
         """What turns a term's scale into the outcome's units, or those of its logit or log."""
         return self.units.spread * float(self.prior.term_unit)
 
-    @property
-    def can_judge_gain(self) -> bool:
-        """The paper's beliefs are too sure of themselves for that."""
-        return self.method != "hgt"
-
-    @property
-    def chose_family(self) -> bool:
-        return any(reason.startswith("Family") for reason in self.reasons)
-
-    def explained(self) -> list[tuple[str, str, float, float, float]]:
-        """The share of the outcomes' variation that the model explains, and then the noise."""
-        rows = self.history.select(slice(_PAIRS_AT_ONCE))
-        signal = self.expected(rows.first, rows.second, rows.covariates).var(1)
-        share = np.minimum(signal / (np.var(rows.outcome / rows.trials) or 1.0), 1)
-        parts = ("model", "who works with whom", share), ("noise", "chance", 1 - share)
-        return [(a, b, float(s.mean()), *np.quantile(s, [0.05, 0.95])) for a, b, s in parts]
-
-    def agent_levels(self, role: int | None = None) -> np.ndarray | None:
-        """Draws × agents; None if agents have no levels."""
-        values = self.draws.values
-        if "effects" not in values:
-            return None
-        levels = np.asarray(values["effects"] * values["effect_scale"][:, None])
-        levels = levels.mean(-1) if role is None else levels[..., role]
-        return levels[:, : self.history.n_agents] * self.units.spread * float(self.prior.term_unit)
-
     @functools.cached_property
     def summary(self) -> TypeSummary:
         theta: Any = self.draws.values.get(self.model.family.theta)

@@ -81,7 +81,7 @@ class Fit:
 
     @property
     def levels(self) -> pd.DataFrame | None:
-        """`agent, mean, lower, upper`: what each adds to a team. None if the model has no levels."""
+        """`agent, mean, lower, upper`: what each adds to a team; None without such levels."""
         if (levels := self.posterior.agent_levels()) is None:
             return None
         return pd.DataFrame({"agent": self._record.names} | describe(levels)).drop(columns="se")

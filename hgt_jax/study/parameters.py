@@ -22,14 +22,6 @@ def agent_effects(posterior: Posterior) -> Named:
             yield f"effect{suffix}", levels.mean(0)
 
 
-def agent_effects(posterior: Posterior) -> Named:
-    """Each agent's mean level, under a column's title; one column per role, if roles differ."""
-    roles = [("_a", 0), ("_b", 1)] if posterior.model.ordered else [("", None)]
-    for suffix, role in roles:
-        if (levels := posterior.agent_levels(role)) is not None:
-            yield f"effect{suffix}", levels.mean(0)
-
-
 def other_parameters(posterior: Posterior, record: Record, type_names: Sequence[str]) -> Named:
     """The draws of all that is neither theta, a share nor an agent's own."""
     if posterior.can_judge_gain:  # the paper keeps beliefs about theta alone

@@ -63,6 +63,7 @@ def make_rules(
         logger.warning(
             Message(Option("keep_roles"), " has no effect without ", Option("ordered"), ".")
         )
+    by_column = [rule for rule in COLUMN_RULES if getattr(request, rule)]
     rules = Rules(
         len(record.names),
         low,
@@ -84,7 +85,7 @@ def make_rules(
         goal=request.goal,
         solver=request.solver,
         **lists,
-        **{rule: _columns(rule, request, record, high > 0) for rule in COLUMN_RULES},
+        **{rule: _columns(rule, request, record, high > 0) for rule in by_column},
     )
     if rules.n_teams == 0 or not rules.high.any():
         raising = Option("load"), " or ", Option("teams" if request.tasks is None else "tasks")
