@@ -1,14 +1,18 @@
 """The model's draws under the names, and in the units, that people use."""
 
+from __future__ import annotations
+
 import string
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hgt_jax.errors import InputError
-from hgt_jax.inference.posterior import Posterior
 from hgt_jax.study.record import Record
+
+if TYPE_CHECKING:
+    from hgt_jax.inference.posterior import Posterior
 
 Named = Iterator[tuple[str, np.ndarray]]
 

@@ -40,5 +40,5 @@ def test_too_few_places_are_counted_in_the_rosters_words(hgt, write):
     write(**FILES)
     error = hgt("suggest --roster few.csv --side-column role --load 1", 2)
     assert "mentee" in error and "--across" not in error
-    assert "--load 0:1" in error
-    assert hgt("suggest --roster few.csv --side-column role --load 0:1").count("Ida") == 2
+    assert "--load 0:2" in error
+    assert hgt("suggest --roster few.csv --side-column role --load 0:2").count("Ida") == 2
