@@ -1,0 +1,33 @@
+"""What the worker needs in order to answer for one round."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from hgt_jax.page.contents import Contents
+from hgt_jax.page.folder import fingerprint
+
+
+@dataclasses.dataclass(frozen=True)
+class Question:
+    """Two questions are equal if one `Study`, with what it has learned, serves both."""
+
+    key: str
+    root: Path
+    study: dict[str, Any] = dataclasses.field(compare=False)  # the arguments of `Study`
+    rules: dict[str, Any] = dataclasses.field(compare=False)  # those of `Study.ask`
+
+    @classmethod
+    def before(cls, contents: Contents, number: int, absent: Sequence[str] = ()) -> Self:
+        """The study as it stood before this round, under today's rules."""
+        study, rules = contents.options.study, contents.options.rules
+        later = {file for round in contents.rounds[number - 1 :] for file in round.files}
+        study["results"] = [file for file in study.get("results", []) if file not in later]
+        files = [*study["results"], *study.get("roster", [])]
+        key = fingerprint(map(Path, files)) + repr(sorted(study.items()))
+        if not study.get("roster") and later:  # or whoever began in this round would be unknown
+            study["roster"] = list(contents.people)
+            key += repr(contents.people)
+        rules.pop("rounds", None)  # the page makes one at a time
+        return cls(key, contents.root, study, rules | {"absent": list(absent)})

@@ -1,0 +1,96 @@
+// Drawing the teams, and what the server says about them.
+
+import { $, $$, count, element, fillList } from "./common.js";
+
+const MANY_TEAMS = 60; // beyond this, the browser lays out only the cards in view
+const copy = (template) => $(template).content.firstElementChild.cloneNode(true);
+const drawn = new WeakMap(); // what each card shows, so that a move redraws only two
+
+export const isLocked = (team) => Boolean(team.locked || team.cells.outcome);
+
+function person(name) {
+  const item = copy("#person");
+  item.firstChild.textContent = item.firstChild.dataset.name = name;
+  return item;
+}
+
+function card(team, place, tasks, canLock) {
+  const item = copy("#team");
+  const title = `Team ${place + 1}`;
+  item.dataset.place = place;
+  item.classList.toggle("locked", canLock && isLocked(team));
+  $("h2", item).textContent = title;
+  $(".people", item).ariaLabel = title;
+  $(".people", item).append(...team.members.filter(Boolean).map(person));
+  $(".target", item).ariaLabel = `Move here: ${title}`;
+
+  const lock = $(".lock", item);
+  lock.hidden = !canLock;
+  lock.disabled = Boolean(team.cells.outcome);
+  lock.title = lock.disabled ? "A team with an outcome is kept" : "Keep this team when redrawing";
+  lock.textContent = isLocked(team) ? "Locked" : "Lock";
+  lock.ariaLabel = `${lock.textContent}: ${title}`;
+  lock.ariaPressed = isLocked(team);
+
+  const choices = [...new Set([team.task, ...tasks])];
+  const task = $(".task", item);
+  task.hidden = !choices.some(Boolean);
+  task.ariaLabel = `Task of ${title}`;
+  task.append(...choices.map((name) => new Option(name || "No task", name)));
+  return item;
+}
+
+export function draw({ teams, unplaced, tasks, canLock }) {
+  const list = $("#teams");
+  const cards = [...list.children];
+  teams.forEach((team, place) => {
+    const look = JSON.stringify([team, tasks]);
+    if (cards[place] && drawn.get(cards[place]) === look) return;
+    const fresh = card(team, place, tasks, canLock);
+    drawn.set(fresh, look);
+    if (cards[place]) cards[place].replaceWith(fresh);
+    else list.append(fresh);
+  });
+  for (const spare of cards.slice(teams.length)) spare.remove();
+  list.classList.toggle("many", teams.length > MANY_TEAMS);
+  $("#unplaced .people").replaceChildren(...unplaced.map(person));
+  for (const part of $$("[data-with-teams]")) part.hidden = !teams.length;
+  $("[data-without-teams]").hidden = teams.length > 0;
+}
+
+/** Such as " ▲ 1.2", or nothing if the page's precision shows no difference. */
+function difference(now, before, { decimals, scale, minimize }) {
+  const size = (Math.abs(now - before) * scale).toFixed(decimals);
+  if (now == null || before == null || !Number(size)) return "";
+  const rose = now > before;
+  return element("span", ` ${rose ? "up" : "down"} ${size}`, rose === minimize ? "worse" : "better");
+}
+
+/** Show a check of the teams. With an earlier one, also show what has changed since. */
+export function annotate(check, earlier) {
+  const comparable = earlier?.teams.length === check.teams.length;
+  [...$("#teams").children].forEach((item, place) => {
+    const team = check.teams[place];
+    const before = comparable ? earlier.teams[place].expected : null;
+    item.classList.toggle("broken", team.problems.length > 0);
+    fillList($(".problems", item), team.problems);
+    $(".reason", item).textContent = team.reason;
+    $(".expected", item).replaceChildren(team.text, difference(team.expected, before, check.format));
+  });
+  fillList($("#problems"), check.problems);
+  const broken = new Set([...check.teams.flatMap((team) => team.problems), ...check.problems]).size;
+  $("#verdict").replaceChildren(
+    broken ? element("span", `${count(broken, "rule problem")}.`, "worse") : "All rules are met.",
+    check.text && ` ${check.text}`,
+    difference(check.expected, earlier?.expected, check.format),
+  );
+}
+
+export function highlight(text) {
+  const plain = (name) => name.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+  const wanted = plain(text.trim());
+  for (const each of $$(".person")) {
+    each.classList.toggle("found", wanted !== "" && plain(each.dataset.name).includes(wanted));
+  }
+  $(".found")?.scrollIntoView({ block: "nearest" });
+}

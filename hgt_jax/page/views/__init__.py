@@ -1,0 +1,1 @@
+"""The screens, and the requests that each one's script sends."""

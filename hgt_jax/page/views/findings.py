@@ -1,0 +1,45 @@
+"""What has been learned, and following or cancelling long work."""
+
+import asyncio
+from typing import Any
+
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+
+from hgt_jax.errors import InputError
+from hgt_jax.page.jobs import Job
+from hgt_jax.page.question import Question
+from hgt_jax.page.site import site_of
+from hgt_jax.page.worker import Progress
+
+
+async def screen(request: Request) -> Response:
+    site = site_of(request)
+    return await site.screen("findings.html", study=await site.study())
+
+
+async def stylesheet(request: Request) -> Response:
+    return Response(await site_of(request).worker.call("stylesheet"), media_type="text/css")
+
+
+async def begin(request: Request) -> Response:
+    site = site_of(request)
+    study = await site.study()
+    question = await asyncio.to_thread(Question.before, study, len(study.rounds) + 1)
+
+    async def work(progress: Progress) -> dict[str, Any]:
+        return {"html": await site.worker.call("findings", question, progress=progress)}
+
+    site.jobs["findings"] = Job(work)
+    return JSONResponse({"job": "findings"})
+
+
+async def job(request: Request) -> Response:
+    if (found := site_of(request).jobs.get(request.path_params["name"])) is None:
+        raise InputError("That work is no longer under way. Reload the page.")
+    return JSONResponse(await found.state())
+
+
+async def cancel(request: Request) -> Response:
+    site_of(request).cancel(request.path_params["name"])
+    return JSONResponse({})

@@ -1,0 +1,199 @@
+"""The page in a real browser, used as a teacher would."""
+
+import io
+import re
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+
+from hgt_jax import tables
+from hgt_jax.cli import main
+from tests.page.served import NAMES
+
+expect = pytest.importorskip("playwright.sync_api").expect
+expect.set_options(timeout=120_000)  # the first fit compiles
+
+ODD = ["<img src=x>", "=1+1", "Zoë O'Neil"]
+CLASS = "Name\thouse\n" + "\n".join(f"{n}\thouse{i % 4}" for i, n in enumerate([*NAMES[:9], *ODD]))
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def link(page, name):
+    return page.get_by_role("link", name=name, exact=True)
+
+
+def shown(page):
+    teams = page.locator("#teams > li").all()
+    return [team.locator(".person").all_text_contents() for team in teams]
+
+
+def saved(page, served, number):
+    expect(page.locator("#saved")).to_have_text("Saved")
+    return tables.members_of(
+        pd.read_csv(served.folder / f"round-{number}.csv").replace("'=1+1", "=1+1")
+    )
+
+
+def drawn(page):
+    expect(page.locator(".board")).to_have_attribute("aria-busy", "false")
+    expect(page.locator("#verdict")).to_contain_text("rule")
+    return shown(page)
+
+
+def paste(page, text):
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.evaluate("text => navigator.clipboard.writeText(text)", text)
+    page.keyboard.press("ControlOrMeta+v")
+
+
+def press(page, target, key="Enter"):
+    """Reach a control by Tab alone, and press a key there."""
+    expect(target).to_be_visible()
+    for _ in range(120):
+        if target.evaluate("control => control === document.activeElement"):
+            return page.keyboard.press(key)
+        page.keyboard.press("Tab")
+    pytest.fail(f"Tab does not reach {target}")
+
+
+def check_access(page):
+    axe = pytest.importorskip("axe_playwright_python.sync_playwright").Axe()
+    found = axe.run(page)
+    assert not found.violations_count, found.generate_report()
+
+
+def check_that_the_command_continues(served, capsys):
+    assert main(["suggest", "--config", str(served.folder / "study.toml")]) == 0
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert set(table["batch"]) == {4} and table["expected"].notna().all()
+    assert list(map(len, tables.members_of(table))) == [3, 3, 3, 3]
+
+
+def test_three_rounds_by_mouse_and_then_the_command(page, served, capsys):
+    page.get_by_label("Paste names").fill(CLASS)
+    button(page, "Use this list").click()
+    page.get_by_label("Team size").fill("3")
+    page.get_by_text("Rules", exact=True).click()
+    page.get_by_label("Rule", exact=True).select_option("Same value: keep apart")
+    button(page, "Add rule").click()
+    for number in (1, 2, 3):
+        button(page, "Make teams").click()
+        first, second, *_ = teams = drawn(page)
+        expect(page.locator("#verdict")).to_contain_text("All rules are met")
+        assert saved(page, served, number) == teams
+
+        button(page, first[0]).drag_to(page.locator("#teams h2").nth(1))
+        assert saved(page, served, number)[:2] == [first[1:], [*second, first[0]]]
+        expect(page.locator("#teams .problems li").first).to_be_visible()
+        button(page, "Undo").click()
+        button(page, first[0]).drag_to(button(page, second[0]))
+        assert saved(page, served, number)[0] == [second[0], *first[1:]]
+        if number > 1:
+            expect(page.locator("#verdict")).to_contain_text("Expected on average")
+
+        button(page, "Lock: Team 1").click()
+        page.reload()
+        button(page, "Redraw the rest").click()
+        assert drawn(page)[0] == [second[0], *first[1:]]
+        teams = shown(page)
+        link(page, "Show on projector").click()
+        expect(page.locator("main li")).to_have_text([name for team in teams for name in team])
+        assert not re.search("house|xpected", page.content())
+        link(page, "Back to teams").click()
+        link(page, "Enter outcomes").click()
+        page.get_by_label("Outcome of team 1").click()
+        paste(page, f"6{number}\r\n75\r\n5{number}\r\n88\r\n")
+        button(page, "Start the next round").click()
+        expect(page.get_by_role("heading", level=1)).to_have_text(f"Teams for Round {number + 1}")
+
+    link(page, "Findings").click()
+    expect(page.get_by_role("heading", name="Who has worked with whom")).to_be_visible()
+    expect(page.get_by_role("heading", name="What has been learned")).to_be_visible()
+    check_access(page)
+    check_that_the_command_continues(served, capsys)
+
+
+def test_three_rounds_by_keyboard_and_then_the_command(page, served, capsys):
+    expect(page.get_by_label("Paste names")).to_be_focused()
+    page.keyboard.insert_text("\n".join(NAMES))
+    press(page, button(page, "Use this list"))
+    press(page, page.get_by_label("Team size"), "ArrowDown")
+    for number in (1, 2, 3):
+        press(page, button(page, "Make teams"))
+        first, second, *_ = drawn(page)
+        press(page, button(page, first[0]), "Space")
+        page.keyboard.press("ArrowRight")
+        page.keyboard.press("Enter")
+        expect(button(page, first[0])).to_be_focused()
+        assert saved(page, served, number)[1] == [first[0], *second[1:]]
+
+        page.keyboard.press("Enter")
+        press(page, button(page, "Move here: Team 3"))
+        assert list(map(len, saved(page, served, number))) == [3, 2, 4, 3]
+        page.keyboard.press("ControlOrMeta+z")
+        assert list(map(len, saved(page, served, number))) == [3, 3, 3, 3]
+        press(page, button(page, "Lock: Team 2"))
+        expect(button(page, "Locked: Team 2")).to_be_focused()
+
+        press(page, link(page, "Show on projector"))
+        press(page, link(page, "Back to teams"))
+        press(page, link(page, "Enter outcomes"))
+        expect(page.get_by_label("Outcome of team 1")).to_be_focused()
+        page.keyboard.type(f"6{number}\n75\n5{number}\n88\n")
+        press(page, button(page, "Start the next round"))
+        expect(page.get_by_role("heading", level=1)).to_have_text(f"Teams for Round {number + 1}")
+    assert pd.read_csv(served.folder / "round-3.csv")["outcome"].tolist() == [63, 75, 53, 88]
+    check_that_the_command_continues(served, capsys)
+
+
+def test_what_was_typed_outlives_a_locked_file_a_conflict_and_a_reload(page, served, played):
+    page.goto(f"{served.origin}/rounds/1/outcomes")
+    cell, lock = page.get_by_label("Outcome of team 1"), served.folder / "~$round-1.csv"
+    lock.touch()
+    page.keyboard.type("7\n")
+    expect(page.get_by_role("alert")).to_contain_text("open in a spreadsheet program")
+    lock.unlink()
+    played.put_outcomes(1, ["", "", 9])
+    button(page, "Try again").click()
+    expect(page.get_by_role("alert")).to_contain_text("changed in another tab")
+    expect(cell).to_have_value("7")
+    check_access(page)
+    button(page, "Reload").click()
+    expect(page.locator("#news")).to_contain_text("not saved yet")
+    button(page, "Save outcomes").click()
+    expect(page.locator("#saved")).to_have_text("Saved")
+    assert pd.read_csv(served.folder / "round-1.csv")["outcome"].fillna(0).tolist() == [7, 0, 9]
+
+
+def test_every_screen_is_accessible_and_fits_a_phone(page, served, played):
+    played.give(CLASS + "\n" + "W" * 60 + "\thouse0")
+    page.set_viewport_size({"width": 320, "height": 640})
+    for address in ("/people", "/rounds/1", "/rounds/1/show", "/rounds/1/outcomes"):
+        page.goto(served.origin + address)
+        if address == "/people":
+            page.get_by_label("Paste names").fill(CLASS)
+            expect(button(page, "Replace the list")).to_be_visible()
+        page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+        if address == "/rounds/1":
+            page.evaluate("document.querySelector('.menu').open = false")
+            expect(page.locator("#verdict")).to_contain_text("rule")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 320, address
+        check_access(page)
+
+
+def test_the_projector_is_filled_and_paper_has_names_only(page, served, played, tmp_path):
+    played.put_outcomes(1, [71, 72, 73])
+    page.set_viewport_size({"width": 1920, "height": 1080})
+    page.goto(f"{served.origin}/rounds/1/show")
+    assert page.evaluate("document.documentElement.scrollHeight") <= 1080
+    assert page.locator("main li").first.bounding_box()["height"] > 50
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not on PATH")
+    page.pdf(path=tmp_path / "teams.pdf")
+    text = subprocess.check_output(["pdftotext", tmp_path / "teams.pdf", "-"], text=True)
+    assert set(text.split()) == {*NAMES, "Round", "Team", "1", "2", "3"} and text.count("\f") == 1

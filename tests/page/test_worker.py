@@ -1,0 +1,51 @@
+"""Long work shows its progress, blocks nothing, and can be stopped."""
+
+import asyncio
+import os
+import threading
+
+import pytest
+
+from hgt_jax.errors import InputError
+from hgt_jax.messages import Option
+from hgt_jax.page.jobs import Job
+from hgt_jax.page.worker import StoppedError, Worker
+
+
+def endless(progress):
+    progress("begun")
+    threading.Event().wait()
+
+
+def identify(progress):
+    return os.getpid()
+
+
+def refuse(progress):
+    raise InputError("Raise ", Option("size"), ".")
+
+
+def crash(progress):
+    os._exit(1)
+
+
+def test_work_is_followed_overtaken_stopped_and_begun_again():
+    async def scenario(worker):
+        job = Job(lambda progress: worker.call("endless", progress=progress))
+        while (await job.state())["stage"] != "begun":
+            pass
+        first = await worker.call("identify")  # while the other call goes on
+        job.task.cancel()
+        worker.stop()
+        assert await job.state() == {"finished": True, "result": None}
+        assert await worker.call("identify") not in (first, os.getpid())
+
+        with pytest.raises(InputError) as refusal:
+            await worker.call("refuse")
+        assert refusal.value.message.options == (Option("size"),)
+        with pytest.raises(StoppedError):
+            await worker.call("crash")
+        assert await worker.call("identify")
+        worker.stop()
+
+    asyncio.run(scenario(Worker("tests.page.test_worker")))
