@@ -44,8 +44,6 @@ _NAMED = (
     "grades",
 )
 _TICKED = ("no_header", "average", "singles")
-_SAMPLE_ROWS = 100
-_DISTINCT_NAMES = 0.7  # the least share of distinct values in a column of first names
 
 
 @dataclasses.dataclass
@@ -61,6 +59,7 @@ class Reading:
     rows: list[list[str]] = dataclasses.field(default_factory=list)
     notices: list[str] = dataclasses.field(default_factory=list)
     problem: str = ""
+    ways_out: tuple[str, ...] = ()  # the choices that the problem mentions
     people: pd.DataFrame | None = None
     rounds: list[Round] = dataclasses.field(default_factory=list)
     members: tuple[str, ...] = ()  # the columns that were read as members
@@ -76,8 +75,8 @@ def read_upload(study: Contents, upload: tables.Upload, choices: Mapping[str, An
         results = _read(study, upload, "results", {"task": "task"} if "task" in headers else {})
         if not results.problem or headers & {"agent_a", "outcome"}:
             return results
-    if people.problem and upload.name == PASTED and not _has_heading(upload):
-        bare = _read(study, upload, "people", {"no_header": True} | _split_names(upload))
+    if "no_header" in people.ways_out and upload.name == PASTED and not _has_heading(upload):
+        bare = _read(study, upload, "people", {"no_header": True})
         return people if bare.problem else bare
     return people
 
@@ -120,6 +119,7 @@ def _read(study: Contents, upload: tables.Upload, kind: str, choices: Mapping[st
             (_read_people if kind == "people" else _read_rounds)(study, reading, layout)
         except InputError as error:
             reading.problem = wording.worded(error.message, study.root)
+            reading.ways_out = tuple(option.name for option in error.message.options)
     # The table shows plainly that the first line was taken for a name.
     reading.notices += [notice for notice in notices if "has no heading, so each" not in notice]
     return reading
@@ -200,18 +200,7 @@ def _place(study: Contents, rounds: list[Round]) -> tuple[dict[int, list[Team]],
 def _has_heading(upload: tables.Upload) -> bool:
     """Whether the first line has only words above a column of numbers."""
     with contextlib.suppress(InputError):
-        [table] = tables.preview(upload, tables.Layout(no_header=True), _SAMPLE_ROWS)
+        [table] = tables.preview(upload, tables.Layout(no_header=True), rows=2)
         numeric = [[cell[:1].isdigit() for cell in row] for row in table.rows]
         return len(numeric) > 1 and not any(numeric[0]) and any(numeric[1])
     return False
-
-
-def _split_names(upload: tables.Upload) -> dict[str, str]:
-    """The choices that join two columns, if the lines look like "Smith, John"."""
-    with contextlib.suppress(InputError):
-        [table] = tables.preview(upload, tables.Layout(no_header=True), _SAMPLE_ROWS)
-        second = [row[1] for row in table.rows if len(row) > 1]
-        is_worded = all(cell[:1].isalpha() and "@" not in cell for cell in second if cell)
-        if second and is_worded and len(set(second)) >= _DISTINCT_NAMES * len(second):
-            return {"agent": table.header[0], "surname": table.header[1]}
-    return {}

@@ -43,7 +43,7 @@ def workbook(**sheets):
         ("Ana\nBo\n\nCy\n", ["Ana", "Bo", "Cy"]),
         ("Name\nAna\nBo\nCy", ["Ana", "Bo", "Cy"]),
         ("Ana, Bo, Cy", ["Ana", "Bo", "Cy"]),
-        ("Ng, Ana\nNg, Bo\nSol, Cy", ["Ng Ana", "Ng Bo", "Sol Cy"]),
+        ("Ng, Ana\nNg, Bo\nSol, Cy", ["Ng, Ana", "Ng, Bo", "Sol, Cy"]),
         ("Ana\tF\nBo\tM\nCy\tM\nDi\tF", ["Ana", "Bo", "Cy", "Di"]),
         ("First name\tLast name\nAna\tNg\nAna\tRay", ["Ana Ng", "Ana Ray"]),
     ],
@@ -194,7 +194,8 @@ def test_rules_tasks_and_absences_reach_the_teams(served, tab):
     ):
         tab.send("POST", "/rules", rule)
     tab.put_teams(1, [], absent=NAMES[9:])
-    teams = tab.draw(1, absent=NAMES[9:])["teams"]
+    assert "teams" in (drawn := tab.draw(1, absent=NAMES[9:])), drawn
+    teams = drawn["teams"]
     assert sorted(team["task"] for team in teams) == ["Essay", "Essay", "Lab"]
     assert sorted(name for team in teams for name in team["members"]) == NAMES[:9]
     for members in (team["members"] for team in teams):
