@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import re
 import statistics
 from collections.abc import Mapping
 from typing import Any
@@ -43,6 +44,8 @@ _NAMED = (
     "date_order",
     "grades",
 )
+# The table of what was read, and the line above it, say this better than a notice does.
+_SHOWN_ANYWAY = re.compile("has no heading, so each|: the names are read from")
 _TICKED = ("no_header", "average", "singles")
 
 
@@ -62,6 +65,7 @@ class Reading:
     ways_out: tuple[str, ...] = ()  # the choices that the problem mentions
     people: pd.DataFrame | None = None
     rounds: list[Round] = dataclasses.field(default_factory=list)
+    names: tuple[str, ...] = ()  # the columns that were read as names
     members: tuple[str, ...] = ()  # the columns that were read as members
 
 
@@ -120,8 +124,7 @@ def _read(study: Contents, upload: tables.Upload, kind: str, choices: Mapping[st
         except InputError as error:
             reading.problem = wording.worded(error.message, study.root)
             reading.ways_out = tuple(option.name for option in error.message.options)
-    # The table shows plainly that the first line was taken for a name.
-    reading.notices += [notice for notice in notices if "has no heading, so each" not in notice]
+    reading.notices += [notice for notice in notices if not _SHOWN_ANYWAY.search(notice)]
     return reading
 
 
@@ -136,6 +139,7 @@ def _look(reading: Reading, layout: tables.Layout) -> None:
 
 def _read_people(study: Contents, reading: Reading, layout: tables.Layout) -> None:
     roster = tables.read_roster(reading.upload, layout)
+    reading.names = tuple(roster.readings[0].columns["agent"])
     reading.people = table = roster_table(roster)
     reading.titles = list(filter(None, roster.readings[0].header))
     reading.header, reading.rows = ["Name", *table.columns[1:]], table.to_numpy().tolist()

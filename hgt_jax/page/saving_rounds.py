@@ -3,6 +3,7 @@
 import dataclasses
 import fnmatch
 import itertools
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -99,10 +100,25 @@ def _write(change: Change, name: str, teams: Sequence[Team], label: str | None) 
     )
     if layout.trials not in table:
         layout = dataclasses.replace(layout, trials=None)
-    with wording.notices(change.study.root) as notices:
-        tables.read_results([tables.Upload(name, data)], layout, roster=change.study.roster)
-    change.news += [notice for notice in notices if notice not in change.study.notices]
+    try:
+        with wording.notices(change.study.root) as notices:
+            tables.read_results([tables.Upload(name, data)], layout, roster=change.study.roster)
+    except InputError as error:
+        parts = error.message.parts
+        raise InputError(*(_by_team(p, name) if isinstance(p, str) else p for p in parts)) from None
+    change.news += [_by_team(notice, name) for notice in notices if notice not in change.study.notices]
     change.files[name] = data
+
+
+def _by_team(text: str, name: str) -> str:
+    """The screen numbers teams, where a message numbers the lines of their file."""
+
+    def teams(place: re.Match[str]) -> str:
+        first = 2 if place[1] == "line" else 1  # the header has a line, but is no row
+        numbers = [str(int(line) - first + 1) for line in place[3].split(", ")]
+        return f"Team{place[2]} {', '.join(numbers)}"
+
+    return re.sub(rf"{re.escape(name)}, (line|row)(s?) (\d+(?:, \d+)*)", teams, text)
 
 
 def _new_name(change: Change, number: int) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 import threading
 import webbrowser
 from pathlib import Path
@@ -42,6 +43,7 @@ def serve(
             timeout_graceful_shutdown=_SECONDS_TO_FINISH,
         )
         print(keys.address, flush=True)
+        print(f"The study is kept in {root}. Press Ctrl+C to stop the page.", file=sys.stderr)
         if open_browser:
             threading.Thread(target=webbrowser.open, args=[keys.address], daemon=True).start()
         uvicorn.Server(config).run([listener])

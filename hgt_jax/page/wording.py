@@ -101,19 +101,17 @@ def _control(option: Option) -> str:
     return f"“{_CONTROLS[name]}: {_VALUES.get(name, {}).get(value, value)}”"
 
 
-class _Collector(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        if (messages := _collected.get()) is not None:
-            messages.append(record.msg if isinstance(record.msg, Message) else record.getMessage())
-
-
-_COLLECTOR = _Collector(logging.WARNING)
+def _collect(record: logging.LogRecord) -> bool:
+    """Take a notice for the page, if one is listening, so that the terminal does not get it."""
+    if (messages := _collected.get()) is not None and record.levelno >= logging.WARNING:
+        messages.append(record.msg if isinstance(record.msg, Message) else record.getMessage())
+    return messages is None
 
 
 @contextlib.contextmanager
 def notices(root: Path) -> Iterator[list[str]]:
     """A list that, once the block is left, holds the notices which this thread gave in it."""
-    logging.getLogger("hgt_jax").addHandler(_COLLECTOR)
+    logging.getLogger("hgt_jax").addFilter(_collect)
     messages: list[str] = []
     token = _collected.set(messages)
     try:

@@ -77,7 +77,7 @@ def check_that_the_command_continues(served, capsys):
 def test_three_rounds_by_mouse_and_then_the_command(page, served, capsys):
     page.get_by_label("Paste names").fill(CLASS)
     button(page, "Use this list").click()
-    page.get_by_label("Team size").fill("3")
+    page.get_by_label("Team size").fill("4")
     page.get_by_text("Rules", exact=True).click()
     page.get_by_label("Rule", exact=True).select_option("Same value: keep apart")
     button(page, "Add rule").click()

@@ -93,7 +93,8 @@ def test_a_download_comes_back_with_its_outcomes(served, played):
 def test_outcomes_are_kept_as_typed_and_bad_ones_are_all_named(served, played):
     before = served.files()
     refusal = played.put_outcomes(1, ["yse", "8", "B+"], status=422)
-    assert '"yse"' in refusal and '"B+"' in refusal and served.files() == before
+    assert 'Team 1: outcome "yse"' in refusal and 'Team 3: outcome "B+"' in refusal
+    assert served.files() == before
     played.put_outcomes(1, ["A", "", "B+"], grades="A=4, B+=3.3")
     assert 'value="B+"' in played.open("/rounds/1/outcomes")
     assert study_in(served).results["outcome"].dropna().tolist() == [4, 3.3]

@@ -1,6 +1,6 @@
 // Drawing the teams, and what the server says about them.
 
-import { $, $$, count, element, fillList } from "./common.js";
+import { $, $$, element, fillList } from "./common.js";
 
 const MANY_TEAMS = 60; // beyond this, the browser lays out only the cards in view
 const copy = (template) => $(template).content.firstElementChild.cloneNode(true);
@@ -66,6 +66,10 @@ function difference(now, before, { decimals, scale, minimize }) {
   return element("span", ` ${rose ? "up" : "down"} ${size}`, rose === minimize ? "worse" : "better");
 }
 
+const problemsOf = (check) => [
+  ...new Set([...check.teams.flatMap((team) => team.problems), ...check.problems]),
+];
+
 /** Show a check of the teams. With an earlier one, also show what has changed since. */
 export function annotate(check, earlier) {
   const comparable = earlier?.teams.length === check.teams.length;
@@ -78,9 +82,12 @@ export function annotate(check, earlier) {
     $(".expected", item).replaceChildren(team.text, difference(team.expected, before, check.format));
   });
   fillList($("#problems"), check.problems);
-  const broken = new Set([...check.teams.flatMap((team) => team.problems), ...check.problems]).size;
+  const broken = problemsOf(check);
+  const former = new Set(earlier ? problemsOf(earlier) : []);
+  const newest = broken.find((problem) => !former.has(problem)) ?? broken[0];
+  const more = broken.length > 1 ? ` (and ${broken.length - 1} more)` : "";
   $("#verdict").replaceChildren(
-    broken ? element("span", `${count(broken, "rule problem")}.`, "worse") : "All rules are met.",
+    newest ? element("span", `Breaks a rule${more}: ${newest}`, "breach") : "All rules are met.",
     check.text && ` ${check.text}`,
     difference(check.expected, earlier?.expected, check.format),
   );
