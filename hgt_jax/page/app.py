@@ -53,9 +53,9 @@ def make_app(root: Path, keys: Keys) -> ASGIApp:
 
     @contextlib.asynccontextmanager
     async def lifespan(app: Starlette) -> AsyncIterator[None]:
-        site.warm_up()
+        site.warm_up(1)
         yield
-        site.worker.stop()
+        site.close()
 
     # Windows takes these from its registry, where scripts may be down as plain text.
     mimetypes.add_type("text/javascript", ".js")

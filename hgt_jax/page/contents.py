@@ -39,10 +39,11 @@ class Contents:
         named = [*options.files, str(root / ABSENCES_FILE)]
         strays = find_strays(root, named, layout_of(options))
         found = {}
-        if "results" not in options.values and strays.results:
-            found["results"], strays = strays.results, strays._replace(results=[])
-        if "roster" not in options.values and len(strays.rosters) == 1:
-            found["roster"], strays = strays.rosters, strays._replace(rosters=[])
+        if "results" not in options.values:  # the files were given on the command line
+            if strays.results:
+                found["results"], strays = strays.results, strays._replace(results=[])
+            if "roster" not in options.values and len(strays.rosters) == 1:
+                found["roster"], strays = strays.rosters, strays._replace(rosters=[])
         paths = {key: [str(root / name) for name in names] for key, names in found.items()}
         options = Options({**options.values, **paths})
         version = fingerprint([file, root / ABSENCES_FILE, *map(Path, options.files)])

@@ -101,12 +101,8 @@ def take_in(change: Change, reading: Reading) -> None:
         scale = study.layout.scale() | tables.Layout(grades=grades).scale()
         change.set("grades", ", ".join(f"{grade}={worth:g}" for grade, worth in scale.items()))
     changed, added = _place(study, reading.rounds)
-    labels = [round.label for round in added]
-    taken = {round.label for round in study.rounds}
-    if taken.intersection(labels) or not all(round.is_labelled for round in added):
-        labels = study.results.next_batches(len(added))
     changed |= {len(study.rounds) + n: round.teams for n, round in enumerate(added, start=1)}
-    put_rounds(change, changed, labels)
+    put_rounds(change, changed, _labels(study, added))
 
 
 def _read(study: Contents, upload: tables.Upload, kind: str, choices: Mapping[str, Any]) -> Reading:
@@ -168,7 +164,10 @@ def _read_rounds(study: Contents, reading: Reading, layout: tables.Layout) -> No
         for round in reading.rounds
         for team in round.teams
     ]
-    for number in _place(study, reading.rounds)[0]:
+    changed, added = _place(study, reading.rounds)
+    if study.rounds and (labels := _labels(study, added)) != [round.label for round in added]:
+        reading.notices.append(f"They will follow the rounds so far, as {', '.join(labels)}.")
+    for number in changed:
         reading.notices.append(
             f"These are the teams of {study.round(number).title}, so it gets these outcomes in "
             "place of any that it has."
@@ -199,6 +198,14 @@ def _place(study: Contents, rounds: list[Round]) -> tuple[dict[int, list[Team]],
             for team in study.round(same[-1]).teams
         ]
     return changed, added
+
+
+def _labels(study: Contents, added: list[Round]) -> list[str]:
+    """The rounds' own labels, unless the study has one of them already."""
+    taken = {round.label for round in study.rounds}
+    if all(round.is_labelled and round.label not in taken for round in added):
+        return [round.label for round in added]
+    return study.results.next_batches(len(added))
 
 
 def _has_heading(upload: tables.Upload) -> bool:

@@ -95,8 +95,14 @@ def _write(change: Change, name: str, teams: Sequence[Team], label: str | None) 
     [grades] = change.get("grades") or [None]
     layout = dataclasses.replace(
         change.study.layout,
-        outcome=(), batch=None, team=None, members=(), sheet=(),
-        task="task", singles=True, grades=grades,
+        outcome=(),
+        batch=None,
+        team=None,
+        members=(),
+        sheet=(),
+        task="task",
+        singles=True,
+        grades=grades,
     )
     if layout.trials not in table:
         layout = dataclasses.replace(layout, trials=None)
@@ -106,7 +112,9 @@ def _write(change: Change, name: str, teams: Sequence[Team], label: str | None) 
     except InputError as error:
         parts = error.message.parts
         raise InputError(*(_by_team(p, name) if isinstance(p, str) else p for p in parts)) from None
-    change.news += [_by_team(notice, name) for notice in notices if notice not in change.study.notices]
+    change.news += [
+        _by_team(notice, name) for notice in notices if notice not in change.study.notices
+    ]
     change.files[name] = data
 
 

@@ -38,7 +38,8 @@ class Site:
         self.draws = 0  # so that each redraw differs from those before it
         self._files = asyncio.Lock()  # nobody reads in the middle of a save
         self._latest: Contents | None = None
-        self._warming: asyncio.Task[None] | None = None
+        self._warming = asyncio.Lock()
+        self._waiting: asyncio.Task[None] | None = None
 
     async def study(self, version: str | None = None) -> Contents:
         """The study as its files stand. If a version is given, they must still be of it."""
@@ -56,29 +57,37 @@ class Site:
         async with self._files:
             return await asyncio.to_thread(save)
 
-    def warm_up(self) -> None:
-        """Have the worker load its libraries and learn from all outcomes, before it is asked."""
+    def warm_up(self, number: int | None = None) -> None:
+        """Have the worker load its libraries and learn what a round needs, before it is asked.
 
-        async def warm(earlier: asyncio.Task[None] | None) -> None:
-            with contextlib.suppress(InputError):  # whoever needs the answer will be told
-                await (earlier or self.worker.call("warm_up"))
-                study = await self.study()
-                if study.has_outcomes:
-                    # The last round is still being arranged, or else the next one is at hand.
-                    is_open = study.rounds[-1].lacks_outcomes
-                    number = len(study.rounds) + (not is_open)
-                    await self.worker.call("prepare", Question.before(study, number))
+        By default that is the round after the last. Requests take turns, and only the latest
+        of those that wait is kept.
+        """
+        if self._waiting:
+            self._waiting.cancel()
 
-        self._warming = asyncio.create_task(warm(self._warming))
+        async def warm() -> None:
+            async with self._warming:
+                self._waiting = None
+                with contextlib.suppress(InputError):  # whoever needs the answer will be told
+                    await self.worker.call("warm_up")
+                    study = await self.study()
+                    if study.rounds:
+                        coming = number or len(study.rounds) + 1
+                        question = await asyncio.to_thread(Question.before, study, coming)
+                        await self.worker.call("prepare", question)
+
+        self._waiting = asyncio.create_task(warm())
 
     def cancel(self, name: str) -> None:
         if (job := self.jobs.get(name)) and job.can_stop and job.task.cancel():
             self.worker.stop()
-            self._warming = asyncio.create_task(self._restart())
+            self.warm_up(1)  # the first round has nothing to learn from
 
-    async def _restart(self) -> None:
-        with contextlib.suppress(InputError):
-            await self.worker.call("warm_up")
+    def close(self) -> None:
+        if self._waiting:
+            self._waiting.cancel()
+        self.worker.stop()
 
     def render(self, template: str, **values: Any) -> str:
         shared = {"folder": self.root, "change_key": self._change_key}

@@ -5,17 +5,21 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hgt_jax import report, tables
 from hgt_jax.api import Study
+from hgt_jax.errors import InputError
 from hgt_jax.page import wording
 from hgt_jax.page.question import Question
 from hgt_jax.page.rounds import ESTIMATES, Team, as_cell, as_table, without_trailing_gaps
+from hgt_jax.page.verdicts import describe
 from hgt_jax.page.worker import Progress
-from hgt_jax.plots.style import outcome_format
+from hgt_jax.study import Fit
 
 _STUDIES_KEPT = 4  # this round's, the findings', and earlier rounds that are being corrected
+_MOST_REHEARSED = 200  # teams; a larger rehearsal might still be running when it is needed
 _opening = threading.Lock()
 
 
@@ -24,37 +28,44 @@ class _Learner:
 
     def __init__(self, question: Question) -> None:
         self._question, self._lock = question, threading.Lock()
+        self._study: Study | None = None
+        self.fit: Fit | None = None  # there is none without outcomes
         self.findings: str | None = None
 
     def ready(self, progress: Progress) -> Study:
         progress("Learning from the outcomes so far…")
-        with self._lock:
+        with self._lock, wording.notices(self._question.root):  # the server shows those of files
+            if self._study is None:
+                study = Study(**self._question.study)
+                self.fit = study.fit() if study.results["outcome"].notna().any() else None
+                self._study = study
             return self._study
-
-    @functools.cached_property
-    def has_outcomes(self) -> bool:
-        return bool(self._study.results["outcome"].notna().any())
-
-    @functools.cached_property
-    def _study(self) -> Study:
-        with wording.notices(self._question.root):  # the server has shown those of the files
-            study = Study(**self._question.study)
-            if study.results["outcome"].notna().any():
-                study.fit()
-        return study
 
 
 def warm_up(progress: Progress) -> None:
-    """Load what the first teams need, while the user is still typing."""
-    names = [f"person {letter}" for letter in "abcdefgh"]
-    study = Study(roster=names)
+    """Load what the first teams need, while the user is still typing names."""
+    _first_teams()
+
+
+@functools.cache
+def _first_teams() -> None:
+    study = Study(roster=[f"person {letter}" for letter in "abcdefgh"])
     for size in (2, 4):
         study.check(study.ask(size=size), size=size)
 
 
 def prepare(progress: Progress, question: Question) -> None:
-    """Learn now what the user is about to need."""
-    _learner(question).ready(progress)
+    """Learn what the user is about to need. Before any outcome, rehearse with made-up marks.
+
+    That compiles the model for this many people and teams, while the real marks are being typed.
+    """
+    learner = _learner(question)
+    study = learner.ready(progress)
+    if learner.fit is None and 0 < len(results := study.results) <= _MOST_REHEARSED:
+        marks = np.random.default_rng(0).normal(size=len(results))
+        with wording.notices(question.root):
+            task = "task" if "task" in results else None
+            Study(results.assign(outcome=marks), list(study.agents), task=task, singles=True).fit()
 
 
 def draw(
@@ -80,43 +91,19 @@ def draw(
     return teams, notes
 
 
-def check(progress: Progress, question: Question, teams: Sequence[Team]) -> dict[str, Any]:
-    """What can be expected of each team, and which rules are broken."""
+def check(
+    progress: Progress, question: Question, teams: Sequence[Team], is_latest: bool
+) -> dict[str, Any]:
+    """What can be expected of each team and, in the latest round, which rules are broken."""
     learner = _learner(question)
     study = learner.ready(progress)
+    if unknown := {name for team in teams for name in team.identity[0]} - set(study.agents):
+        raise InputError(
+            f"These teams cannot be checked: {', '.join(sorted(unknown)[:3])} left the list."
+        )
     with wording.notices(question.root):
         table = study.check(_lineup(teams), **question.rules)
-    number = outcome_format(study.fit()) if learner.has_outcomes else str
-    sample = number(0.0)
-    # Changes are shown one digit finer than outcomes, because one move changes little.
-    decimals = len(sample.rstrip("%").partition(".")[2]) + 1
-    scale, unit = (100, "%") if sample.endswith("%") else (1, "")
-
-    def worded(messages: Sequence[str]) -> list[str]:
-        return [wording.worded(message, question.root) for message in messages]
-
-    def about(team: Any) -> dict[str, Any]:
-        said = {"reason": worded([team.reason])[0], "problems": worded(team.problems)}
-        if pd.isna(team.expected):
-            return said | {"expected": None, "text": ""}
-        return said | {
-            "expected": team.expected,
-            "text": f"Expected {number(team.expected)} "
-            f"(likely {number(team.lower)} to {number(team.upper)})",
-        }
-
-    mean = None if table["expected"].isna().any() else float(table["expected"].mean())
-    return {
-        "teams": list(map(about, table.itertuples())),
-        "problems": worded(table.attrs["problems"]),
-        "expected": mean,
-        "text": "" if mean is None else f"Expected on average: {scale * mean:,.{decimals}f}{unit}",
-        "format": {
-            "decimals": decimals,
-            "scale": scale,
-            "minimize": question.study.get("minimize", False),
-        },
-    }
+    return describe(table, learner.fit, question, with_rules=is_latest)
 
 
 def findings(progress: Progress, question: Question) -> str:
@@ -126,7 +113,7 @@ def findings(progress: Progress, question: Question) -> str:
     progress("Drawing the pictures…")
     if learner.findings is None:
         with wording.notices(question.root):
-            learned = report.findings(study.fit()) if learner.has_outcomes else ""
+            learned = report.findings(learner.fit) if learner.fit else ""
             learner.findings = f"{learned}{report.team_mates(study.results, study.agents)}"
     return learner.findings
 

@@ -195,8 +195,7 @@ def test_rules_tasks_and_absences_reach_the_teams(served, tab):
     ):
         tab.send("POST", "/rules", rule)
     tab.put_teams(1, [], absent=NAMES[9:])
-    assert "teams" in (drawn := tab.draw(1, absent=NAMES[9:])), drawn
-    teams = drawn["teams"]
+    teams = tab.draw(1, absent=NAMES[9:])["teams"]
     assert sorted(team["task"] for team in teams) == ["Essay", "Essay", "Lab"]
     assert sorted(name for team in teams for name in team["members"]) == NAMES[:9]
     for members in (team["members"] for team in teams):

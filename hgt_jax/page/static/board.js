@@ -66,9 +66,18 @@ function difference(now, before, { decimals, scale, minimize }) {
   return element("span", ` ${rose ? "up" : "down"} ${size}`, rose === minimize ? "worse" : "better");
 }
 
-const problemsOf = (check) => [
-  ...new Set([...check.teams.flatMap((team) => team.problems), ...check.problems]),
+const allOf = (check, kind) => [
+  ...new Set([...check.teams.flatMap((team) => team[kind]), ...check[kind]]),
 ];
+
+/** The newest sentence of this kind, for the line above the teams. */
+function headline(check, earlier, kind, opening) {
+  const all = allOf(check, kind);
+  const former = new Set(earlier ? allOf(earlier, kind) : []);
+  const newest = all.find((sentence) => !former.has(sentence)) ?? all[0];
+  const more = all.length > 1 ? ` (and ${all.length - 1} more)` : "";
+  return newest && element("span", `${opening}${more}: ${newest}`, `headline ${kind}`);
+}
 
 /** Show a check of the teams. With an earlier one, also show what has changed since. */
 export function annotate(check, earlier) {
@@ -78,16 +87,18 @@ export function annotate(check, earlier) {
     const before = comparable ? earlier.teams[place].expected : null;
     item.classList.toggle("broken", team.problems.length > 0);
     fillList($(".problems", item), team.problems);
+    fillList($(".cautions", item), team.cautions);
     $(".reason", item).textContent = team.reason;
     $(".expected", item).replaceChildren(team.text, difference(team.expected, before, check.format));
   });
   fillList($("#problems"), check.problems);
-  const broken = problemsOf(check);
-  const former = new Set(earlier ? problemsOf(earlier) : []);
-  const newest = broken.find((problem) => !former.has(problem)) ?? broken[0];
-  const more = broken.length > 1 ? ` (and ${broken.length - 1} more)` : "";
+  fillList($("#cautions"), check.cautions);
+  // A caution that belongs to no team only states how a balance came out.
+  const ofTeams = (each) => each && { ...each, cautions: [] };
   $("#verdict").replaceChildren(
-    newest ? element("span", `Breaks a rule${more}: ${newest}`, "breach") : "All rules are met.",
+    headline(check, earlier, "problems", "Breaks a rule") ??
+      headline(ofTeams(check), ofTeams(earlier), "cautions", "Falls short of a rule") ??
+      element("span", check.verdict, "headline"),
     check.text && ` ${check.text}`,
     difference(check.expected, earlier?.expected, check.format),
   );

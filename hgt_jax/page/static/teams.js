@@ -99,9 +99,15 @@ function takeOut({ teams }, name) {
   for (const team of teams) team.members = team.members.filter((member) => member !== name);
 }
 
+/** The settings rest while teams are made from them. */
+function setDrawing(on) {
+  board.ariaBusy = $("#size").readOnly = isDrawing = on;
+  for (const part of $$(".settings details")) part.inert = on;
+}
+
 async function drawTeams(begin) {
   if (isDrawing) return;
-  board.ariaBusy = isDrawing = true;
+  setDrawing(true);
   hideTrouble();
   try {
     await begin();
@@ -119,7 +125,7 @@ async function drawTeams(begin) {
   } catch (error) {
     showTrouble(error);
   } finally {
-    board.ariaBusy = isDrawing = false;
+    setDrawing(false);
   }
 }
 

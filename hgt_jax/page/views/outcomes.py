@@ -17,6 +17,8 @@ async def screen(request: Request) -> Response:
         return RedirectResponse("/", 303)
     if number > len(study.rounds) > 0:
         return RedirectResponse(f"/rounds/{number - 1}/outcomes", 303)
+    if not study.has_outcomes:
+        site.warm_up()
     return await site.screen(
         "outcomes.html",
         study=study,

@@ -1,7 +1,7 @@
 """The first screen: taking in a list or past results, and keeping the list up to date."""
 
 import asyncio
-from typing import Any
+from collections.abc import Callable
 
 from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
@@ -94,11 +94,8 @@ async def example(request: Request) -> Response:
     return await _save(request, put_example if request.method == "POST" else clear_example)
 
 
-async def _save(request: Request, apply: Any) -> Response:
-    site = site_of(request)
-    answer = await site.change(version_of(request), apply)
-    site.warm_up()
-    return JSONResponse(answer)
+async def _save(request: Request, apply: Callable[[Change], None]) -> Response:
+    return JSONResponse(await site_of(request).change(version_of(request), apply))
 
 
 def _reading(request: Request, study: Contents, data: bytes) -> intake.Reading:

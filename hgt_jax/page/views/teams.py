@@ -30,6 +30,9 @@ async def screen(request: Request) -> Response:
     if not study.people or not 1 <= number <= len(study.rounds) + 1:
         return RedirectResponse("/", 303)
 
+    if not is_drawing:
+        site.warm_up(number)
+
     def gather() -> dict[str, Any]:
         round = study.round(number)
         before = study.round(number - 1) if number > max(len(study.rounds), 1) else None
@@ -85,7 +88,8 @@ async def check(request: Request) -> Response:
     site, body = site_of(request), await body_of(request)
     study = await site.study()
     question = await _question(request, study, body)
-    return JSONResponse(await site.worker.call("check", question, teams_in(body, study)))
+    is_latest = request.path_params["number"] >= len(study.rounds)
+    return JSONResponse(await site.worker.call("check", question, teams_in(body, study), is_latest))
 
 
 async def draw(request: Request) -> Response:
