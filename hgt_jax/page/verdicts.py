@@ -27,7 +27,7 @@ def describe(
         said = {
             "reason": wording.worded(team.reason, question.root),
             "problems": rules(team.problems),
-            "cautions": rules(team.cautions),
+            "cautions": rules(getattr(team, "cautions", ())),
         }
         if pd.isna(team.expected):
             return said | {"expected": None, "text": ""}
@@ -42,7 +42,7 @@ def describe(
     return {
         "teams": list(map(about, table.itertuples())),
         "problems": rules(table.attrs["problems"]),
-        "cautions": rules(table.attrs["cautions"]),
+        "cautions": rules(table.attrs.get("cautions", ())),
         "verdict": "All rules are met." if with_rules else "Rules apply to the latest round only.",
         "expected": mean,
         "text": "" if mean is None else f"Expected on average: {scale * mean:,.{decimals}f}{unit}",

@@ -9,6 +9,8 @@ import sys
 
 import httpx
 
+from hgt_jax import InputError
+
 NAMES = [
     *("Ana", "Bo", "Cy", "Di", "Ed", "Flo", "Gus", "Hal", "Ivy", "Jo", "Kit", "Lu"),
 ]
@@ -82,12 +84,11 @@ class Tab:
         return self.send("PUT", f"/rounds/{number}/outcomes", body, **options)
 
     def draw(self, number, teams=(), absent=()):
-        """The result of making teams, or the message that refuses to."""
         self.send("POST", f"/rounds/{number}/draw", {"teams": teams, "absent": absent})
         while (response := self.http.get(f"/jobs/round-{number}")).is_success:
             if response.json()["finished"]:
                 return self._note(response.json()["result"])
-        return response.text
+        raise InputError(response.text)
 
     def _note(self, answer):
         self.http.headers["X-Version"] = answer.get("version", self.http.headers["X-Version"])

@@ -16,7 +16,12 @@ expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=120_000)  # the first fit compiles
 
 ODD = ["<img src=x>", "=1+1", "Zoë O'Neil"]
-CLASS = "Name\thouse\n" + "\n".join(f"{n}\thouse{i % 4}" for i, n in enumerate([*NAMES[:9], *ODD]))
+PEOPLE = [*NAMES, *ODD, *(f"Pupil {number}" for number in range(13))]
+CLASS = "Name\thouse\n" + "\n".join(f"{name}\thouse{i % 7}" for i, name in enumerate(PEOPLE))
+
+
+def marks(number):
+    return [60 + number, 75, 50 + number, 88, 71, 64, 80]
 
 
 def button(page, name):
@@ -71,13 +76,12 @@ def check_that_the_command_continues(served, capsys):
     assert main(["suggest", "--config", str(served.folder / "study.toml")]) == 0
     table = pd.read_csv(io.StringIO(capsys.readouterr().out))
     assert set(table["batch"]) == {4} and table["expected"].notna().all()
-    assert list(map(len, tables.members_of(table))) == [3, 3, 3, 3]
+    assert list(map(len, tables.members_of(table))) == [4] * 7
 
 
 def test_three_rounds_by_mouse_and_then_the_command(page, served, capsys):
     page.get_by_label("Paste names").fill(CLASS)
     button(page, "Use this list").click()
-    page.get_by_label("Team size").fill("4")
     page.get_by_text("Rules", exact=True).click()
     page.get_by_label("Rule", exact=True).select_option("Same value: keep apart")
     button(page, "Add rule").click()
@@ -107,7 +111,7 @@ def test_three_rounds_by_mouse_and_then_the_command(page, served, capsys):
         link(page, "Back to teams").click()
         link(page, "Enter outcomes").click()
         page.get_by_label("Outcome of team 1").click()
-        paste(page, f"6{number}\r\n75\r\n5{number}\r\n88\r\n")
+        paste(page, "".join(f"{mark}\r\n" for mark in marks(number)))
         button(page, "Start the next round").click()
         expect(page.get_by_role("heading", level=1)).to_have_text(f"Teams for Round {number + 1}")
 
@@ -120,9 +124,10 @@ def test_three_rounds_by_mouse_and_then_the_command(page, served, capsys):
 
 def test_three_rounds_by_keyboard_and_then_the_command(page, served, capsys):
     expect(page.get_by_label("Paste names")).to_be_focused()
-    page.keyboard.insert_text("\n".join(NAMES))
+    page.keyboard.insert_text("\n".join(PEOPLE))
     press(page, button(page, "Use this list"))
     press(page, page.get_by_label("Team size"), "ArrowDown")
+    page.keyboard.press("ArrowUp")
     for number in (1, 2, 3):
         press(page, button(page, "Make teams"))
         first, second, *_ = drawn(page)
@@ -134,9 +139,9 @@ def test_three_rounds_by_keyboard_and_then_the_command(page, served, capsys):
 
         page.keyboard.press("Enter")
         press(page, button(page, "Move here: Team 3"))
-        assert list(map(len, saved(page, served, number))) == [3, 2, 4, 3]
+        assert list(map(len, saved(page, served, number))) == [4, 3, 5, 4, 4, 4, 4]
         page.keyboard.press("ControlOrMeta+z")
-        assert list(map(len, saved(page, served, number))) == [3, 3, 3, 3]
+        assert list(map(len, saved(page, served, number))) == [4] * 7
         press(page, button(page, "Lock: Team 2"))
         expect(button(page, "Locked: Team 2")).to_be_focused()
 
@@ -144,10 +149,10 @@ def test_three_rounds_by_keyboard_and_then_the_command(page, served, capsys):
         press(page, link(page, "Back to teams"))
         press(page, link(page, "Enter outcomes"))
         expect(page.get_by_label("Outcome of team 1")).to_be_focused()
-        page.keyboard.type(f"6{number}\n75\n5{number}\n88\n")
+        page.keyboard.type("".join(f"{mark}\n" for mark in marks(number)))
         press(page, button(page, "Start the next round"))
         expect(page.get_by_role("heading", level=1)).to_have_text(f"Teams for Round {number + 1}")
-    assert pd.read_csv(served.folder / "round-3.csv")["outcome"].tolist() == [63, 75, 53, 88]
+    assert pd.read_csv(served.folder / "round-3.csv")["outcome"].tolist() == marks(3)
     check_that_the_command_continues(served, capsys)
 
 

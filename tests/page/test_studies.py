@@ -1,12 +1,13 @@
 """What the page makes of people's lists and folders, and what it leaves in the files."""
 
 import io
+import re
 import tomllib
 
 import pandas as pd
 import pytest
 
-from hgt_jax import Study
+from hgt_jax import InputError, Study
 from hgt_jax.cli import main
 from hgt_jax.messages import Message, Option
 from hgt_jax.options import catalogue, read_options
@@ -213,8 +214,9 @@ def test_rules_tasks_and_absences_reach_the_teams(served, tab):
 def test_impossible_rules_are_told_in_the_words_of_the_controls(served, tab):
     tab.give("Name,house\n" + "\n".join(f"{name},x" for name in NAMES))
     tab.send("POST", "/rules", {"rule": "apart", "column": "house"})
-    refusal = tab.draw(1)
-    assert "“Same value: keep apart" in refusal and "`" not in refusal and "--" not in refusal
+    with pytest.raises(InputError, match="“Same value: keep apart") as refusal:
+        tab.draw(1)
+    assert not re.search("`|--|agent", str(refusal.value))
     assert "round-1.csv" not in served.files()
 
 
