@@ -21,7 +21,7 @@ from benchmarks.matching_baseline import agent_level_program
 from benchmarks.timing import Timing, peak_mib, timed
 from hgt_jax.devices import run_once
 from hgt_jax.experiments.simulated import draw_history, false_label_rate
-from hgt_jax.inference.pairs.em import Problem
+from hgt_jax.inference.pairs.em import PairData
 from hgt_jax.inference.pairs.estimate import EMSpec, estimate
 from hgt_jax.matching import solve
 from hgt_jax.model import Data
@@ -60,7 +60,7 @@ def random_starts(agents: int, starts: int) -> np.ndarray:
 def own_em(data: Data, starts: np.ndarray, steps: int) -> Callable[[int], float]:
     """Exactly `steps` of EM as `fit_em` runs it, on data already on the device."""
     spec = EMSpec(hgt_jax.BlockModel("bernoulli", 3), steps)
-    arguments = jax.device_put((Problem.of(spec.model, data), starts, 0.0))
+    arguments = jax.device_put((PairData.of(spec.model, data), starts, 0.0))
     return lambda _: run_once(estimate, spec, *arguments, long_running=True).elbo
 
 

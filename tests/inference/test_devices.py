@@ -24,7 +24,7 @@ from hgt_jax import (
 from hgt_jax.inference import posterior
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pairs import starts
-from hgt_jax.inference.pairs.em import Problem
+from hgt_jax.inference.pairs.em import PairData
 from hgt_jax.inference.pairs.estimate import EMSpec, estimate
 from hgt_jax.inference.paper import learning as paper
 from hgt_jax.inference.paper.signals import SignalBeliefs
@@ -36,7 +36,7 @@ from tests import made_up
 
 def problem_of(agents):
     model = BlockModel("bernoulli", 2)
-    problem = Problem.of(
+    problem = PairData.of(
         model, Data.of(made_up.blocks(0, agents=agents, rows=4 * agents)[0], padded=True)
     )
     return model, problem, np.full((len(problem.informed), 2, 4), 0.5, "f")
@@ -141,7 +141,7 @@ def test_a_large_growing_study_is_laid_out_in_few_shapes():
     for agents in np.linspace(300, 4800, 150).astype(int):
         pairs = made_up.pairs(rng, agents, agents // 6)
         history = history.extend(History.of(*pairs, rng.random(agents // 6) < 0.3, n_agents=agents))
-        problem = Problem.of(model, Data.of(history, padded=True))
+        problem = PairData.of(model, Data.of(history, padded=True))
         shapes.add(tuple(map(np.shape, jax.tree.leaves(problem))))
     assert len(shapes) <= 2 * np.log2(len(history))
 

@@ -8,7 +8,7 @@ from numpyro.infer import SVI
 from scipy import special, stats
 
 from hgt_jax import BlockModel, History, PairELBO, fit_em
-from hgt_jax.inference.pairs.em import Problem, variational_em
+from hgt_jax.inference.pairs.em import PairData, variational_em
 from tests import made_up
 
 FIRST, SECOND = np.array([0, 0, 1, 2, 3, 3, 1]), np.array([1, 2, 2, 3, 0, 0, 0])
@@ -108,7 +108,7 @@ def test_bayesian_elbo_at_certain_types_is_the_marginal_likelihood():
     outcome, types = np.array(CASES["bernoulli"][0]), np.array([0, 1, 1, 0])
     model = BlockModel("bernoulli", 2)
     data, prior = model.arguments(History.of(FIRST, SECOND, outcome))
-    problem = Problem.of(model, data)._replace(priors=prior.cells)
+    problem = PairData.of(model, data)._replace(priors=prior.cells)
     _, state, _ = variational_em(model, problem, np.eye(2)[types][..., None], max_steps=1)
 
     a, b = prior.cells["theta"].concentration1, prior.cells["theta"].concentration0

@@ -16,10 +16,10 @@ from hgt_jax.model import BlockModel, Data
 from hgt_jax.model.conjugate import Conjugate, Distributions
 from hgt_jax.model.prior import SHARE_CONCENTRATION
 
-Beliefs = Float[Array, "agents types starts"]
+TypeProbabilities = Float[Array, "agents types starts"]
 
 
-class Problem(NamedTuple):
+class PairData(NamedTuple):
     """What EM needs of the data."""
 
     sums: PartnerSums
@@ -29,7 +29,7 @@ class Problem(NamedTuple):
     priors: Distributions | None = None  # None is maximum likelihood; else variational Bayes
 
     @classmethod
-    def of(cls, model: BlockModel, data: Data) -> "Problem":
+    def of(cls, model: BlockModel, data: Data) -> "PairData":
         conjugate = closed_form(model)
         log_base = conjugate.log_base(np.asarray(data.outcome), np.asarray(data.trials))
         total: Any = np.sum(np.asarray(data.weight) * log_base)
@@ -73,23 +73,23 @@ def closed_form(model: BlockModel) -> Conjugate:
 @functools.partial(jax.jit, static_argnames=("model", "max_steps"))
 def variational_em(
     model: BlockModel,
-    problem: Problem,
-    starts: Beliefs,
+    pairs: PairData,
+    starts: TypeProbabilities,
     max_steps: int = 200,
     tolerance: float | Array = 1e-3,
-) -> tuple[Beliefs, EMState, EMInfo]:
+) -> tuple[TypeProbabilities, EMState, EMInfo]:
     """Climb the ELBO from every start at once, to each agent's type probabilities (the paper's q).
 
     All agents move together, which can overshoot. So each start has a step length, and a step
     that lowers its ELBO is undone and tried again at half the length. A start has converged when
     a full step would move less than `tolerance` of an average agent's probability.
     """
-    agents = jnp.maximum(problem.informed.sum(), 1)
+    agents = jnp.maximum(pairs.informed.sum(), 1)
     rounding = 8 * jnp.finfo(starts.dtype).eps
 
     def step(ascent: _Ascent) -> _Ascent:
         steps, kept, trying, length, state, info = ascent
-        tried, proposal = _evaluate(model, problem, trying)
+        tried, proposal = _evaluate(model, pairs, trying)
         rose = tried.elbo >= state.elbo - rounding * jnp.abs(state.elbo)
         keep = rose & ~info.converged
         state = jax.tree.map(functools.partial(jnp.where, keep), tried, state)
@@ -113,37 +113,37 @@ def variational_em(
     totals, by_type = full((statistics, model.n_cells, count), 0), full((types, count), 0)
     state = EMState(totals, by_type, by_type, full(count, -jnp.inf))
     info = EMInfo(jnp.zeros(count, bool), jnp.zeros(count, int), full((max_steps, count), jnp.nan))
-    begin = jnp.moveaxis(starts, 0, -1) * problem.informed
+    begin = jnp.moveaxis(starts, 0, -1) * pairs.informed
     end = jax.lax.while_loop(
         lambda ascent: (ascent.steps < max_steps) & ~ascent.info.converged.all(),
         step,
         _Ascent(jnp.zeros((), int), begin, begin, full(count, 0.5), state, info),
     )
     # Agents with no pairs took no part; the shares and their hints are all that is known of them.
-    unseen = _softmax(end.state.log_shares[..., None] + _hints(problem))
-    return jnp.moveaxis(jnp.where(problem.informed, end.kept, unseen), -1, 0), end.state, end.info
+    unseen = _softmax(end.state.log_shares[..., None] + _hints(pairs))
+    return jnp.moveaxis(jnp.where(pairs.informed, end.kept, unseen), -1, 0), end.state, end.info
 
 
-def _evaluate(model: BlockModel, problem: Problem, q: ByType) -> tuple[EMState, ByType]:
+def _evaluate(model: BlockModel, pairs: PairData, q: ByType) -> tuple[EMState, ByType]:
     """The M-step at `q`, the ELBO there, and the E-step that would follow."""
-    sums = problem.sums.by_type(q)
+    sums = pairs.sums.by_type(q)
     own = own_sums(model, sums)
     totals = cell_totals(model, jnp.sum(q[:, None] * own[:, None], axis=-1))
     counts = q.sum(-1)
-    maximize = functools.partial(_maximize, model, problem.priors)
+    maximize = functools.partial(_maximize, model, pairs.priors)
     natural, log_shares, bound = jax.vmap(maximize, -1, -1)(totals, counts)
-    entropy = jnp.sum(q * (_hints(problem) - jnp.log(jnp.maximum(q, 1e-30))), axis=(0, 2))
+    entropy = jnp.sum(q * (_hints(pairs) - jnp.log(jnp.maximum(q, 1e-30))), axis=(0, 2))
 
     coefficients = partner_coefficients(model, natural)[..., None]
-    logits = log_shares[..., None] + _hints(problem)
+    logits = log_shares[..., None] + _hints(pairs)
     for statistic, partner in np.ndindex(sums.shape[:2]):
         logits += coefficients[statistic, :, partner] * sums[statistic, partner]
-    state = EMState(totals, counts, log_shares, bound + entropy + problem.log_base)
-    return state, _softmax(logits) * problem.informed
+    state = EMState(totals, counts, log_shares, bound + entropy + pairs.log_base)
+    return state, _softmax(logits) * pairs.informed
 
 
-def _hints(problem: Problem) -> Float[Array, "types 1 agents"] | float:
-    return 0.0 if problem.hints is None else problem.hints.T[:, None]
+def _hints(pairs: PairData) -> Float[Array, "types 1 agents"] | float:
+    return 0.0 if pairs.hints is None else pairs.hints.T[:, None]
 
 
 def _softmax(logits: ByType) -> ByType:

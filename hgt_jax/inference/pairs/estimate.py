@@ -13,10 +13,10 @@ from jaxtyping import Array, Bool, Float, Int
 from hgt_jax.devices import run_once
 from hgt_jax.errors import InputError
 from hgt_jax.inference.pairs.em import (
-    Beliefs,
     EMInfo,
     EMState,
-    Problem,
+    PairData,
+    TypeProbabilities,
     closed_form,
     variational_em,
 )
@@ -63,7 +63,7 @@ def default_starts(agents: int) -> int:
     return 16 if agents <= 1000 else 8 if agents <= 200_000 else 4
 
 
-def best_start(model: BlockModel, q: Beliefs, state: EMState, info: EMInfo) -> Estimate:
+def best_start(model: BlockModel, q: TypeProbabilities, state: EMState, info: EMInfo) -> Estimate:
     best = jnp.argmax(state.elbo)
     q, state, info = jax.tree.map(lambda array: array[..., best], (q, state, info))
     conjugate = closed_form(model)
@@ -79,24 +79,26 @@ def best_start(model: BlockModel, q: Beliefs, state: EMState, info: EMInfo) -> E
     )
 
 
-def estimate(spec: EMSpec, problem: Problem, starts: Beliefs, tolerance: float | Array) -> Estimate:
+def estimate(
+    spec: EMSpec, pairs: PairData, starts: TypeProbabilities, tolerance: float | Array
+) -> Estimate:
     """EM from every start, and the best of them."""
     model, max_steps, mesh = spec
 
-    def climb(problem: Problem, starts: Beliefs) -> Estimate:
-        return best_start(model, *variational_em(model, problem, starts, max_steps, tolerance))
+    def climb(pairs: PairData, starts: TypeProbabilities) -> Estimate:
+        return best_start(model, *variational_em(model, pairs, starts, max_steps, tolerance))
 
     if mesh is None:
-        return climb(problem, starts)
+        return climb(pairs, starts)
 
-    def own_best(problem: Problem, starts: Beliefs) -> Estimate:
-        bests = jax.lax.all_gather(climb(problem, starts), "starts")
+    def own_best(pairs: PairData, starts: TypeProbabilities) -> Estimate:
+        bests = jax.lax.all_gather(climb(pairs, starts), "starts")
         return jax.tree.map(lambda array: array[jnp.argmax(bests.elbo)], bests)
 
     whole, by_start = PartitionSpec(), PartitionSpec(None, None, "starts")
     return jax.shard_map(
         own_best, mesh=mesh, in_specs=(whole, by_start), out_specs=whole, check_vma=False
-    )(problem, starts)
+    )(pairs, starts)
 
 
 def fit_em(
@@ -139,14 +141,14 @@ def fit_em(
         logging.getLogger("hgt_jax").warning(caution)
     units = model.family.units(history.outcome)
     roomy = history.with_agents(padded_size(history.n_agents))
-    problem = jax.device_put(Problem.of(model, Data.of(roomy, units)))
+    pairs = jax.device_put(PairData.of(model, Data.of(roomy, units)))
     if starts is None or np.ndim(starts) == 0:
         count = default_starts(history.n_agents) if starts is None else int(starts)
         if count < 1:
             raise InputError(f"EM needs at least 1 start, not {count}.")
-        begin = np.asarray(make_starts(np.random.default_rng(seed), model, problem, count))
+        begin = np.asarray(make_starts(np.random.default_rng(seed), model, pairs, count))
     elif np.ndim(starts) == 3 and np.shape(starts)[:2] == (history.n_agents, types):
-        begin = pad(_as_probabilities(np.asarray(starts, float)), len(problem.informed), 1 / types)
+        begin = pad(_as_probabilities(np.asarray(starts, float)), len(pairs.informed), 1 / types)
     else:
         raise InputError(
             f"starts has shape {np.shape(starts)}; it needs ({history.n_agents}, {types}, starts)."
@@ -158,9 +160,9 @@ def fit_em(
         begin = begin[
             ..., np.arange(-(-begin.shape[-1] // mesh.size) * mesh.size) % begin.shape[-1]
         ]
-        problem, begin = jax.tree.map(lambda array: _on_all(array, mesh), (problem, begin))
+        pairs, begin = jax.tree.map(lambda array: _on_all(array, mesh), (pairs, begin))
     fit = run_once(
-        estimate, EMSpec(model, max_steps, mesh), problem, begin, tolerance, long_running=True
+        estimate, EMSpec(model, max_steps, mesh), pairs, begin, tolerance, long_running=True
     )
     jacobian = len(history) * np.log(units.spread)
     return fit._replace(

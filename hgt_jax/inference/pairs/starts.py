@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from hgt_jax.devices import key_from, run_once
-from hgt_jax.inference.pairs.em import Beliefs, Problem, closed_form
+from hgt_jax.inference.pairs.em import PairData, TypeProbabilities, closed_form
 from hgt_jax.inference.pairs.sums import DenseSums
 from hgt_jax.model import BlockModel
 
@@ -23,39 +23,39 @@ DOUBT = 0.1  # the probability that a start leaves to the other types
 def make_starts(
     rng: np.random.Generator,
     model: BlockModel,
-    problem: Problem,
+    pairs: PairData,
     count: int,
     *,
     plain_if_small: bool = False,
-) -> Beliefs:
+) -> TypeProbabilities:
     """A quarter of the starts are plain random; the others lean on the spectrum.
 
     Where types differ only in whom they suit, equal type probabilities are a stable point of
     EM, and a plain random start falls into it.
     """
-    agents, leaning = len(problem.informed), count - count // 4
+    agents, leaning = len(pairs.informed), count - count // 4
     labels = rng.integers(model.types, size=(agents, count), dtype=np.int8)
     if model.types > 1 and agents > SMALL_STUDY:
         labels[:, :leaning] = run_once(
-            spectral_labels, (model, leaning), key_from(rng), problem, long_running=agents > _HEAVY
+            spectral_labels, (model, leaning), key_from(rng), pairs, long_running=agents > _HEAVY
         )
     elif model.types > 1 and not plain_if_small:
-        labels[:, :leaning] = _smoothed_noise(rng, model, problem, leaning).argmax(axis=1)
+        labels[:, :leaning] = _smoothed_noise(rng, model, pairs, leaning).argmax(axis=1)
     chosen = labels[:, None] == np.arange(model.types, dtype=np.int8)[:, None]
     real = jax.dtypes.canonicalize_dtype(float).type
     starts = np.where(chosen, real(1 - DOUBT + DOUBT / model.types), real(DOUBT / model.types))
-    if problem.hints is not None:
-        starts *= np.exp(np.maximum(np.asarray(problem.hints), -30))[:, :, None]
+    if pairs.hints is not None:
+        starts *= np.exp(np.maximum(np.asarray(pairs.hints), -30))[:, :, None]
         starts /= starts.sum(1, keepdims=True)
     return starts
 
 
 def _smoothed_noise(
-    rng: np.random.Generator, model: BlockModel, problem: Problem, count: int
+    rng: np.random.Generator, model: BlockModel, pairs: PairData, count: int
 ) -> np.ndarray:
     """Agents × types × starts: noise times the 1st, 2nd, ... power of the centred outcomes."""
-    assert isinstance(problem.sums, DenseSums)
-    matrices: Any = np.asarray(problem.sums.matrices, float)
+    assert isinstance(pairs.sums, DenseSums)
+    matrices: Any = np.asarray(pairs.sums.matrices, float)
     outcomes, counts = matrices[0], closed_form(model).exposure(matrices)
     centred = outcomes - counts * outcomes.sum() / max(counts.sum(), 1e-30)
     # With roles, every other start follows what differs between a pair's two orders.
@@ -67,17 +67,17 @@ def _smoothed_noise(
     return noise.transpose(1, 2, 0)
 
 
-def spectral_labels(static: tuple[BlockModel, int], key: PRNGKeyArray, problem: Problem) -> Array:
+def spectral_labels(static: tuple[BlockModel, int], key: PRNGKeyArray, pairs: PairData) -> Array:
     """k-means on the leading eigenvectors of the centred outcomes, of either sign."""
     model, count = static
     basis_key, sample_key, seed_key = jax.random.split(key, 3)
     if model.ordered:  # types may show in what a pair's two orders share, or in how they differ
-        embed = functools.partial(_embedding, model, problem, basis_key)
+        embed = functools.partial(_embedding, model, pairs, basis_key)
         points = jnp.hstack(list(jax.lax.map(embed, jnp.array([1.0, -1.0]))))
     else:
-        points = _embedding(model, problem, basis_key)
+        points = _embedding(model, pairs, basis_key)
     sample = jax.random.choice(
-        sample_key, len(points), (_CLUSTER_SAMPLE,), p=problem.informed / problem.informed.sum()
+        sample_key, len(points), (_CLUSTER_SAMPLE,), p=pairs.informed / pairs.informed.sum()
     )
 
     def cluster(start: tuple[Array, Array]) -> Array:
@@ -93,17 +93,17 @@ def spectral_labels(static: tuple[BlockModel, int], key: PRNGKeyArray, problem: 
 
 
 def _embedding(
-    model: BlockModel, problem: Problem, key: PRNGKeyArray, sign: float | Array = 1.0
+    model: BlockModel, pairs: PairData, key: PRNGKeyArray, sign: float | Array = 1.0
 ) -> Float[Array, "agents dim"]:
     """With roles, of the centred outcomes plus `sign` times their transpose."""
 
     def outcomes_and_counts(x: Array, sign: float | Array = 1.0) -> tuple[Array, Array]:
-        sums = problem.sums(x)
+        sums = pairs.sums(x)
         if model.ordered:
             sums = [a + sign * b for a, b in zip(sums, sums[len(sums) // 2 :], strict=False)]
         return sums[0], closed_form(model).exposure(sums)
 
-    outcomes, counts = outcomes_and_counts(problem.informed[:, None].astype(float))
+    outcomes, counts = outcomes_and_counts(pairs.informed[:, None].astype(float))
     mean = outcomes.sum() / counts.sum()
     damping = jax.lax.rsqrt(counts + counts.mean())  # or the busiest agents own the spectrum
 
@@ -118,7 +118,7 @@ def _embedding(
         return image @ (axes / lengths), lengths
 
     width = 8 * -(-(model.types + 1) // 8)
-    basis = jax.random.normal(key, (len(problem.informed), width))
+    basis = jax.random.normal(key, (len(pairs.informed), width))
     basis, lengths = jax.lax.fori_loop(0, _POWER_STEPS, power_step, (basis, jnp.ones(width)))
     return (damping * basis * lengths)[:, ::-1][:, : model.types]
 

@@ -24,7 +24,7 @@ _SLAB = 8  # partners gathered in one fused pass
 _SCATTER_COST = 16  # of one entry, in gathers
 _LARGEST_TO_SUBTRACT = 1e3  # a statistic; the rounding of larger ones would drown those near 1
 
-Columns = Float[Array, "agents columns"]
+ByAgent = Float[Array, "agents columns"]
 # Agents come last, which makes every loop over the probabilities a long one.
 ByType = Float[Array, "types starts agents"]
 SumsByType = Float[Array, "statistics types starts agents"]
@@ -33,7 +33,7 @@ SumsByType = Float[Array, "statistics types starts agents"]
 class DenseSums(NamedTuple):
     matrices: Float[Array, "statistics agents agents"]
 
-    def __call__(self, x: Columns) -> Sequence[Columns]:
+    def __call__(self, x: ByAgent) -> Sequence[ByAgent]:
         return list(jnp.matmul(self.matrices, x, precision="highest"))
 
     def by_type(self, q: ByType) -> SumsByType:
@@ -82,11 +82,11 @@ class _Table(NamedTuple):
         ]
         return cls(*arrays)
 
-    def times(self, x: Columns) -> Columns:
+    def times(self, x: ByAgent) -> ByAgent:
         def rows(index: Array) -> Array:
             return x.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-        def add_slab(slab: Array, total: Columns) -> Columns:
+        def add_slab(slab: Array, total: ByAgent) -> ByAgent:
             partners, values = self.partners[slab], self.values[slab]
             return total + sum(values[k][:, None] * rows(partners[k]) for k in range(_SLAB))
 
@@ -107,7 +107,7 @@ class _Table(NamedTuple):
 class SparseSums(NamedTuple):
     tables: tuple[_Table, ...]
 
-    def __call__(self, x: Columns) -> Sequence[Columns]:
+    def __call__(self, x: ByAgent) -> Sequence[ByAgent]:
         return [table.times(x) for table in self.tables]
 
     def by_type(self, q: ByType) -> SumsByType:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from hgt_jax.inference.pairs.em import Problem, closed_form
+from hgt_jax.inference.pairs.em import PairData, closed_form
 from hgt_jax.inference.pairs.starts import DOUBT, SMALL_STUDY, spectral_labels
 from hgt_jax.inference.pairs.sums import DenseSums
 from hgt_jax.inference.paper.signals import STARTS, SignalBeliefs, agents_differ, fit_and_update
@@ -44,14 +44,14 @@ def absorb_dense(
     """Fit the outcomes alone, and fold the fit into the beliefs."""
     forward, backward = seen.statistics, seen.statistics.swapaxes(1, 2)
     matrices = jnp.concatenate([forward, backward]) if model.ordered else forward + backward
-    problem = Problem(DenseSums(matrices), seen.powers[0] > 0, jnp.zeros(()))
+    problem = PairData(DenseSums(matrices), seen.powers[0] > 0, jnp.zeros(()))
     labels = _first_labels(key, model, problem, seen)
     starts = DOUBT / model.types + (1 - DOUBT) * jax.nn.one_hot(labels, model.types, axis=1)
     return fit_and_update(model, beliefs, problem, starts)
 
 
 def _first_labels(
-    key: PRNGKeyArray, model: BlockModel, problem: Problem, seen: Outcomes
+    key: PRNGKeyArray, model: BlockModel, problem: PairData, seen: Outcomes
 ) -> Int[Array, "agents starts"]:
     """The starts that `make_starts` gives on the host."""
     agents = len(problem.informed)

@@ -12,7 +12,7 @@ from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.choosing.families import first_family
 from hgt_jax.inference.draws import Draw, draw_types
 from hgt_jax.inference.job import Job
-from hgt_jax.inference.pairs.em import Problem, closed_form
+from hgt_jax.inference.pairs.em import PairData, closed_form
 from hgt_jax.inference.pairs.starts import make_starts
 from hgt_jax.inference.paper.signals import STARTS, SignalBeliefs, agents_differ, fit_and_update
 from hgt_jax.inference.pooled import infer_all
@@ -97,10 +97,10 @@ class _Batch(NamedTuple):
         return pad(by_agent[self.agents], self.rows.n_agents)
 
 
-def _arguments(job: Job, state: Signals, batch: _Batch) -> tuple[SignalBeliefs, Problem, Array]:
+def _arguments(job: Job, state: Signals, batch: _Batch) -> tuple[SignalBeliefs, PairData, Array]:
     rows, model = batch.rows, state.model
     check_outcomes(rows, model.family)
-    problem = Problem.of(model, Data.of(rows, state.units))
+    problem = PairData.of(model, Data.of(rows, state.units))
     if job.assumptions.sides is not None:
         agents = len(job.assumptions.sides)
         sides = Assumptions(sides=job.assumptions.sides).type_weights(agents, model.types)

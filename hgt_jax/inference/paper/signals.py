@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from hgt_jax.inference.pairs.em import Problem
+from hgt_jax.inference.pairs.em import PairData
 from hgt_jax.inference.pairs.estimate import EMSpec, Estimate, estimate
 from hgt_jax.model import BlockModel, ThetaPrior, Units
 from hgt_jax.model.prior import log_hints
@@ -71,7 +71,7 @@ def agents_differ(sums: Any, squares: Any, fourth_powers: Any) -> Any:
 
 
 def fit_and_update(
-    model: BlockModel, beliefs: SignalBeliefs, problem: Problem, starts: Array
+    model: BlockModel, beliefs: SignalBeliefs, problem: PairData, starts: Array
 ) -> SignalBeliefs:
     """Fit one batch alone, and fold the fit into the beliefs."""
     # Stop once a step would move less than one agent's worth of probability. In a small batch,

@@ -14,7 +14,7 @@ from hgt_jax.devices import key_from, run_once
 from hgt_jax.inference.choosing.linear import normal_scores, without_levels
 from hgt_jax.inference.draws import Draw, draw_types
 from hgt_jax.inference.job import Job
-from hgt_jax.inference.pairs.em import Problem, closed_form, variational_em
+from hgt_jax.inference.pairs.em import PairData, closed_form, variational_em
 from hgt_jax.inference.pairs.estimate import default_starts
 from hgt_jax.inference.pairs.starts import make_starts
 from hgt_jax.inference.pairs.sums import SparseSums
@@ -88,7 +88,7 @@ def _search(job: Job, fit_with: Callable[[int], _Fit]) -> tuple[_Fit, dict[int, 
 
 
 def _closed_form_fitter(job: Job, data: Data) -> Callable[[int], _Fit]:
-    shared = jax.device_put(Problem.of(job.model(1), data))
+    shared = jax.device_put(PairData.of(job.model(1), data))
 
     def fit(size: int) -> _Fit:
         model = job.model(size)
