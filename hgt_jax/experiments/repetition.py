@@ -70,7 +70,9 @@ def repetitions(design: Design, setting: Setting, seats: Seats) -> Record:
 def repetition(design: Design, setting: Setting, seats: Seats) -> Record:
     """Play every batch, starting with no knowledge."""
     model, (batches, agents) = design.model, seats.types.shape
-    key = jax.random.wrap_key_data(seats.key, impl="threefry2x32")
+    # On a CPU, Philox is quicker to compile and to run. JAX draws counts only with Threefry.
+    generator = "threefry2x32" if model.family.facts.counts_events else "philox4x32"
+    key = jax.random.wrap_key_data(seats.key, impl=generator)
     flat = jax.tree.map(jnp.asarray, SignalBeliefs.prior(agents, model.types))
 
     def play(state: _State, batch: tuple[Array, ...]) -> tuple[_State, Record]:

@@ -126,7 +126,7 @@ class Scenario:
 
     def other_parameters(self) -> dict[str, float]:
         """The family's parameters after theta, which are the same for all types."""
-        names = list(as_family(self.family).priors_for(0.5))[1:]
+        names = as_family(self.family).parameters[1:]
         given = {"precision": self.noise**-2.0} | dict(self.parameters)
         return {name: given[name] for name in names}
 

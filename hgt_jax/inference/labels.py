@@ -12,6 +12,7 @@ from hgt_jax.model import BlockModel
 from hgt_jax.model.prior import log_hints
 
 _ALL_ORDERS_UP_TO = 7  # types
+_ALL_ORDERS_AT_ONCE = 4  # types, up to which that beats a solver's call for each draw
 _ALIGNING_ROUNDS = 3
 _LEAST_HINT = -20  # so that one agent's known type cannot outweigh all the others
 
@@ -69,7 +70,7 @@ def summarize(
         name: np.asarray(draws.values[name], float)[kept]
         if name in family.shared
         else by_types(draws.values[name], slots)
-        for name in family.priors_for(0.5)
+        for name in family.parameters
         if name != family.theta
     }
     return TypeSummary(
@@ -87,7 +88,7 @@ def name_by_priors(free: TypeSummary, assumptions: Assumptions) -> Int[np.ndarra
     slots = max(types + -types % assumptions.n_sides, assumptions.named_types)
     hints = log_hints(assumptions.type_weights(agents, slots), agents, slots)
     agreement = free.probabilities.T @ np.maximum(hints, _LEAST_HINT)
-    names = _best_assignment(agreement)
+    [names] = _best_assignments(agreement[None])
     if (theta_prior := assumptions.theta_prior_by_slot) is not None and slots <= _ALL_ORDERS_UP_TO:
         mean, sd = theta_prior.matrices(slots, assumptions.roles_differ)
         fitted, variance = free.theta.mean(0), free.theta.var(0)
@@ -112,13 +113,18 @@ def _align(types: np.ndarray, slots: np.ndarray, named: int) -> tuple[np.ndarray
         reference = members(free)[-1]
         for _ in range(_ALIGNING_ROUNDS):
             overlaps = reference @ members(free).transpose(0, 2, 1)
-            free = np.take_along_axis(free, np.array(list(map(_best_assignment, overlaps))), axis=1)
+            free = np.take_along_axis(free, _best_assignments(overlaps), axis=1)
             reference = members(free).mean(0)
     slots = np.hstack([slots[:, :named], free])
     return slots, members(slots).mean(0, dtype=float).T
 
 
-def _best_assignment(worth: np.ndarray) -> np.ndarray:
+def _best_assignments(worths: Float[np.ndarray, "problems rows columns"]) -> np.ndarray:
+    """For each problem, the column of each row."""
+    _, rows, columns = worths.shape
+    if rows <= columns <= _ALL_ORDERS_AT_ONCE:
+        orders = np.array(list(itertools.permutations(range(columns), rows)))
+        return orders[worths[:, np.arange(rows), orders].sum(axis=2).argmax(axis=1)]
     from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
 
-    return linear_sum_assignment(worth, maximize=True)[1]
+    return np.array([linear_sum_assignment(worth, maximize=True)[1] for worth in worths])

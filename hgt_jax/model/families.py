@@ -1,6 +1,7 @@
 """Outcome families: how an outcome is distributed, given its pair's parameters."""
 
 import dataclasses
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from operator import attrgetter
@@ -104,7 +105,7 @@ class Family:
 
     @property
     def theta(self) -> str:
-        return next(iter(self.priors_for(0.5)))
+        return self.parameters[0]
 
     @property
     def conjugate(self) -> Conjugate | None:
@@ -119,6 +120,11 @@ class Family:
     def units(self, outcome: np.ndarray) -> Units:
         """The units in which the model sees these outcomes."""
         return Units()
+
+    @functools.cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """Their names, with theta's first."""
+        return tuple(self.priors_for(0.5))
 
     def priors_for(self, mean_outcome: float) -> Priors:
         return self.priors(mean_outcome) if callable(self.priors) else self.priors
@@ -172,7 +178,14 @@ class _BuiltIn(Family):
 def _rate_priors(mean: float) -> Priors:
     """Uniform, unless successes or failures are rare. Leaning more makes intervals too narrow."""
     odds = np.clip(mean, 1e-3, 1 - 1e-3) / np.clip(1 - mean, 1e-3, 1 - 1e-3)
-    return {"theta": dist.Beta(np.maximum(odds / 4, 1.0), np.maximum(1 / odds / 4, 1.0))}
+    return {"theta": _beta(np.maximum(odds / 4, 1.0), np.maximum(1 / odds / 4, 1.0))}
+
+
+@functools.lru_cache(maxsize=1)
+def _beta(successes: float, failures: float) -> dist.Beta:
+    """Making one takes a millisecond, and a simulation asks for the same one in every batch."""
+    with jax.ensure_compile_time_eval():  # so that no tracer is kept
+        return dist.Beta(successes, failures)
 
 
 def _count_priors(mean: float) -> Priors:

@@ -42,13 +42,17 @@ def expected_weights(
         return _low_rank(sign * left, right, rules.sides)
 
     pairs = _possible_pairs(rules, present)
-    draws = 1 << int(np.log2(max(_EVALUATIONS / max(len(pairs), 1), _FEWEST_DRAWS)))
+    valued = len(present) ** 2 // 2 if posterior.is_plain else len(pairs)
+    draws = 1 << int(np.log2(max(_EVALUATIONS / max(valued, 1), _FEWEST_DRAWS)))
     few = posterior.thinned(draws) if draws < len(posterior.draws.types) else posterior
-    mean, sd = few.moments(pairs[:, 0], pairs[:, 1], covariates_of(pairs, round.candidates))
-    values = sign * mean + optimism * sd
-
     place = np.zeros(rules.n_agents, int)
     place[present] = np.arange(len(present))
+    if few.is_plain:
+        mean, sd = _moments_by_types(few, present)[:, *place[pairs].T]
+    else:
+        mean, sd = few.moments(pairs[:, 0], pairs[:, 1], covariates_of(pairs, round.candidates))
+    values = sign * mean + optimism * sd
+
     table = np.full((len(present),) * 2, values.min() if len(values) else 0.0)
     table[place[pairs[:, 1]], place[pairs[:, 0]]] = values
     table[place[pairs[:, 0]], place[pairs[:, 1]]] = values
@@ -81,6 +85,17 @@ def _possible_pairs(rules: Rules, present: np.ndarray) -> np.ndarray:
     if rules.sides is not None:
         return np.take_along_axis(pairs, np.argsort(rules.sides[pairs], axis=1), axis=1)
     return np.r_[pairs, pairs[:, ::-1]] if rules.ordered else pairs
+
+
+def _moments_by_types(posterior: Posterior, agents: np.ndarray) -> np.ndarray:
+    """The mean and sd of every two agents under plain blocks, as one matrix product each."""
+    model, types = posterior.model, np.asarray(posterior.draws.types).T[agents]
+    theta = np.asarray(posterior.draws.values["theta"], float)[:, model.cell_of]
+    as_first = theta[np.arange(len(theta)), types].reshape(len(agents), -1)
+    as_second = np.eye(model.types).take(types, axis=0).reshape(len(agents), -1).T / len(theta)
+    mean = as_first @ as_second
+    sd = np.sqrt(np.maximum(as_first**2 @ as_second - mean**2, 0))
+    return np.stack([posterior.units.restore(mean), posterior.units.spread * sd])
 
 
 def _factors(

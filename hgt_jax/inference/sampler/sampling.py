@@ -26,6 +26,7 @@ _MOST_TYPES, _MOST_TYPES_BESIDE_TRAITS = 8, 6
 _GIBBS_CHAINS, _GIBBS_DRAWS = 16, 50
 _QUICK_TO_MIX = 64  # agents; a spare type lasts for about as many sweeps as there are agents
 _CARRIED_CHAINS = 12  # go on from the last batch; the others may yet find a better mode
+_GIBBS_WARMUP, _CARRIED_WARMUP = 200, 100  # sweeps, at an effort of 1
 # With terms, chains run in groups, one to a core. The number is fixed, so that the draws are too.
 _GROUPS, _DRAWS = 2, 100
 _JOINT_ROWS, _JOINT_AGENTS = 1024, 128  # up to which the agents' levels join the shared block
@@ -115,7 +116,7 @@ def _gibbs_call(
     least, most = sampled_type_range(job)
     dispersed = least < most and int(data.informed.sum()) > _QUICK_TO_MIX
     types = _first_types(job, prior, _dispersed_sizes(least if dispersed else most, most))
-    previous = job.previous
+    previous, warmup = job.previous, _GIBBS_WARMUP
     if (
         previous is not None
         and job.start is None
@@ -127,13 +128,14 @@ def _gibbs_call(
         )
         carried = np.flatnonzero(previous.history.loads())
         types[:_CARRIED_CHAINS, carried] = ends[:_CARRIED_CHAINS, -1, carried]
+        warmup = _CARRIED_WARMUP
     shapes = {name: () if name in model.family.shared else (model.n_cells,) for name in prior.cells}
     values: Any = {
         name: np.ones((_GIBBS_CHAINS, *shape))
         for name, shape in (shapes | {"shares": (model.types,)}).items()
     }
     arrays: list[Any] = [types, np.ones((_GIBBS_CHAINS, model.types), bool)]
-    sweeps = np.int32(max(10, 200 * job.effort)), np.int32(max(1, 6 * job.effort))
+    sweeps = np.int32(max(10, warmup * job.effort)), np.int32(max(1, 6 * job.effort))
     arguments = key_from(job.rng), Partners.of(model, data), prior, sizes, Draw(values, *arrays)
     return GibbsSpec(model, _GIBBS_DRAWS, dispersed=dispersed), (*arguments, *sweeps)
 
