@@ -13,9 +13,7 @@ from hgt_jax.settings import read_toml_text
 
 ROUNDS = "round-*.csv"  # as a pattern, so that the command's own rounds count at once
 
-_FIRST_LINES = (
-    "# The options of this study, for `hgt serve` and `hgt suggest --config study.toml`.\n"
-)
+_FIRST_LINES = "# The options of this study, which the page and the hgt command share.\n"
 
 
 class Change:

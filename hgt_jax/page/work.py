@@ -20,7 +20,7 @@ from hgt_jax.study import Fit
 
 _STUDIES_KEPT = 4  # this round's, the findings', and earlier rounds that are being corrected
 _MOST_REHEARSED = 200  # teams; a larger rehearsal might still be running when it is needed
-_opening = threading.Lock()
+_opening, _rehearsing = threading.Lock(), threading.Lock()
 
 
 class _Learner:
@@ -37,7 +37,10 @@ class _Learner:
         with self._lock, wording.notices(self._question.root):  # the server shows those of files
             if self._study is None:
                 study = Study(**self._question.study)
-                self.fit = study.fit() if study.results["outcome"].notna().any() else None
+                if study.results["outcome"].notna().any():
+                    with _rehearsing:  # wait for its compiled code, rather than compile it twice
+                        pass
+                    self.fit = study.fit()
                 self._study = study
             return self._study
 
@@ -63,7 +66,7 @@ def prepare(progress: Progress, question: Question) -> None:
     study = learner.ready(progress)
     if learner.fit is None and 0 < len(results := study.results) <= _MOST_REHEARSED:
         marks = np.random.default_rng(0).normal(size=len(results))
-        with wording.notices(question.root):
+        with _rehearsing, wording.notices(question.root):
             task = "task" if "task" in results else None
             Study(results.assign(outcome=marks), list(study.agents), task=task, singles=True).fit()
 

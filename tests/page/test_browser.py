@@ -13,7 +13,7 @@ from hgt_jax.cli import main
 from tests.page.served import NAMES
 
 expect = pytest.importorskip("playwright.sync_api").expect
-expect.set_options(timeout=120_000)  # the first fit compiles
+expect.set_options(timeout=180_000)  # the first fit compiles
 
 ODD = ["<img src=x>", "=1+1", "Zoë O'Neil"]
 PEOPLE = [*NAMES, *ODD, *(f"Pupil {number}" for number in range(13))]

@@ -30,7 +30,7 @@ async def screen(request: Request) -> Response:
     if not study.people or not 1 <= number <= len(study.rounds) + 1:
         return RedirectResponse("/", 303)
 
-    if not is_drawing:
+    if study.has_outcomes and not is_drawing:
         site.warm_up(number)
 
     def gather() -> dict[str, Any]:
