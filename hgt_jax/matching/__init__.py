@@ -3,8 +3,9 @@
 from hgt_jax.matching.breaches import Breach, broken_rules
 from hgt_jax.matching.graphs import match
 from hgt_jax.matching.pairs.counts import policy_program
+from hgt_jax.matching.plans import plan_rounds
 from hgt_jax.matching.result import Matching
-from hgt_jax.matching.routes import best_value, check_arithmetic, form_teams, plan_rounds, solve
+from hgt_jax.matching.routes import best_value, check_arithmetic, form_teams, solve
 from hgt_jax.matching.rules import Rules, Task
 from hgt_jax.matching.values import TeamValues, Values
 from hgt_jax.matching.weights import TypeWeights, Weights

@@ -9,6 +9,12 @@ import numpy as np
 from hgt_jax.matching.keys import contains, decode, encode
 from hgt_jax.matching.members import mates_of
 from hgt_jax.matching.rules import Rules
+from hgt_jax.messages import Option
+
+
+def bars_all_repeats(rule: str | Option) -> bool:
+    """Whether a list of forbidden pairs is that of everyone who has ever met."""
+    return isinstance(rule, Option) and rule.name == "no_repeat" and rule.value in (None, True)
 
 
 class Meetings(NamedTuple):

@@ -1,8 +1,17 @@
-"""What every route returns."""
+"""What every route may spend, and what it returns."""
 
 from typing import NamedTuple
 
 import numpy as np
+
+
+class Budget(NamedTuple):
+    """How long and how far a route searches. `solve` describes the fields."""
+
+    deadline: float  # on the clock of `time.monotonic`
+    gap: float = 0.0
+    effort: float = 1.0
+    rounds_ahead: int = 0
 
 
 class Matching(NamedTuple):

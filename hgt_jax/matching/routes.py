@@ -9,10 +9,9 @@ import numpy as np
 from hgt_jax.errors import InputError
 from hgt_jax.matching.breaches import broken_rules
 from hgt_jax.matching.explain import counted_cause, explain
-from hgt_jax.matching.members import stacked
 from hgt_jax.matching.pairs.route import needs_turns, solve_pairs, value_from_counts
 from hgt_jax.matching.program import UnexplainedError
-from hgt_jax.matching.result import Matching
+from hgt_jax.matching.result import Budget, Matching
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.teams.route import solve_teams
 from hgt_jax.matching.values import TeamValues, Values, as_pair_weights
@@ -67,6 +66,7 @@ def solve(
     gap: float = 1e-3,
     time_limit: float = TIME_LIMIT,
     effort: float = 1.0,
+    rounds_ahead: int = 0,
 ) -> Matching:
     """`form_teams`, with a generator for its seed. A bare function gives blocks of pair weights.
 
@@ -79,6 +79,7 @@ def solve(
         gap: Plain pairs stop once `bound - value <= gap * min(|bound|, pairs * weights' range)`.
         time_limit: Seconds, after which the best answer so far is returned with a note.
         effort: Scales the length of the search for teams.
+        rounds_ahead: How many more rounds are known to follow, which fewest repeats provides for.
     """
     if not (gap >= 0 and time_limit >= 0):
         raise InputError(f"The gap ({gap}) and the time limit ({time_limit}) must be 0 or more.")
@@ -87,28 +88,10 @@ def solve(
     deadline, on_roles = time.monotonic() + time_limit, _on_roles(rules)
     rules = replace(rules, ordered=True) if ordered and not rules.ordered else rules
     try:
-        matching = _route(rng, values, rules, gap, effort, deadline)
+        matching = _route(rng, values, rules, Budget(deadline, gap, effort, rounds_ahead))
     except UnexplainedError as error:
         raise explain(rules, _count_teams, error.is_proved) from None
     return matching._replace(notes=(*matching.notes, *on_roles))
-
-
-def plan_rounds(
-    rng: np.random.Generator,
-    values: Values,
-    rules: Rules,
-    rounds: int,
-    *,
-    time_limit: float = TIME_LIMIT,
-) -> list[Matching]:
-    """Several batches in a row with the fewest repeats, in which sitting out goes by turns."""
-    plan, rules = [], replace(rules, fewest_repeats=True)
-    for _ in range(rounds):
-        plan.append(solve(rng, values, rules, time_limit=time_limit / rounds))
-        past, batch = rules.listed("past")
-        batch = np.append(batch, np.full(len(plan[-1].members), batch.max(initial=0) + 1))
-        rules = replace(rules, past=stacked(past, plan[-1].members), past_batch=batch)
-    return plan
 
 
 def best_value(weights: TypeWeights, rules: Rules, ordered: bool = False) -> float:
@@ -130,15 +113,12 @@ def _route(
     rng: np.random.Generator,
     values: Values,
     rules: Rules,
-    gap: float,
-    effort: float,
-    deadline: float,
-) -> Matching:
+    budget: Budget) -> Matching:
     if rules.plain_pairs:
-        return solve_pairs(rng, as_pair_weights(values, rules), rules, gap, deadline)
+        return solve_pairs(rng, as_pair_weights(values, rules), rules, budget.gap, budget.deadline)
     if counted_cause(rules) is not None:
         raise UnexplainedError
-    matching = solve_teams(rng, values, rules, effort, deadline)
+    matching = solve_teams(rng, values, rules, budget)
     if not len(matching.members) and rules.high.any() and rules.n_teams != 0:
         raise UnexplainedError
     for breach in broken_rules(rules, matching.members, matching.task):
@@ -149,7 +129,7 @@ def _route(
 def _count_teams(rules: Rules, deadline: float) -> int:
     """How many teams the rules give, whatever their aims."""
     bare = replace(rules, balance={}, fewest_repeats=False, solver="auto")
-    return len(_route(np.random.default_rng(0), None, bare, 0.0, 1.0, deadline).members)
+    return len(_route(np.random.default_rng(0), None, bare, Budget(deadline)).members)
 
 
 def _on_roles(rules: Rules) -> list[Message]:

@@ -15,6 +15,10 @@ ON_TIES = (
     "Outcomes seem to depend only on each agent's own level, so any split has about the same "
     "total. These teams were chosen to be even, and to bring new team-mates together."
 )
+ON_LOOKING_AHEAD = (
+    "The teams that looked best for this round would have forced repeats sooner, so these were "
+    "chosen instead."
+)
 
 
 def on_balance(rules: Rules, members: np.ndarray) -> Iterator[str]:

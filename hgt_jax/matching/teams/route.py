@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hgt_jax.matching.meetings import Meetings
-from hgt_jax.matching.members import in_order, sizes_of, stacked
+from hgt_jax.matching.meetings import Meetings, bars_all_repeats
+from hgt_jax.matching.members import in_order, mates_of, sizes_of, stacked
 from hgt_jax.matching.program import OutOfTimeError, UnexplainedError
-from hgt_jax.matching.result import Matching, time_limit_note
+from hgt_jax.matching.result import Budget, Matching, time_limit_note
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.teams import aims, notes
 from hgt_jax.matching.teams.aims import Aim
@@ -19,6 +19,7 @@ from hgt_jax.matching.teams.candidates import candidates
 from hgt_jax.matching.teams.deal import deal
 from hgt_jax.matching.teams.exact import Selection
 from hgt_jax.matching.teams.layout import Batch, Layout, lay_out
+from hgt_jax.matching.teams.outlook import Outlook
 from hgt_jax.matching.teams.search import Search
 from hgt_jax.matching.teams.worth import Worth
 from hgt_jax.matching.values import Appraiser, Values
@@ -27,14 +28,15 @@ _MOST_TO_LIST = 13_000  # all fours among 25 agents
 _MOST_TO_LIST_WHEN_STUCK = 100_000
 _TOO_FEW_TO_SEARCH = 250  # HiGHS alone is quicker
 _LEAST_TIME_FOR_RULES = 1.0  # seconds that the first valid batch always gets
+_ROUNDS_AHEAD = 3  # that are provided for at the cost of values or of even means
 _LIFTS = 1.0, 0.3, 0.1  # each target for the weakest team, as a share of the way to the mean
 
 
 def solve_teams(
-    rng: np.random.Generator, values: Values, rules: Rules, effort: float, deadline: float
+    rng: np.random.Generator, values: Values, rules: Rules, budget: Budget
 ) -> Matching:
     """The best batch that is found by the deadline."""
-    forming = Forming(rng, lay_out(rules), effort, deadline)
+    forming = Forming(rng, lay_out(rules), budget)
     appraise = None if values is None else Appraiser(values, rules)
     if len(forming.batch.kind):
         with suppress(OutOfTimeError):
@@ -51,13 +53,14 @@ class Forming:
     """
 
     def __init__(
-        self, rng: np.random.Generator, layout: Layout, effort: float, deadline: float
+        self, rng: np.random.Generator, layout: Layout, budget: Budget
     ) -> None:
-        self.rng, self.layout, self.effort = rng, layout, effort
-        self.deadline = max(deadline, time.monotonic() + _LEAST_TIME_FOR_RULES)
+        self.rng, self.layout, self.effort = rng, layout, budget.effort
+        self.rounds_ahead = max(budget.rounds_ahead, _ROUNDS_AHEAD)
+        self.deadline = max(budget.deadline, time.monotonic() + _LEAST_TIME_FOR_RULES)
         self.held, self.bound, self.notes = [aims.keep_rules(layout)], np.inf, list(layout.notes)
         self.batch = self._first_batch()
-        self.deadline, self.is_finished = deadline, not len(self.batch.kind)
+        self.deadline, self.is_finished = budget.deadline, not len(self.batch.kind)
         self._n_told = 1  # how many of the held aims the selection knows
 
     @property
@@ -82,10 +85,13 @@ class Forming:
             self.pursue(aim)
         if rules.fewest_repeats:
             self._avoid_repeats()
+        n_firm = len(self.held)
         for aim in aims.even_means(layout, leaves_room=appraise is not None):
             self.pursue(aim)
         if appraise is not None:
             self._raise_value(Worth(self.rng, appraise, layout, self.batch))
+        if rules.fewest_repeats or any(map(bars_all_repeats, rules.forbidden)):
+            self._look_ahead(self.held[:n_firm], self.held[n_firm:])
         self.is_finished = time.monotonic() < self.deadline
 
     def pursue(self, aim: Aim) -> float:
@@ -165,6 +171,28 @@ class Forming:
         if not first.is_met(self.batch.members, self.task):
             for aim in finer:
                 self.pursue(aim)
+
+    def _look_ahead(self, firm: list[Aim], wishes: list[Aim]) -> None:
+        """Trade a round with no repeat for one that more such rounds can follow."""
+        layout, members = self.layout, self.batch.members
+        meetings = Meetings.of(layout.rules)
+        if not (len(meetings.keys) and Outlook.suits(layout)):
+            return
+        outlook = Outlook(self.rng, layout, self.batch, self.deadline)
+        if (outlook.met[tuple(np.searchsorted(outlook.agents, mates_of(members)[0].T))] > 0).any():
+            return
+        ahead = outlook.rounds_after(self.rounds_ahead) if wishes else 0
+        if ahead == self.rounds_ahead:
+            return
+
+        def totals(some: list[Aim], batch: Batch) -> list[float]:
+            return [round(aim.total(batch.members, self.task), 9) for aim in some]
+
+        plan = outlook.longest(self.rounds_ahead + 1 if wishes else None)
+        as_good = [batch for batch in plan if totals(firm, batch) <= totals(firm, self.batch)]
+        if as_good and len(plan) > ahead + 1:
+            self.batch = min(as_good, key=lambda batch: totals(wishes, batch))
+            self.notes = [*layout.notes, *[notes.ON_LOOKING_AHEAD] * bool(wishes)]
 
     def _raise_value(self, worth: Worth) -> None:
         rules, appraise = self.layout.rules, worth.appraise

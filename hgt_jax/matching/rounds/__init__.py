@@ -1,0 +1,1 @@
+"""Several rounds with no repeat: designs, how the past fits into one, and a joint search."""
