@@ -2,23 +2,28 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from hgt_jax.errors import InputError
+from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.matching.breaches import broken_rules
 from hgt_jax.matching.explain import counted_cause, explain
 from hgt_jax.matching.pairs.route import needs_turns, solve_pairs, value_from_counts
 from hgt_jax.matching.program import UnexplainedError
 from hgt_jax.matching.result import Budget, Matching
 from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.teams.deal import deal
+from hgt_jax.matching.teams.layout import lay_out
 from hgt_jax.matching.teams.route import solve_teams
-from hgt_jax.matching.values import TeamValues, Values, as_pair_weights
+from hgt_jax.matching.teams.worth import Worth
+from hgt_jax.matching.values import Appraiser, TeamValues, Values, as_pair_weights
 from hgt_jax.matching.weights import TypeWeights
 from hgt_jax.messages import Message, Option
 
 TIME_LIMIT = 120.0
+_MOST_AGENTS_TO_UNTIE = 400
 
 
 def form_teams(
@@ -115,15 +120,38 @@ def _route(
     rules: Rules,
     budget: Budget) -> Matching:
     if rules.plain_pairs:
-        return solve_pairs(rng, as_pair_weights(values, rules), rules, budget.gap, budget.deadline)
-    if counted_cause(rules) is not None:
+        if rules.solver == "auto" and not _are_tied(values, rules):
+            weights = as_pair_weights(values, rules)
+            return solve_pairs(rng, weights, rules, budget.gap, budget.deadline)
+        if not needs_turns(rules):
+            rules = replace(rules, leftover=None)
+        if isinstance(values, TeamValues) and rules.solver == "networkx":
+            values = as_pair_weights(values, rules)
+    elif counted_cause(rules) is not None:
         raise UnexplainedError
-    matching = solve_teams(rng, values, rules, budget)
-    if not len(matching.members) and rules.high.any() and rules.n_teams != 0:
+    try:
+        matching = solve_teams(rng, values, rules, budget)
+    except InfeasibleError:
+        raise UnexplainedError from None
+    if not (len(matching.members) or rules.plain_pairs or rules.n_teams == 0) and rules.high.any():
         raise UnexplainedError
     for breach in broken_rules(rules, matching.members, matching.task):
         raise RuntimeError(f"This is a bug in hgt_jax: the teams break a rule. {breach.message}")
     return matching
+
+
+def _are_tied(values: Values, rules: Rules) -> bool:
+    """Whether every pairing has the same total, and there is a past to break the tie by."""
+    agents = np.flatnonzero(rules.high)
+    is_split = (rules.low == rules.high).all() and rules.high.max(initial=0) == 1
+    if values is None or isinstance(values, TypeWeights) or rules.past is None or not is_split:
+        return False
+    if not 4 <= len(agents) <= _MOST_AGENTS_TO_UNTIE:
+        return False
+    with suppress(InfeasibleError):
+        rng, layout = np.random.default_rng(0), lay_out(rules)
+        return layout.n_teams > 1 and Worth(rng, Appraiser(values, rules), layout, deal(rng, layout)).is_tied
+    return False
 
 
 def _count_teams(rules: Rules, deadline: float) -> int:

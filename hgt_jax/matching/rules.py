@@ -142,6 +142,13 @@ class Rules:
             for name, value in check():
                 store(name, value)
         self.columns()
+        if self.solver == "networkx" and (self.size != (2, 2) or self.joins or self.tasks):
+            raise InputError(
+                Option("solver", "networkx"),
+                " matches pairs, with no tasks and nobody joining. For these teams use ",
+                Option("solver", "auto"),
+                ".",
+            )
 
     def name(self, agent: int) -> str:
         """What a message calls this agent."""

@@ -68,7 +68,7 @@ class Appraiser:
             if values.clip:
                 raise InputError(
                     Option("clip"),
-                    " is for plain pairs: it cannot hold under these sizes, tasks, goals or rules."
+                    " cannot hold under these sizes, tasks, goals, rules or solver."
                     " Set ",
                     Option("clip", 0),
                     ".",

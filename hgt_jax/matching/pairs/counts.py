@@ -97,7 +97,7 @@ def best_counts(
     # The fault is in the ceiling, the rules or the clipping: see which.
     program = _load_program(classes, rules, rules.pairs or 0, total, 0, deadline)
     ones = 1 + TIE_NOISE * rng.random(len(classes.cells))
-    program.add_columns(ones, classes.least, classes.most, *load_entries(classes))
+    program.add_columns(ones, classes.least, classes.most, *_load_entries(classes))
     fullest = _in_integers(program) if len(classes.cells) else None
     if fullest is None and (len(classes.cells) or rules.low.any() or rules.pairs):
         raise UnexplainedError
@@ -128,7 +128,7 @@ def _solve(
     kinds = np.flatnonzero(ordered | (first <= second))
     program = _load_program(classes, rules, total, total, theta.size, deadline)
     tallies = len(classes.sizes) + 1
-    rows, entries = load_entries(classes)
+    rows, entries = _load_entries(classes)
     cell_types = weights.types[classes.example[classes.cells]]
     rows = np.column_stack([rows, tallies + encode(cell_types[:, 0], cell_types[:, 1], n_types)])
     entries = np.column_stack([entries, np.ones(n_cells)])
@@ -177,10 +177,10 @@ def _load_program(
     return Program(low, high, deadline)
 
 
-def load_entries(classes: Classes, problem: int | np.ndarray = 0) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's rows and entries: its classes' loads, then its problem's number of pairs."""
+def _load_entries(classes: Classes) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's rows and entries: its classes' loads, then the number of pairs."""
     same_class = classes.cells[:, 0] == classes.cells[:, 1]
-    rows = np.column_stack([classes.cells, np.full(len(same_class), len(classes.sizes) + problem)])
+    rows = np.column_stack([classes.cells, np.full(len(same_class), len(classes.sizes))])
     entries = np.ones(rows.shape)
     rows[same_class, 1], entries[same_class, 0] = -1, 2
     return rows, entries
@@ -250,7 +250,7 @@ def policy_program(
     types, cells = np.arange(len(theta)), np.argwhere(np.ones(theta.shape))
     classes = Classes(types, types, sizes, cells, np.array(clip), np.array(1 - clip))
     gains = (theta.ravel() - theta.min()) / (np.ptp(theta) or 1.0)
-    program.add_columns(gains, classes.least, classes.most, *load_entries(classes))
+    program.add_columns(gains, classes.least, classes.most, *_load_entries(classes))
     shares = program.solve()
     if shares is None:
         raise InfeasibleError(

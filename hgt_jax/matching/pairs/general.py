@@ -6,7 +6,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from hgt_jax.matching.pairs.blossom import blossom, suits_blossom
 from hgt_jax.matching.pairs.open_pairs import OpenPairs
 from hgt_jax.matching.pairs.prices import (
     Prices,
@@ -28,6 +27,8 @@ _CANDIDATES_PER_AGENT = 4
 _CUT_ROUNDS = 30
 _MOST_AGENTS_FOR_QUICK_SIMPLEX = 1000
 _COLDEST = 3e-4
+# The blossom algorithm is cubic and cannot be interrupted, so larger graphs go to HiGHS.
+_MOST_AGENTS_FOR_BLOSSOMS, _MOST_EDGES_FOR_BLOSSOMS = 250, 4000
 
 
 def solve_general(
@@ -212,6 +213,20 @@ class _Search:
                     return vertex, bound
             relaxation.add_pairs(pairs)
 
+    def _suits_blossoms(self, n_pairs: int) -> bool:
+        n_agents = len(self.open_pairs.agents)
+        n_edges = n_pairs + (n_agents - 2 * self.total) * n_agents
+        is_small = n_agents <= _MOST_AGENTS_FOR_BLOSSOMS and n_edges <= _MOST_EDGES_FOR_BLOSSOMS
+        return is_small and self.open_pairs.rules.high.max() == 1
+
+    def _by_blossoms(self, pairs: np.ndarray) -> np.ndarray | None:
+        from hgt_jax.matching.pairs.blossom import BMatching  # networkx is slow to import
+
+        pairs, rules = self.rng.permutation(pairs), self.open_pairs.rules
+        weights = np.rint(self.open_pairs.gains(pairs) * 2.0**44).astype(np.int64)
+        rows = BMatching(pairs, rules.low, rules.high, self.total).best(weights.tolist())
+        return None if rows is None else pairs[rows]
+
     def _close(self, relaxation: Relaxation, vertex: Vertex, bound: float) -> None:
         """Solve exactly among the pairs of nearly no surplus, and widen that set as needed.
 
@@ -234,8 +249,8 @@ class _Search:
                 elsewhere = max(elsewhere, bound + more[-1])
 
             possible, best = free | (surplus > 0), -np.inf
-            if suits_blossom(open_pairs, relaxation.pairs[possible], self.total):
-                self.offer(blossom(self.rng, open_pairs, relaxation.pairs[possible], self.total))
+            if self._suits_blossoms(possible.sum()):
+                self.offer(self._by_blossoms(relaxation.pairs[possible]))
             else:
                 program.set_bounds(relaxation.columns, possible & ~free, possible)
                 if solution := program.solve_in_integers(self.tolerance / 2):

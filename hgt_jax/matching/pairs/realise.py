@@ -5,8 +5,6 @@ simple graph, and handing the remainders round in turn keeps each class's loads 
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,24 +16,9 @@ _MIXING_ROUNDS = 4
 _MENDING_ROUNDS = 40
 
 
-class Streams(NamedTuple):
-    """A generator for each problem, so that problems side by side do not affect each other."""
-
-    rngs: Sequence[np.random.Generator]
-    problem: np.ndarray  # of each agent, in rising order
-
-    def of(self, agents: np.ndarray) -> Iterator[tuple[np.random.Generator, int, int]]:
-        """Given an agent of each row: every problem's generator, first row and number of rows."""
-        if len(self.rngs) == 1:
-            return iter([(self.rngs[0], 0, len(agents))])
-        sizes = np.bincount(self.problem[agents], minlength=len(self.rngs))
-        return zip(self.rngs, (np.cumsum(sizes) - sizes).tolist(), sizes.tolist(), strict=True)
-
-
-def realise(streams: Streams, classes: Classes, counts: np.ndarray) -> np.ndarray:
+def realise(rng: np.random.Generator, classes: Classes, counts: np.ndarray) -> np.ndarray:
     """Pairs with these counts per cell. They are regular in structure until `mix` has run."""
-    parts = streams.of(np.arange(len(classes.of_agent)))
-    agents = np.concatenate([start + rng.permutation(size) for rng, start, size in parts])
+    agents = rng.permutation(len(classes.of_agent))
     agents = agents[_stable_order(classes.of_agent[agents])]
     sizes, starts = classes.sizes.tolist(), (np.cumsum(classes.sizes) - classes.sizes).tolist()
     turn = [0] * len(sizes)
@@ -76,7 +59,7 @@ def _circulant(size: int, count: int) -> np.ndarray:
     return places.take(pairs, mode="wrap")
 
 
-def mix(streams: Streams, pairs: np.ndarray, types: np.ndarray, rules: Rules) -> np.ndarray | None:
+def mix(rng: np.random.Generator, pairs: np.ndarray, types: np.ndarray, rules: Rules) -> np.ndarray | None:
     """Shuffle, keeping all loads and the count of each type pair, and swap forbidden pairs away.
 
     None if some pair that the rules forbid is left.
@@ -86,7 +69,7 @@ def mix(streams: Streams, pairs: np.ndarray, types: np.ndarray, rules: Rules) ->
         for _ in range(_MENDING_ROUNDS):
             if rules.permits(*pairs.T).all():
                 break
-            pairs = _swap(streams, pairs, labels, rules)
+            pairs = _swap(rng, pairs, labels, rules)
         else:
             return None
 
@@ -94,19 +77,14 @@ def mix(streams: Streams, pairs: np.ndarray, types: np.ndarray, rules: Rules) ->
     dense = _pairs_of_dense_groups(pairs, rules)
     pairs = _toggle(pairs, dense, rules.n_agents)
     for _ in range(_MIXING_ROUNDS):
-        pairs = _swap(streams, pairs, labels, rules)
+        pairs = _swap(rng, pairs, labels, rules)
     return _toggle(pairs, dense, rules.n_agents)
 
 
-def _swap(streams: Streams, pairs: np.ndarray, labels: np.ndarray, rules: Rules) -> np.ndarray:
+def _swap(rng: np.random.Generator, pairs: np.ndarray, labels: np.ndarray, rules: Rules) -> np.ndarray:
     """Offer every pair one swap: (a, b) and (c, d) become (a, d) and (c, b), if b is like d."""
     n_agents, ends = rules.n_agents, pairs.ravel()
-    moving = np.concatenate(
-        [
-            2 * (start + rng.permutation(size)) + (rng.random(size) < 0.5)
-            for rng, start, size in streams.of(pairs[:, 0])
-        ]
-    )
+    moving = 2 * rng.permutation(len(pairs)) + (rng.random(len(pairs)) < 0.5)
     label = labels[ends][moving]
     moving = moving[_stable_order(label)]
     # Of a label's odd number of ends, the last one stays out.

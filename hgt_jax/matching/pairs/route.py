@@ -15,7 +15,7 @@ from hgt_jax.matching.keys import contains, decode, distinct, encode, loads
 from hgt_jax.matching.pairs.causes import counting_causes
 from hgt_jax.matching.pairs.counts import Counts, best_counts, few_classes, single_agents
 from hgt_jax.matching.pairs.plain import held_orders, in_held_orders, restated, without_deadlocks
-from hgt_jax.matching.pairs.realise import Streams, assign_roles, mix, realise
+from hgt_jax.matching.pairs.realise import assign_roles, mix, realise
 from hgt_jax.matching.program import UnexplainedError
 from hgt_jax.matching.result import Matching
 from hgt_jax.matching.rules import Rules
@@ -229,6 +229,5 @@ def _by_classes(
     if classes is None:
         return None
     counts = best_counts(rng, weights, classes, rules, ordered, deadline)
-    streams = Streams([rng], np.zeros(rules.n_agents, int))
-    pairs = mix(streams, realise(streams, classes, counts.by_cell), weights.types, rules)
+    pairs = mix(rng, realise(rng, classes, counts.by_cell), weights.types, rules)
     return None if pairs is None else (pairs, counts)

@@ -56,7 +56,7 @@ def untangled(
 
     `met` counts earlier meetings; a great number keeps two agents apart.
     """
-    schedule, (n_rounds, n_agents) = schedule.copy(), schedule.shape
+    schedule, n_agents = schedule.copy(), schedule.shape[1]
     mates = _mates(schedule)
     meetings = (met + mates.sum(axis=0)).astype(np.float32)
     is_locked = (classes[:, :, None] != classes[:, None]) | np.eye(n_agents, dtype=bool)

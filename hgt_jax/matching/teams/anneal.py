@@ -2,10 +2,10 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
+from hgt_jax.matching.members import has_twice
 from hgt_jax.matching.program import OutOfTimeError
 from hgt_jax.matching.teams.aims import Aim
 from hgt_jax.matching.teams.guides import Guide, LoneGuide, merged
@@ -15,6 +15,7 @@ from hgt_jax.matching.teams.moves import Mover, Moves
 _STEPS_BETWEEN_WEIGHINGS = 8
 _STRICTER, _LAXER = 1.5, 0.85  # how a held aim's weight follows whether chains keep to it
 _STRICTNESS = 0.2, 1e4
+_UNHURRIED = 0.2  # the share of the time in which the clock has no say
 _QUENCH = 0.1  # the share of the steps at the end in which only gains are taken
 
 
@@ -50,29 +51,34 @@ class Annealing:
         self.one_by_one = is_covering or any(aim.of_batch for aim in aims[1:])
         self._record()
 
-    def run(self, steps: int, heat: tuple[float, float], enough: float, deadline: float) -> None:
-        """Cool from the first temperature to the second, or until a chain has done enough."""
-        mover, aim = self.mover, self.aims[-1]
-        rota = mover.rota(self.chains.kind.shape[1])
+    def run(self, steps: int, heat: tuple[float, float], enough: float, deadline: float) -> bool:
+        """Cool from the first temperature to the second, or until a chain has done enough.
+
+        If the deadline is too near for so many steps, it cools faster, and gives False.
+        """
+        aim, rota = self.aims[-1], self.mover.rota(self.chains.kind.shape[1])
         grains = np.array([held.grain for held in self.aims[:-1]])
-        strictness, kept = np.ones(len(grains)), np.zeros(len(grains))
-        with suppress(OutOfTimeError):
-            for step, temperature in enumerate(np.geomspace(*heat, steps).tolist()):
-                if self.lowest.min() <= enough + aim.tolerance or time.monotonic() > deadline:
-                    return
-                if step % _STEPS_BETWEEN_WEIGHINGS == 0:
-                    if step:
-                        is_lax = kept < _STEPS_BETWEEN_WEIGHINGS / 2
-                        factor = np.where(is_lax, _STRICTER, _LAXER)
-                        strictness, kept = np.clip(strictness * factor, *_STRICTNESS), 0 * kept
-                    weights = (
-                        np.append(strictness / grains, 1 / aim.heat[0]) * aim.heat[0] / temperature
-                    )
-                    if step > (1 - _QUENCH) * steps:
-                        weights *= 5
-                    self._weigh(weights)
-                self._try(rota[step % len(rota)](self.chains), weights)
-                kept += self._record()
+        strictness, began, is_hurried = np.ones(len(grains)), time.monotonic(), False
+        for step in range(0, steps, _STEPS_BETWEEN_WEIGHINGS):
+            used = (time.monotonic() - began) / max(deadline - began, 1e-9)
+            progress = max(step / steps, (used - _UNHURRIED) / (1 - _UNHURRIED))
+            is_hurried |= progress > step / steps
+            cooling = (heat[0] / heat[1]) ** min(progress, 1) * (5 if progress > 1 - _QUENCH else 1)
+            weights = np.append(strictness / grains * aim.heat[0], 1) * cooling / heat[0]
+            self._weigh(weights)
+            kept = np.zeros(len(grains))
+            for turn in range(step, step + _STEPS_BETWEEN_WEIGHINGS):
+                if self.lowest.min() <= enough + aim.tolerance:
+                    return True
+                if time.monotonic() > deadline:
+                    return False
+                try:
+                    self._try(rota[turn % len(rota)](self.chains), weights)
+                except OutOfTimeError:
+                    return False
+                kept += self._record() / _STEPS_BETWEEN_WEIGHINGS
+            strictness = np.clip(strictness * np.where(kept < 0.5, _STRICTER, _LAXER), *_STRICTNESS)
+        return not is_hurried
 
     def _weigh(self, weights: np.ndarray) -> None:
         weighted = zip(weights, self.guides, strict=True)
@@ -83,6 +89,8 @@ class Annealing:
     def _try(self, moves: Moves, weights: np.ndarray) -> None:
         """Judge moves by their true costs, and make those that pass."""
         fits = self.mover.layout.fits(moves.members, moves.kind).all(axis=1)
+        if self.mover.layout.overlaps and len(self.aims) > 1:  # such a team has no value
+            fits &= ~has_twice(moves.members).any(axis=1)
         moves = moves if fits.all() else moves.select(fits)
         if self.one_by_one:
             order = self.mover.rng.permutation(len(moves.chain))

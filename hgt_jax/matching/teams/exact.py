@@ -25,12 +25,12 @@ class Selection:
         self._keys = self._keys_of(teams)
         self._rows, self._low, self._high = _constraints(layout, teams, self.task)
 
-    def any_batch(self, rng: np.random.Generator, costs: np.ndarray | None = None) -> Batch | None:
+    def any_batch(self, rng: np.random.Generator) -> Batch | None:
         """A valid batch with the most teams, or None if it is proved that there is none."""
         if not len(self.task):
             return None if self._low.any() else self.teams
-        costs = rng.random(len(self.task)) if costs is None else _scaled(costs)[0]
-        costs = costs / (2 * self.layout.n_teams + 2) - 1  # one team more outweighs all of these
+        # Random costs mix the teams, and one team more outweighs them all.
+        costs = rng.random(len(self.task)) / (2 * self.layout.n_teams + 2) - 1
         everything = np.arange(len(costs))
         shares = (program := self._program(everything, costs)).solve()
         if shares is None:
@@ -98,18 +98,19 @@ class Selection:
         stride = 1  # the search has usually come close, so steps start small
         while (low := np.searchsorted(levels, values[self._index(batch)].min(), "right")) < high:
             middle = min(low + stride - 1, (low + high) // 2)
-            columns = np.flatnonzero(self._open & (values >= levels[middle]))
-            solution = None
-            if (
-                len(columns) <= _MOST_COLUMNS
-                and self._program(columns, 0 * values).solve() is not None
-            ):
-                solution = self._program(columns, 0 * values).solve_in_integers()
-            if solution is None:
+            if (found := self._any_among(self._open & (values >= levels[middle]))) is None:
                 high = middle
             else:
-                batch, stride = self._batch(columns[solution.values > 0]), 4 * stride
+                batch, stride = found, 4 * stride
         return batch
+
+    def _any_among(self, is_open: np.ndarray) -> Batch | None:
+        """A batch of these teams that keeps all that is held, if one is found."""
+        columns, free = np.flatnonzero(is_open), np.zeros(len(is_open))
+        if len(columns) > _MOST_COLUMNS or self._program(columns, free).solve() is None:
+            return None
+        solution = self._program(columns, free).solve_in_integers()
+        return None if solution is None else self._batch(columns[solution.values > 0])
 
     def spread_out(self, costs: np.ndarray, overlap: Count, batch: Batch) -> Batch:
         """Replace one team at a time while that lowers the cost with the overlaps counted."""

@@ -61,6 +61,7 @@ class Forming:
         self.held, self.bound, self.notes = [aims.keep_rules(layout)], np.inf, list(layout.notes)
         self.batch = self._first_batch()
         self.deadline, self.is_finished = budget.deadline, not len(self.batch.kind)
+        self._is_hurried = False
         self._n_told = 1  # how many of the held aims the selection knows
 
     @property
@@ -92,14 +93,14 @@ class Forming:
             self._raise_value(Worth(self.rng, appraise, layout, self.batch))
         if rules.fewest_repeats or any(map(bars_all_repeats, rules.forbidden)):
             self._look_ahead(self.held[:n_firm], self.held[n_firm:])
-        self.is_finished = time.monotonic() < self.deadline
+        self.is_finished = not self._is_hurried and time.monotonic() < self.deadline
 
     def pursue(self, aim: Aim) -> float:
         """Bring an aim's cost down and hold it. Gives a total that no batch is below."""
         bound = -np.inf
         if not aim.is_met(self.batch.members, self.task):
             if self._should_search:
-                self.batch = self._search.improve(self.batch, self.held, aim)
+                self._improve(aim)
             if not aim.is_met(self.batch.members, self.task) and (listed := self._selection()):
                 costs = aim.cost(listed.teams.members, listed.task)
                 self.batch, bound = listed.best(costs, self.batch)
@@ -138,10 +139,10 @@ class Forming:
 
     def _attempts(self) -> Iterator[Batch | None]:
         """A quick search; then every valid team; then longer searches, for ever fewer teams."""
-        if self.layout.rules.allowed is None:
+        if not self._needs_list:
             yield self._search_for_valid(1)[0]
         if listed := self._list(_MOST_TO_LIST_WHEN_STUCK):
-            if len(listed.task) <= _MOST_TO_LIST or self.layout.rules.allowed is not None:
+            if len(listed.task) <= _MOST_TO_LIST or self._needs_list:
                 self.listed = listed
             with suppress(OutOfTimeError):
                 if (batch := listed.any_batch(self.rng)) is None:
@@ -158,7 +159,7 @@ class Forming:
     def _search_for_valid(self, patience: int) -> tuple[Batch | None, np.ndarray]:
         """A valid batch, or else the kinds of the teams that still break a rule."""
         layout, keep = self.layout, self.held[0]
-        search = replace(self._search, effort=patience * max(self.effort, 1))
+        search = Search(self.rng, layout, patience * max(self.effort, 1), self.deadline)
         members, kind = batch = search.improve(deal(self.rng, layout), [], keep)
         is_broken = (keep.cost(members, layout.task_of(kind)) > 0) | ~layout.fits(members, kind)
         if not is_broken.any() and keep.is_met(members, layout.task_of(kind)):
@@ -217,7 +218,7 @@ class Forming:
             self.pursue(worth.tie_break(mean, Meetings.of(rules)))
 
     def _pursue_total(self, worth: Worth, total: Aim) -> None:
-        if total.of_batch is None or not (listed := self._selection()):
+        if total.of_batch is None or self.layout.rules.solver == "networkx" or not (listed := self._selection()):
             self.bound = -self.pursue(total)
             return
         costs = total.cost(listed.teams.members, listed.task)
@@ -229,25 +230,34 @@ class Forming:
         for share in _LIFTS if self._should_search else ():
             values = worth.appraise(self.batch.members, self.task)
             if (reach := share * (values.mean() - values.min())) > 0:
-                lift = worth.lift(values.min() + reach, reach)
-                self.batch = self._search.improve(self.batch, self.held, lift)
+                self._improve(worth.lift(values.min() + reach, reach))
         if listed := self._selection():
             values = worth.appraise(listed.teams.members, listed.task)
             self.batch = listed.raise_lowest(values, self.batch)
         self.held.append(worth.floor(worth.appraise(self.batch.members, self.task).min()))
 
+    def _improve(self, aim: Aim) -> None:
+        search = Search(self.rng, self.layout, self.effort, self.deadline)
+        self.batch = search.improve(self.batch, self.held, aim)
+        self._is_hurried |= search.is_hurried
+
     @property
-    def _search(self) -> Search:
-        return Search(self.rng, self.layout, self.effort, self.deadline)
+    def _needs_list(self) -> bool:
+        return self.layout.rules.allowed is not None or self.layout.rules.solver == "networkx"
 
     @property
     def _should_search(self) -> bool:
-        if self.layout.rules.allowed is not None:
+        if self._needs_list:
             return False
         return self.listed is None or len(self.listed.task) > _TOO_FEW_TO_SEARCH
 
     def _list(self, limit: int) -> Selection | None:
-        teams = candidates(self.layout, self.held[0].cost, max(limit, _TOO_FEW_TO_SEARCH))
+        layout, faults = self.layout, self.held[0].cost
+        if layout.rules.solver == "networkx":
+            from hgt_jax.matching.teams.network import MOST_PAIRS, NetworkSelection
+
+            return NetworkSelection(layout, candidates(layout, faults, MOST_PAIRS), self.deadline)
+        teams = candidates(layout, faults, max(limit, _TOO_FEW_TO_SEARCH))
         return None if teams is None else Selection(self.layout, teams, self.deadline)
 
     def _selection(self) -> Selection | None:

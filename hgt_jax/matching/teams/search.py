@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,29 +24,36 @@ _SHARE_OF_DEAR_STEPS = 0.25
 _MOST_PASSES = 8
 
 
-@dataclass(frozen=True)
+@dataclass
 class Search:
-    """One layout's local search. Its work depends on sizes and `effort`, and never on the clock."""
+    """One layout's local search. Its work depends on sizes and `effort`, and not on the clock.
+
+    Attributes:
+        is_hurried: Whether the deadline has cut some of that work short.
+    """
 
     rng: np.random.Generator
     layout: Layout
     effort: float
     deadline: float
+    is_hurried: bool = False
 
     def improve(self, batch: Batch, held: Sequence[Aim], aim: Aim) -> Batch:
         """A batch that is no worse on `aim` or on any of those that are held."""
         members, kind = batch = Batch(batch.members.copy(), batch.kind.copy())
         is_open_ended = aim.enough(members) == -np.inf
-        with suppress(OutOfTimeError):
+        try:
             for _ in range(1 if is_open_ended else _MOST_PASSES):
-                before, n_blocks = aim.total(members, self.layout.task_of(kind)), 0
-                for rows, bench in self._blocks(batch):
-                    if time.monotonic() > self.deadline:
-                        return batch
-                    members[rows], kind[rows] = self._anneal(batch, rows, bench, [*held, aim])
-                    n_blocks += 1
-                if n_blocks == 1 or aim.total(members, self.layout.task_of(kind)) >= 0.9 * before:
+                before, blocks = aim.total(members, self.layout.task_of(kind)), [*self._blocks(batch)]
+                for index, (rows, bench) in enumerate(blocks):
+                    if (left := self.deadline - time.monotonic()) < 0:
+                        raise OutOfTimeError
+                    deadline = time.monotonic() + left / (len(blocks) - index)
+                    members[rows], kind[rows] = self._anneal(batch, rows, bench, [*held, aim], deadline)
+                if len(blocks) == 1 or aim.total(members, self.layout.task_of(kind)) >= 0.9 * before:
                     break
+        except OutOfTimeError:
+            self.is_hurried = True
         return batch
 
     def _blocks(self, batch: Batch) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -67,7 +73,7 @@ class Search:
             yield blocks[turn % len(blocks)], benches[turn % len(benches)]
 
     def _anneal(
-        self, batch: Batch, rows: np.ndarray, bench: np.ndarray, aims: Sequence[Aim]
+        self, batch: Batch, rows: np.ndarray, bench: np.ndarray, aims: Sequence[Aim], deadline: float
     ) -> Batch:
         layout, (*held, aim) = self.layout, aims
         start = Batch(batch.members[rows], batch.kind[rows])
@@ -104,11 +110,12 @@ class Search:
                 for cap, each, twin in zip(caps, held, cheap, strict=False)
             ]
             rehearsal = Annealing(mover, cheap, sure, np.array(loose), chains, others)
-            rehearsal.run(int(steps) + 1, heat, enough, self.deadline)
+            halfway = (time.monotonic() + deadline) / 2
+            self.is_hurried |= not rehearsal.run(int(steps) + 1, heat, enough, halfway)
             chains, steps = rehearsal.best, steps * _SHARE_OF_DEAR_STEPS
             heat = np.clip(guides[-1][0].doubt / 3, heat[1], heat[0]), heat[1]
         annealing = Annealing(mover, aims, guides, np.array(caps), chains, others)
-        annealing.run(int(steps) + 1, heat, enough, self.deadline)
+        self.is_hurried |= not annealing.run(int(steps) + 1, heat, enough, deadline)
         winner = annealing.lowest.argmin()
         if annealing.lowest[winner] >= cost:
             return start
