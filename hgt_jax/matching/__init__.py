@@ -1,6 +1,6 @@
 """Rules and values in, the best teams and a bound out. Knows no statistics."""
 
-from hgt_jax.matching.breaches import Breach, broken_rules
+from hgt_jax.matching.breaches import Breach, broken_rules, missed_aims
 from hgt_jax.matching.graphs import match
 from hgt_jax.matching.pairs.counts import policy_program
 from hgt_jax.matching.plans import plan_rounds
@@ -24,6 +24,7 @@ __all__ = [
     "check_arithmetic",
     "form_teams",
     "match",
+    "missed_aims",
     "plan_rounds",
     "policy_program",
     "solve",

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hgt_jax.matching import inputs
+from hgt_jax.matching.columns import BLANK, Column
 from hgt_jax.matching.faults import are_reversed, list_lookup, whole_team_rules
 from hgt_jax.matching.keys import contains, decode, distinct, encode
+from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.members import (
     ANY_TASK,
     NOBODY,
@@ -18,6 +20,7 @@ from hgt_jax.matching.members import (
     mates_of,
     sizes_of,
 )
+from hgt_jax.matching.notes import on_means
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.wording import some, span
 from hgt_jax.messages import Message, Option
@@ -74,6 +77,48 @@ def broken_rules(rules: Rules, members: Any, task: ArrayLike | None = None) -> l
         *_of_lists(rules, teams, tasks),
         *_of_numbers(rules, teams, tasks),
     ]
+
+
+def missed_aims(rules: Rules, members: Any) -> list[Breach]:
+    """Where teams are less even than their shares allow, and who meets again if that is to be rare.
+
+    Args:
+        rules: The batch's rules.
+        members: As for `broken_rules`.
+
+    Returns:
+        Cautions. The solver's own teams can have some, where other rules leave no choice.
+    """
+    teams = inputs.listed_teams(members, "teams", rules.n_agents, rules.name)
+    cautions = [
+        found for column in rules.columns("balance") for found in _of_balance(column, teams)
+    ]
+    if rules.fewest_repeats:
+        mates, row = mates_of(teams)
+        again = Meetings.of(rules).have_met(*mates.T)
+        for pair, team in zip(mates[again], row[again], strict=True):
+            text = f"{rules.some_names(pair)} have worked together before."
+            cautions.append(_breach(Option("fewest_repeats"), [text], [team], pair))
+    return cautions
+
+
+def _of_balance(column: Column, members: np.ndarray) -> Iterator[Breach]:
+    codes = column.by_place(members)
+    filled, there = (codes != BLANK).sum(axis=1), members[codes != BLANK]
+    if column.is_measure and len(there):
+        yield _breach(column.rule, [on_means(column, members)], (), ())
+        return
+    _, examples, totals = np.unique(column.codes[there], return_index=True, return_counts=True)
+    for agent, total in zip(there[examples], totals, strict=True):
+        has_it = codes == column.codes[agent]
+        least, most = total * filled // len(there), -(-total * filled // len(there))
+        counts = has_it.sum(axis=1)
+        for team in np.flatnonzero((counts < least) | (counts > most)):
+            text = (
+                f'This team has {counts[team]} of {column.label(agent)} in "{column.rule.value}", '
+                f"where an even share is {span(least[team], most[team])}."
+            )
+            yield _breach(column.rule, [text], [team], members[team, has_it[team]])
 
 
 def breaches_in_teams(rules: Rules, members: np.ndarray, task: np.ndarray) -> Iterator[Breach]:

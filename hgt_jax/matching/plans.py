@@ -9,11 +9,11 @@ from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.matching.breaches import broken_rules
 from hgt_jax.matching.meetings import bars_all_repeats
 from hgt_jax.matching.members import in_order, loads_of, mates_of, stacked, widened
+from hgt_jax.matching.notes import on_repeats
 from hgt_jax.matching.result import Matching
 from hgt_jax.matching.routes import TIME_LIMIT, solve
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.teams.layout import Batch, lay_out
-from hgt_jax.matching.teams.notes import on_repeats
 from hgt_jax.matching.teams.outlook import Outlook
 from hgt_jax.matching.values import Values
 from hgt_jax.messages import Message, Option
@@ -98,7 +98,9 @@ def _untangled(
     batches = Outlook(rng, layout, batches[0], deadline).jointly(batches)
     better, before, after = [], rules, rules
     for old, batch in zip(plan, batches, strict=True):
-        members = in_order(stacked(layout.fixed, batch.members), rules.ordered or rules.sides is not None)
+        members = in_order(
+            stacked(layout.fixed, batch.members), rules.ordered or rules.sides is not None
+        )
         members = members[:, : old.members.shape[1]]
         if broken_rules(after, members, old.task):
             return plan

@@ -33,18 +33,21 @@ def form_teams(
     seed: int = 0,
     time_limit: float = TIME_LIMIT,
     effort: float = 1.0,
+    slow: bool = False,
 ) -> Matching:
     """The teams of greatest total value that meet the rules, or the fairest if that is the goal.
 
     Args:
         values: A function of `members` (teams × places, with -1 in an empty place) and `task`
-            (one per team, or None if the rules have no tasks) that gives each team's value. Or
+            (one per team, or None if the rules have no tasks) that gives each team's value, whatever the order of members without roles. Or
             an agents × agents array or `TypeWeights`, if a team is worth the sum over its mates.
             Or None, for random teams.
         rules: Sizes, loads, tasks, and who may work with whom.
         seed: The same seed gives the same teams, unless the time limit is reached.
         time_limit: Seconds, after which the best teams so far are returned with a note.
         effort: Scales the length of the search, where the teams are too many to list.
+        slow: Whether the function takes over a few microseconds a team. The search then follows
+            a fitted forecast, and asks for a tenth as many values.
 
     Returns:
         The teams, their total value, a bound on the best possible, and notes for the user.
@@ -57,7 +60,7 @@ def form_teams(
     >>> sorted(teams.members.tolist()), teams.value, teams.optimal
     ([[0, 2, 4], [1, 3, 5]], 8.0, True)
     """
-    values = TeamValues(values) if callable(values) else values
+    values = TeamValues(values, is_slow=slow) if callable(values) else values
     rng = np.random.default_rng(seed)
     return solve(rng, values, rules, gap=0.0, time_limit=time_limit, effort=effort)
 
@@ -114,11 +117,7 @@ def check_arithmetic(rules: Rules) -> None:
         raise explain(rules, _count_teams)
 
 
-def _route(
-    rng: np.random.Generator,
-    values: Values,
-    rules: Rules,
-    budget: Budget) -> Matching:
+def _route(rng: np.random.Generator, values: Values, rules: Rules, budget: Budget) -> Matching:
     if rules.plain_pairs:
         if rules.solver == "auto" and not _are_tied(values, rules):
             weights = as_pair_weights(values, rules)
@@ -150,7 +149,10 @@ def _are_tied(values: Values, rules: Rules) -> bool:
         return False
     with suppress(InfeasibleError):
         rng, layout = np.random.default_rng(0), lay_out(rules)
-        return layout.n_teams > 1 and Worth(rng, Appraiser(values, rules), layout, deal(rng, layout)).is_tied
+        return (
+            layout.n_teams > 1
+            and Worth(rng, Appraiser(values, rules), layout, deal(rng, layout)).is_tied
+        )
     return False
 
 

@@ -355,7 +355,9 @@ class Rules:
         if self.sides is not None:
             yield "sides", per_agent(inputs.whole(self.sides, "Sides"), what="sides")
         for rule in "within", "across":
-            if not isinstance(labels := getattr(self, rule), Mapping | None):
+            if isinstance(labels := getattr(self, rule), Mapping | None):
+                yield rule, labels or None
+            else:
                 yield rule, per_agent(labels, what=rule)
 
     def _checked_sizes(self) -> Iterator[tuple[str, Any]]:

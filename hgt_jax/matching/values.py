@@ -36,6 +36,7 @@ class TeamValues(NamedTuple):
         mate_penalty: The cost of each pair of mates that two teams of the batch share.
         agent_penalty: The cost of each agent that two teams of the batch share.
         tie: If a swap of two agents typically changes the total by less, splits count as tied.
+        is_slow: Whether `of` takes over a few microseconds a team. It is then asked for fewer.
     """
 
     of: Callable[[np.ndarray, np.ndarray | None], np.ndarray]
@@ -43,6 +44,7 @@ class TeamValues(NamedTuple):
     mate_penalty: float = 0.0
     agent_penalty: float = 0.0
     tie: float = 0.0
+    is_slow: bool = True
 
 
 Values = TeamValues | Weights | None
@@ -68,8 +70,7 @@ class Appraiser:
             if values.clip:
                 raise InputError(
                     Option("clip"),
-                    " cannot hold under these sizes, tasks, goals, rules or solver."
-                    " Set ",
+                    " cannot hold under these sizes, tasks, goals, rules or solver. Set ",
                     Option("clip", 0),
                     ".",
                 )
@@ -84,6 +85,8 @@ class Appraiser:
         """The value of each team on its task."""
         if self.blocks is not None and self._held is not None:
             return self._sum_over_mates(members, task)
+        if not self.values.is_slow:
+            return self.afresh(members, task)
         keys = fingerprints(members, task, self._rules.has_roles)
         values = np.array([self._known.get(key, np.nan) for key in keys.tolist()])
         unknown = np.flatnonzero(np.isnan(values))
@@ -99,9 +102,11 @@ class Appraiser:
     def afresh(self, members: np.ndarray, task: np.ndarray) -> np.ndarray:
         """The same values, for teams that are unlikely to come up again."""
         rules, values, pace = self._rules, np.empty(len(members)), 0.0
-        members = in_order(members, rules.ordered or rules.sides is not None)
-        for start in range(0, len(members), _TEAMS_PER_CALL):
-            began, part = time.monotonic(), slice(start, start + _TEAMS_PER_CALL)
+        if self.values.is_slow or members.min(initial=0) == NOBODY:
+            members = in_order(members, rules.ordered or rules.sides is not None)
+        at_once = _TEAMS_PER_CALL * (1 if self.values.is_slow else 16)
+        for start in range(0, len(members), at_once):
+            began, part = time.monotonic(), slice(start, start + at_once)
             if began + pace > self.deadline:
                 raise OutOfTimeError
             given = np.asarray(self.values.of(members[part], task[part] if rules.tasks else None))

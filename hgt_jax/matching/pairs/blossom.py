@@ -89,7 +89,9 @@ class BMatching(NamedTuple):
             musts = (first not in is_optional) + (second not in is_optional)
             graph.add_edge(first, second, weight=weight + must * musts, row=row)
 
-        for row, ((first, second), weight) in enumerate(zip(self.pairs.tolist(), weights, strict=True)):
+        for row, ((first, second), weight) in enumerate(
+            zip(self.pairs.tolist(), weights, strict=True)
+        ):
             near, far = seats[first], seats[second]
             if len(near) > 1 and len(far) > 1:
                 link(("near", row), ("far", row))

@@ -59,7 +59,9 @@ def _circulant(size: int, count: int) -> np.ndarray:
     return places.take(pairs, mode="wrap")
 
 
-def mix(rng: np.random.Generator, pairs: np.ndarray, types: np.ndarray, rules: Rules) -> np.ndarray | None:
+def mix(
+    rng: np.random.Generator, pairs: np.ndarray, types: np.ndarray, rules: Rules
+) -> np.ndarray | None:
     """Shuffle, keeping all loads and the count of each type pair, and swap forbidden pairs away.
 
     None if some pair that the rules forbid is left.
@@ -81,7 +83,9 @@ def mix(rng: np.random.Generator, pairs: np.ndarray, types: np.ndarray, rules: R
     return _toggle(pairs, dense, rules.n_agents)
 
 
-def _swap(rng: np.random.Generator, pairs: np.ndarray, labels: np.ndarray, rules: Rules) -> np.ndarray:
+def _swap(
+    rng: np.random.Generator, pairs: np.ndarray, labels: np.ndarray, rules: Rules
+) -> np.ndarray:
     """Offer every pair one swap: (a, b) and (c, d) become (a, d) and (c, b), if b is like d."""
     n_agents, ends = rules.n_agents, pairs.ravel()
     moving = 2 * rng.permutation(len(pairs)) + (rng.random(len(pairs)) < 0.5)

@@ -48,7 +48,9 @@ class _BaseRounds:
     def find(self, rounds: int, used: int = 1) -> list[list[int]] | None:
         return self._fill(list(range(len(self._bits))), self._sizes, rounds, used) if rounds else []
 
-    def _fill(self, free: list[int], sizes: Counter, rounds: int, used: int) -> list[list[int]] | None:
+    def _fill(
+        self, free: list[int], sizes: Counter, rounds: int, used: int
+    ) -> list[list[int]] | None:
         if not free:
             return self.find(rounds - 1, used)
         for size in sizes:

@@ -25,7 +25,9 @@ def longest_design(sizes: tuple[int, ...]) -> np.ndarray:
     first = np.repeat(np.arange(len(sizes)), sizes)[None]
     best = max([first, *_constructions(sizes)], key=len)
     pairs_per_round = sum(comb(size, 2) for size in sizes)
-    most = min((n_points - 1) // max(min(sizes) - 1, 1), comb(n_points, 2) // max(pairs_per_round, 1))
+    most = min(
+        (n_points - 1) // max(min(sizes) - 1, 1), comb(n_points, 2) // max(pairs_per_round, 1)
+    )
     # A second round needs a team for each member of a team.
     if len(best) >= min(most, _MOST_ROUNDS_TO_SEARCH) or max(sizes) > len(sizes):
         return best

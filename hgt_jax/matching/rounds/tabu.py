@@ -74,7 +74,9 @@ def untangled(
         own = (price * mates).sum(axis=2)
         change = price @ mates - own[:, :, None]
         change += change.transpose(0, 2, 1).copy()
-        is_idle = (own[:, :, None] + own[:, None] == 0) | (schedule[:, :, None] == schedule[:, None])
+        is_idle = (own[:, :, None] + own[:, None] == 0) | (
+            schedule[:, :, None] == schedule[:, None]
+        )
         is_barred = is_idle | ((tabu_until > step) & (is_locked | (cost + change >= lowest)))
         start = rng.integers(mates.size)
         choice = np.where(is_barred, np.inf, change).ravel() + noise[start : start + mates.size]

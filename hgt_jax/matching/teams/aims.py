@@ -10,7 +10,7 @@ from hgt_jax.matching.faults import Count, class_sizes, whole_team_rules
 from hgt_jax.matching.keys import contains, encode
 from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.members import NOBODY, both_mates, fingerprints, has_twice, sizes_of
-from hgt_jax.matching.teams.guides import Guide, LoneGuide, between
+from hgt_jax.matching.teams.guides import AnyGuide, Guide, LoneGuide, between
 from hgt_jax.matching.teams.layout import Layout
 
 PairCost = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -36,10 +36,11 @@ class Aim:
         slack: How much later aims may add to the total.
         is_dear: Whether the cost is slow, so that most of the search should use its one guide.
         is_worst: Whether a batch costs as much as its worst team, and not the sum.
+        is_count: Whether the cost moves in whole steps, which a few swaps bring to its floor.
     """
 
     cost: Count
-    guides: Callable[[np.ndarray], Sequence[Guide | LoneGuide]]
+    guides: Callable[[np.ndarray], Sequence[AnyGuide]]
     enough: Callable[[np.ndarray], float] = lambda members: 0.0
     heat: tuple[float, float] = (0.2, 0.05)
     grain: float = 0.25
@@ -48,6 +49,7 @@ class Aim:
     slack: float = 0.0
     is_dear: bool = False
     is_worst: bool = False
+    is_count: bool = True
 
     @property
     def tolerance(self) -> float:
@@ -87,7 +89,7 @@ def keep_rules(layout: Layout) -> Aim:
     elif layout.overlaps:
         counts.append(lambda members, task: _TWICE_IN_A_TEAM * has_twice(members))
 
-    def guides(agents: np.ndarray) -> list[Guide | LoneGuide]:
+    def guides(agents: np.ndarray) -> list[AnyGuide]:
         if not counts:
             return []
         pairs, levels = between_mates(agents[:, None], agents), needs[agents] * 1.0
@@ -95,7 +97,10 @@ def keep_rules(layout: Layout) -> Aim:
         for column in rules.columns("together"):
             pairs -= 2 * (_alike(column, agents) & (agents[:, None] != agents))
             levels += np.maximum(class_sizes(column, rules)[agents] - 1, 0)
-        lone = [np.pad(_alike(column, agents), (0, 1)) for column in rules.columns("no_lone")]
+        lone = [
+            np.pad(_alike(column, agents), (0, 1)).astype(np.float32)
+            for column in rules.columns("no_lone")
+        ]
         return [Guide.of(pairs, levels), *map(LoneGuide, lone)]
 
     fixed = fingerprints(layout.fixed, layout.fixed_task)
@@ -200,7 +205,14 @@ def even_means(layout: Layout, leaves_room: bool) -> Iterator[Aim]:
     if scores:
         near = EVEN_ENOUGH**2 * len(scores)
         heat = (0.005, near / 10)
-        yield Aim(cost, guides, lambda members: leaves_room * near * len(members), heat, 4 * near)
+        yield Aim(
+            cost,
+            guides,
+            lambda members: leaves_room * near * len(members),
+            heat,
+            4 * near,
+            is_count=False,
+        )
 
 
 def fewest_repeats(meetings: Meetings) -> list[Aim]:

@@ -8,14 +8,15 @@ import numpy as np
 from hgt_jax.matching.members import has_twice
 from hgt_jax.matching.program import OutOfTimeError
 from hgt_jax.matching.teams.aims import Aim
-from hgt_jax.matching.teams.guides import Guide, LoneGuide, merged
+from hgt_jax.matching.teams.guides import AnyGuide, merged
 from hgt_jax.matching.teams.layout import Batch
 from hgt_jax.matching.teams.moves import Mover, Moves
 
 _STEPS_BETWEEN_WEIGHINGS = 8
 _STRICTER, _LAXER = 1.5, 0.85  # how a held aim's weight follows whether chains keep to it
 _STRICTNESS = 0.2, 1e4
-_UNHURRIED = 0.2  # the share of the time in which the clock has no say
+_FEW_STEPS = 100  # a run that may end this soon has to cool at every step
+_UNHURRIED = 0.1  # the share of the time in which the clock has no say
 _QUENCH = 0.1  # the share of the steps at the end in which only gains are taken
 
 
@@ -33,7 +34,7 @@ class Annealing:
         self,
         mover: Mover,
         aims: Sequence[Aim],
-        guides: Sequence[Sequence[Guide | LoneGuide]],
+        guides: Sequence[Sequence[AnyGuide]],
         caps: np.ndarray,
         chains: Batch,
         others: Batch,
@@ -56,28 +57,34 @@ class Annealing:
 
         If the deadline is too near for so many steps, it cools faster, and gives False.
         """
-        aim, rota = self.aims[-1], self.mover.rota(self.chains.kind.shape[1])
+        aim, rota = (
+            self.aims[-1],
+            self.mover.rota(self.chains.kind.shape[1], not self.aims[-1].is_count),
+        )
         grains = np.array([held.grain for held in self.aims[:-1]])
-        strictness, began, is_hurried = np.ones(len(grains)), time.monotonic(), False
-        for step in range(0, steps, _STEPS_BETWEEN_WEIGHINGS):
+        strictness, kept = np.ones(len(grains)), np.zeros(len(grains))
+        began, is_hurried = time.monotonic(), False
+        for step in range(steps):
             used = (time.monotonic() - began) / max(deadline - began, 1e-9)
-            progress = max(step / steps, (used - _UNHURRIED) / (1 - _UNHURRIED))
-            is_hurried |= progress > step / steps
-            cooling = (heat[0] / heat[1]) ** min(progress, 1) * (5 if progress > 1 - _QUENCH else 1)
-            weights = np.append(strictness / grains * aim.heat[0], 1) * cooling / heat[0]
-            self._weigh(weights)
-            kept = np.zeros(len(grains))
-            for turn in range(step, step + _STEPS_BETWEEN_WEIGHINGS):
-                if self.lowest.min() <= enough + aim.tolerance:
-                    return True
-                if time.monotonic() > deadline:
-                    return False
-                try:
-                    self._try(rota[turn % len(rota)](self.chains), weights)
-                except OutOfTimeError:
-                    return False
-                kept += self._record() / _STEPS_BETWEEN_WEIGHINGS
-            strictness = np.clip(strictness * np.where(kept < 0.5, _STRICTER, _LAXER), *_STRICTNESS)
+            if self.lowest.min() <= enough + aim.tolerance or used > 1:
+                return used <= 1
+            by_clock = (max(used - _UNHURRIED, 0) / (1 - _UNHURRIED)) ** 0.7
+            progress, is_hurried = (
+                max(step / steps, by_clock),
+                is_hurried or by_clock > step / steps,
+            )
+            if (is_due := step % _STEPS_BETWEEN_WEIGHINGS == 0) and step:
+                factor = np.where(kept < _STEPS_BETWEEN_WEIGHINGS / 2, _STRICTER, _LAXER)
+                strictness, kept = np.clip(strictness * factor, *_STRICTNESS), 0 * kept
+            if is_due or (is_hurried and step < _FEW_STEPS):
+                cooling = (heat[0] / heat[1]) ** progress * (5 if progress > 1 - _QUENCH else 1)
+                weights = np.append(strictness / grains * aim.heat[0], 1) * cooling / heat[0]
+                self._weigh(weights)
+            try:
+                self._try(rota[step % len(rota)](self.chains), weights)
+            except OutOfTimeError:
+                return False
+            kept += self._record()
         return not is_hurried
 
     def _weigh(self, weights: np.ndarray) -> None:
@@ -88,19 +95,21 @@ class Annealing:
 
     def _try(self, moves: Moves, weights: np.ndarray) -> None:
         """Judge moves by their true costs, and make those that pass."""
-        fits = self.mover.layout.fits(moves.members, moves.kind).all(axis=1)
-        if self.mover.layout.overlaps and len(self.aims) > 1:  # such a team has no value
-            fits &= ~has_twice(moves.members).any(axis=1)
-        moves = moves if fits.all() else moves.select(fits)
+        layout = self.mover.layout
+        is_bad = ~layout.fits(moves.members, moves.kind)
+        if layout.overlaps and len(self.aims) > 1:  # such a team has no value
+            is_bad |= has_twice(moves.members)
+        moves = moves.select(moves.by_move(is_bad) == 0) if is_bad.any() else moves
         if self.one_by_one:
             order = self.mover.rng.permutation(len(moves.chain))
-            moves = moves.select(order[np.unique(moves.chain[order], return_index=True)[1]])
+            drawn = order[np.unique(moves.chain[order], return_index=True)[1]]
+            moves = moves.select(np.isin(moves.move, moves.move[drawn]))
         if not len(moves.chain):
             return
         costs = self._costs(moves.members, moves.kind)
-        change = (costs - self.costs[:, moves.chain[:, None], moves.rows]).sum(axis=2)
+        change = costs - self.costs[:, moves.chain, moves.row]
         margin = moves.luck - (weights[:, None] * change).sum(axis=0)
-        taken = (margin > 0) | self.one_by_one
+        taken = (moves.by_move(margin) > 0) | self.one_by_one
         if self.is_coupled:
             trial = Batch(self.chains.members.copy(), self.chains.kind.copy())
             _apply(moves.select(taken), trial)
@@ -109,9 +118,10 @@ class Annealing:
             stands = rise <= np.bincount(moves.chain, margin * taken, len(rise))
             taken &= stands[moves.chain]
             self.batch_costs[:, stands] = batch_costs[:, stands]
-        moves = moves.select(taken)
+        if not taken.all():
+            moves, costs = moves.select(taken), costs[:, taken]
         _apply(moves, self.chains)
-        self.costs[:, moves.chain[:, None], moves.rows] = costs[:, taken]
+        self.costs[:, moves.chain, moves.row] = costs
 
     def _record(self) -> np.ndarray:
         """Keep new bests. Gives the share of the chains that keep each held aim."""
@@ -141,5 +151,5 @@ class Annealing:
 
 
 def _apply(moves: Moves, chains: Batch) -> None:
-    chains.members[moves.chain[:, None], moves.rows] = moves.members
-    chains.kind[moves.chain[:, None], moves.rows] = moves.kind
+    chains.members[moves.chain, moves.row] = moves.members
+    chains.kind[moves.chain, moves.row] = moves.kind

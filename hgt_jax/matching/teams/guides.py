@@ -5,6 +5,7 @@ Guides only choose which moves to try. Each move is then judged by its true cost
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,43 @@ _SAMPLES_PER_WEIGHT = 2  # the fewest that give a well-conditioned fit
 _LEAST_SAMPLES = 2000
 _FITTING_STEPS = 20
 _RIDGE = 0.1
+
+
+class Offer(NamedTuple):
+    """Newcomers for places in teams. A guide answers with chains × places × teams × newcomers."""
+
+    teams: np.ndarray  # chains × teams × places
+    task: np.ndarray
+    newcomers: np.ndarray  # chains × newcomers
+    seated: np.ndarray  # `teams` as chains × places × teams
+    place: np.ndarray  # the places on offer, and who holds them, likewise
+    leaving: np.ndarray
+    is_barred: np.ndarray | None = None  # the answers that are not needed
+
+    @classmethod
+    def of(
+        cls, teams: np.ndarray, task: np.ndarray, newcomers: np.ndarray, place: np.ndarray | None
+    ) -> "Offer":
+        """For one place in each team, or for all."""
+        seated = teams.transpose(0, 2, 1)
+        if place is None:
+            return cls(teams, task, newcomers, seated, np.arange(teams.shape[2])[:, None], seated)
+        leaving = teams.take(place + teams.shape[2] * np.arange(place.size).reshape(place.shape))
+        return cls(teams, task, newcomers, seated, place[:, None], leaving[:, None])
+
+    def sums(self, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A table's sum over those who stay: for each newcomer, and for the one who leaves."""
+        meets = self._with_newcomers(table, self.seated)
+        left_out = (
+            meets if self.leaving is self.seated else self._with_newcomers(table, self.leaving)
+        )
+        own = between(table, self.leaving[:, :, None], self.seated[:, None]).sum(axis=2)
+        return meets.sum(axis=1, keepdims=True) - left_out, own - table.diagonal()[self.leaving]
+
+    def _with_newcomers(self, table: np.ndarray, agents: np.ndarray) -> np.ndarray:
+        if len(agents) == 1:
+            return table.take(self.newcomers[0], axis=1).take(agents, axis=0)
+        return between(table, agents[..., None], self.newcomers[:, None, None])
 
 
 @dataclass(frozen=True)
@@ -49,22 +87,20 @@ class Guide:
             return total
         return total * self.scale[sizes := sizes_of(members)] + self.offset[sizes]
 
-    def change(self, teams: np.ndarray, task: np.ndarray, newcomers: np.ndarray) -> np.ndarray:
-        """Chains × places × teams × newcomers: what it costs to put each newcomer in each place."""
-        seated, width = teams.transpose(0, 2, 1), teams.shape[-1]
-        meets = between(self.pairs, seated[..., None], newcomers[:, None, None])
-        own = between(self.pairs, seated[:, :, None], seated[:, None]).sum(axis=2)
-        places, tasks = np.arange(width)[:, None], task[:, None]
-        own += self._level(tasks, places, seated) - self.pairs.diagonal()[seated]
-        arriving = self._level(tasks[..., None], places[..., None], newcomers[:, None, None])
-        change = np.subtract(meets.sum(axis=1, keepdims=True) + arriving, meets, out=meets)
-        change -= own[..., None]
+    def change(self, offer: Offer) -> np.ndarray:
+        """What it costs to put each newcomer in each place."""
+        teams, task, newcomers, _, place, leaving, _ = offer
+        (change, own), width, tasks = offer.sums(self.pairs), teams.shape[-1], task[:, None]
+        change += self._level(tasks[..., None], place[..., None], newcomers[:, None, None])
+        change -= (own + self._level(tasks, place, leaving))[..., None]
         if self.scale is not None and self.offset is not None:
-            sizes = sizes_of(teams)[:, None, :, None]
-            if sizes.min() == width and newcomers.min() != NOBODY:
+            if min(teams.min(), newcomers.min()) != NOBODY:
                 change *= self.scale[width]
             else:
-                after = sizes + (seated == NOBODY)[..., None] - (newcomers == NOBODY)[:, None, None]
+                sizes = sizes_of(teams)[:, None, :, None]
+                after = (
+                    sizes + (leaving == NOBODY)[..., None] - (newcomers == NOBODY)[:, None, None]
+                )
                 before = self._sum(teams, task).astype(np.float32)[:, None, :, None]
                 change = (before + change) * self.scale.take(after, mode="clip")
                 change += self.offset.astype(np.float32).take(after, mode="clip")
@@ -92,15 +128,43 @@ class LoneGuide:
     alike: np.ndarray  # whether two agents share a value, with a last row and column for NOBODY
     doubt = 0.0
 
-    def change(self, teams: np.ndarray, task: np.ndarray, newcomers: np.ndarray) -> np.ndarray:
+    def change(self, offer: Offer) -> np.ndarray:
         """As for `Guide`."""
-        seated = teams.transpose(0, 2, 1)
-        meets = between(self.alike, seated[..., None], newcomers[:, None, None])
-        company = meets.sum(axis=1, keepdims=True, dtype=np.int8) - meets
-        own = between(self.alike, seated[:, :, None], seated[:, None]).sum(axis=2)
-        leaving = (own == 2).astype(np.float32) - (own == 1)
-        has_value = self.alike.diagonal()[newcomers][:, None, None]
-        return leaving[..., None] + (company == 0) * has_value - (company == 1)
+        (company, own), has_value = offer.sums(self.alike), self.alike.diagonal()
+        leaving = (own == 1) - (own == 0) * has_value[offer.leaving]
+        arriving = (company == 0) * has_value[offer.newcomers][:, None, None] - (company == 1)
+        return leaving[..., None] + arriving
+
+
+@dataclass(frozen=True)
+class TrueGuide:
+    """No forecast, but the cost itself, where that is quick to ask for."""
+
+    cost: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    agents: np.ndarray  # those of the block, and then NOBODY
+    doubt = 0.0
+
+    def change(self, offer: Offer) -> np.ndarray:
+        """As for `Guide`."""
+        teams, newcomers = self.agents[offer.teams], self.agents[offer.newcomers][:, None, None]
+        if offer.is_barred is not None:
+            newcomers = np.where(offer.is_barred, self.agents[offer.leaving][..., None], newcomers)
+        shape = (*offer.leaving.shape, newcomers.shape[-1])
+        changed = np.broadcast_to(teams[:, None, :, None], (*shape, teams.shape[-1])).copy()
+        np.put_along_axis(
+            changed,
+            np.broadcast_to(offer.place, shape[:3])[..., None, None],
+            newcomers[..., None],
+            -1,
+        )
+        task = np.broadcast_to(offer.task[:, None, :, None], shape)
+        both = np.vstack([teams.reshape(offer.task.size, -1), changed.reshape(task.size, -1)])
+        costs = self.cost(both, np.append(offer.task, task))
+        before, after = np.split(costs, [offer.task.size])
+        return after.reshape(shape) - before.reshape(offer.task.shape)[:, None, :, None]
+
+
+AnyGuide = Guide | LoneGuide | TrueGuide
 
 
 def between(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -109,8 +173,8 @@ def between(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndar
 
 
 def merged(
-    guides: Sequence[tuple[float, Guide | LoneGuide]],
-) -> list[tuple[float, Guide | LoneGuide]]:
+    guides: Sequence[tuple[float, AnyGuide]],
+) -> list[tuple[float, AnyGuide]]:
     """The same weighted guides, with the plain sums among them added up into one."""
     sums, others = [], []
     for weight, guide in guides:

@@ -1,5 +1,6 @@
 """Proposals for many chains at once. Within a chain, no two of them touch the same team."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -7,30 +8,47 @@ import numpy as np
 
 from hgt_jax.matching.members import NOBODY, sizes_of
 from hgt_jax.matching.teams.deal import bonds
-from hgt_jax.matching.teams.guides import Guide, LoneGuide
+from hgt_jax.matching.teams.guides import AnyGuide, Offer
 from hgt_jax.matching.teams.layout import Batch, Layout
 
+FEWEST_TEAMS_TO_ROTATE = 12  # with fewer, one member from each team makes too few moves
 _LUCK_IN_STOCK = 2**16
-_NEVER = np.float32(1e30)
+_NEVER = np.float32(1e12)
 
 
 class Moves(NamedTuple):
-    """Each move gives one or two teams of a chain new members."""
+    """New teams, a row for each. The rows of one move are made together or not at all."""
 
-    chain: np.ndarray  # (moves,)
-    rows: np.ndarray  # (moves, teams)
-    members: np.ndarray  # (moves, teams, places)
-    kind: np.ndarray  # (moves, teams)
-    luck: np.ndarray  # (moves,) the rise in energy up to which the move is taken
+    move: np.ndarray  # numbered from 0, with gaps
+    chain: np.ndarray
+    row: np.ndarray  # the team of that chain which is replaced
+    members: np.ndarray
+    kind: np.ndarray
+    luck: np.ndarray  # a move is made if it raises the energy by less than its sum of these
+
+    @classmethod
+    def of(cls, chain: np.ndarray, rows: np.ndarray, teams: Batch, luck: np.ndarray) -> "Moves":
+        """From moves that all change as many teams, with an axis for those."""
+        move = np.arange(rows.size) // rows.shape[1]
+        members, share = (
+            teams.members.reshape(rows.size, teams.members.shape[-1]),
+            luck / rows.shape[1],
+        )
+        return cls(move, chain[move], rows.ravel(), members, teams.kind.ravel(), share[move])
 
     def select(self, which: np.ndarray) -> "Moves":
         return Moves(*(field[which] for field in self))
+
+    def by_move(self, amounts: np.ndarray) -> np.ndarray:
+        """For each row, the sum over the rows of its move."""
+        return np.bincount(self.move, amounts)[self.move]
 
 
 class Mover:
     """Proposes moves among one block's agents.
 
     Attributes:
+        local: Each agent's number within the block.
         guides: Weighted forecasts, which add up to the change in energy.
         doubt: How far off they may be. Doubtful forecasts are followed less strictly.
         crowding: The energy of each two teams that one agent is in.
@@ -43,45 +61,76 @@ class Mover:
         self.agents = np.append(agents, NOBODY)
         self.local = np.full(layout.rules.n_agents + 1, NOBODY)
         self.local[agents] = np.arange(len(agents))
-        self.guides: Sequence[tuple[float, Guide | LoneGuide]] = ()
+        self.guides: Sequence[tuple[float, AnyGuide]] = ()
         self.doubt = self.crowding = 0.0
         self._low = np.append((layout.low - elsewhere)[agents], -1)
         self._high = np.append((layout.high - elsewhere)[agents], np.inf)
-        self._bond = bonds(layout)
-        self._luck = np.empty(0, np.float32)
+        self._bond, self._stock = bonds(layout), np.empty(0, np.float32)
         self._sizes_vary = min(layout.by_kind.least) < layout.width
 
-    def rota(self, n_teams: int) -> list[Callable[[Batch], Moves]]:
+    def rota(self, n_teams: int, may_rotate: bool) -> list[Callable[[Batch], Moves]]:
         """The kinds of move that can help here, as often as each is to take its turn."""
         layout = self.layout
         has_bench = (self._low < self._high)[:-1].any()
         is_bonded = len(np.unique(self._bond)) < len(self._bond)
         has_choices = len(set(layout.by_kind.task)) > 1 or layout.rules.has_roles
-        rota = [self.swaps] * (n_teams > 1) + [self.replacements] * bool(has_bench)
+        rotates = may_rotate and n_teams >= FEWEST_TEAMS_TO_ROTATE
+        rota = [self.rotations if rotates else self.swaps] * (n_teams > 1)
+        rota += [self.replacements] * bool(has_bench)
         return [*rota, *rota, *[self.jumps] * (is_bonded or has_choices or not rota)]
 
+    def rotations(self, chains: Batch) -> Moves:
+        """Every team lets one member go, and these are dealt out again by a best assignment."""
+        from scipy.optimize import linear_sum_assignment
+
+        n_chains, n_teams, width = chains.members.shape
+        has_sides = self.layout.rules.sides is not None
+        place = self.rng.integers(width, size=(n_chains, 1 if has_sides else n_teams))
+        place = np.broadcast_to(place, (n_chains, n_teams))
+        every, teams = np.arange(n_chains)[:, None], np.arange(n_teams)
+        leaving = chains.members[every, teams, place]
+        energy = self._forecast(chains, self.local[leaving], place)[:, 0]
+        energy[:, teams, teams] = 0
+        luck = self._luck(energy.shape)
+        energy -= luck * np.float32(1 + self.doubt)
+        source = np.array([linear_sum_assignment(table)[1] for table in energy])
+
+        # A move is one cycle of the assignment, named after its lowest team.
+        follow, move = (every * n_teams + source).ravel(), np.arange(source.size)
+        for _ in range(n_teams.bit_length()):
+            move, follow = np.minimum(move, move[follow]), follow[follow]
+        chain, row = np.nonzero(source != teams)
+        members, giver = chains.members[chain, row], source[chain, row]
+        members[np.arange(len(row)), place[chain, row]] = leaving[chain, giver]
+        gained = luck[chain, row, giver] - luck[chain, row, row]
+        return Moves(
+            move[chain * n_teams + row], chain, row, members, chains.kind[chain, row], gained
+        )
+
     def swaps(self, chains: Batch) -> Moves:
-        """Half of the teams each pick a swap with one of the other half, by the guides."""
+        """Half of the teams each pick the best of all swaps with the other half."""
         n_chains, n_teams, width = chains.members.shape
         order = self.rng.permutation(n_teams)
         halves = order[: n_teams // 2], order[n_teams // 2 :]
         ours, theirs = (Batch(chains.members[:, rows], chains.kind[:, rows]) for rows in halves)
-        there, back = self._change(ours, theirs), self._change(theirs, ours)
+        there, back = self._exchange_table(ours, theirs), self._exchange_table(theirs, ours)
         # Axes: chain, our team, our place, their place, their team.
         energy = np.add(there.transpose(0, 2, 1, 3, 4), back.transpose(0, 4, 3, 1, 2), order="C")
         if self.layout.rules.sides is not None:
             energy += _NEVER * ~np.eye(width, dtype=bool)[..., None]
-        best, luck, hopeful = self._pick(energy.reshape(n_chains, len(halves[0]), -1))
-        chain, our_team = np.nonzero(hopeful)
-        our_place, their_place, their_team = np.unravel_index(best[hopeful], energy.shape[2:])
+        chain, our_team, best, luck = self._pick(energy.reshape(n_chains, len(halves[0]), -1))
+        our_place, their_place, their_team = np.unravel_index(best, energy.shape[2:])
 
         rows = np.column_stack([halves[0][our_team], halves[1][their_team]])
         members, each = chains.members[chain[:, None], rows], np.arange(len(chain))
         leaving = members[each, 0, our_place]
         members[each, 0, our_place] = members[each, 1, their_place]
         members[each, 1, their_place] = leaving
-        moves = Moves(chain, rows, members, chains.kind[chain[:, None], rows], luck[hopeful])
-        return moves.select(_first_claims(chain * n_teams + rows[:, 1]))
+        first = _first_claims(chain * n_teams + rows[:, 1])
+        chain, rows = chain[first], rows[first]
+        return Moves.of(
+            chain, rows, Batch(members[first], chains.kind[chain[:, None], rows]), luck[first]
+        )
 
     def replacements(self, chains: Batch) -> Moves:
         """Each team picks a member to let go and an agent with room to take in, or only one."""
@@ -90,42 +139,36 @@ class Mover:
         load = np.bincount((chain * side + teams % side).ravel(), minlength=n_chains * side)
         load = load.reshape(n_chains, side) * (self.agents != NOBODY)
         bench = np.flatnonzero((load < self._high).any(axis=0))
-        newcomers = np.tile(self.local[self.agents[bench]], (n_chains, 1))
-        energy = self._forecast(chains, newcomers).transpose(0, 2, 1, 3)
+        arrival = (_NEVER * (load >= self._high) + self.crowding * load)[:, None, None, bench]
         own = load[chain, teams]
-        energy = (
-            energy + (_NEVER * (load >= self._high) + self.crowding * load)[:, None, None, bench]
-        )
-        energy += (_NEVER * (own <= self._low[teams]) - self.crowding * (own - 1))[..., None]
+        departure = (_NEVER * (own <= self._low[teams]) - self.crowding * (own - 1))[..., None]
+        newcomers = np.tile(self.local[self.agents[bench]], (n_chains, 1))
+        energy = self._forecast(chains, newcomers).transpose(0, 2, 1, 3) + arrival + departure
         if (sides := self.layout.rules.sides) is not None:
             energy += _NEVER * (np.append(sides, NOBODY)[self.agents[bench]] != np.c_[:width])
-        best, luck, hopeful = self._pick(energy.reshape(n_chains, n_teams, -1))
-        chain, row = np.nonzero(hopeful)
-        place, arriving = np.divmod(best[hopeful], len(bench))
+        chain, row, best, luck = self._pick(energy.reshape(n_chains, n_teams, -1))
+        place, arriving = np.divmod(best, len(bench))
 
         members, each = chains.members[chain, row], np.arange(len(chain))
         leaving, members[each, place] = members[each, place], self.agents[bench[arriving]]
-        moves = Moves(
-            chain, row[:, None], members[:, None], chains.kind[chain, row, None], luck[hopeful]
-        )
-        # An agent's load may change only once in a step.
+        # An agent may arrive only once in a step, and leave only once.
         is_first = np.ones(len(each), bool)
         for agent in leaving, members[each, place]:
             claims = np.where(agent == NOBODY, -1 - each, chain * len(self.local) + agent)
             is_first &= np.isin(each, _first_claims(claims))
-        return moves.select(is_first)
+        return Moves(each, chain, row, members, chains.kind[chain, row], luck).select(is_first)
 
     def jumps(self, chains: Batch) -> Moves:
         """Blind moves that the guides cannot see: several members at once, roles, and tasks."""
         rng, layout, (n_chains, n_teams) = self.rng, self.layout, chains.kind.shape
         choices = [self._exchange] * 2 * (n_teams > 1) + [self._recast] * layout.rules.has_roles
         choices += [self._reassign] * (len(layout.kinds) > len(layout.pools))
-        change = choices[rng.integers(len(choices))] if choices else self._recast
-        together = 2 if change == self._exchange else 1
-        rows = rng.permutation(n_teams)[: n_teams - n_teams % together].reshape(-1, together)
+        change = choices[rng.integers(len(choices))] if choices else self._reassign
+        at_once = 2 if change == self._exchange else 1
+        rows = rng.permutation(n_teams)[: n_teams - n_teams % at_once].reshape(-1, at_once)
         chain, rows = np.repeat(np.arange(n_chains), len(rows)), np.tile(rows, (n_chains, 1))
         teams = Batch(chains.members[chain[:, None], rows], chains.kind[chain[:, None], rows])
-        return Moves(chain, rows, *change(teams), rng.exponential(size=len(chain)))
+        return Moves.of(chain, rows, change(teams), rng.exponential(size=len(chain)))
 
     def _exchange(self, teams: Batch) -> Batch:
         """Two teams trade some members or all. Those who are bonded tend to leave together."""
@@ -140,57 +183,61 @@ class Mover:
         return teams._replace(members=np.where(taken[:, None], members[:, ::-1], members))
 
     def _recast(self, teams: Batch) -> Batch:
-        if not self.layout.rules.has_roles:
-            return teams
         return teams._replace(members=self.rng.permuted(teams.members, axis=-1))
 
     def _reassign(self, teams: Batch) -> Batch:
-        pool = self.layout.by_kind.pool
-        first, after = (
-            np.searchsorted(pool, np.take(pool, teams.kind), s) for s in ("left", "right")
-        )
+        pools = self.layout.by_kind.pool
+        pool = np.take(pools, teams.kind)
+        first, after = np.searchsorted(pools, pool), np.searchsorted(pools, pool, "right")
         return teams._replace(kind=self.rng.integers(first, after))
 
-    def _change(self, teams: Batch, others: Batch) -> np.ndarray:
+    def _exchange_table(self, teams: Batch, others: Batch) -> np.ndarray:
         """Chains × places × teams × the others' places × the other teams."""
         n_chains, n_others, width = others.members.shape
         newcomers = self.local[others.members].transpose(0, 2, 1).reshape(n_chains, -1)
         return self._forecast(teams, newcomers).reshape(n_chains, width, -1, width, n_others)
 
-    def _forecast(self, teams: Batch, newcomers: np.ndarray) -> np.ndarray:
-        """The change in energy from each newcomer in each place, and `_NEVER` if sizes forbid."""
-        seated, task = self.local[teams.members], self.layout.task_of(teams.kind)
-        places = seated.transpose(0, 2, 1)[..., None]
-        energy = np.zeros((*places.shape[:3], newcomers.shape[1]), np.float32)
+    def _forecast(
+        self, teams: Batch, newcomers: np.ndarray, place: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The change in energy from each newcomer in each place, or in one place of each team."""
+        offer = Offer.of(
+            self.local[teams.members], self.layout.task_of(teams.kind), newcomers, place
+        )
+        offer = offer._replace(is_barred=self._barred(offer, teams.kind))
+        energy = np.zeros((*offer.leaving.shape, newcomers.shape[1]), np.float32)
         for weight, guide in self.guides:
-            energy += np.float32(weight) * guide.change(seated, task, newcomers)
-        newcomers = newcomers[:, None, None]
-        if self._sizes_vary or (newcomers == NOBODY).any():
-            kinds, sizes = self.layout.by_kind, sizes_of(seated)
-            is_full = (sizes >= np.take(kinds.most, teams.kind))[:, None, :, None]
-            is_least = (sizes <= np.take(kinds.least, teams.kind))[:, None, :, None]
-            is_empty = places == NOBODY
-            barred = np.where(newcomers == NOBODY, is_empty | is_least, is_empty & is_full)
-            np.putmask(energy, barred, _NEVER)
-        if self.layout.overlaps:
-            np.putmask(
-                energy,
-                (places == newcomers).any(1, keepdims=True) & (newcomers != NOBODY)
-                | (places == newcomers),
-                _NEVER,
-            )
-        return energy
+            energy += np.float32(weight) * guide.change(offer)
+        return energy if offer.is_barred is None else np.where(offer.is_barred, _NEVER, energy)
 
-    def _pick(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each team: its best move after luck, that luck, and whether the move seems to pay."""
-        if len(self._luck) < energy.size + _LUCK_IN_STOCK:
-            self._luck = self.rng.standard_exponential(energy.size + _LUCK_IN_STOCK, np.float32)
-        start = self.rng.integers(_LUCK_IN_STOCK)
-        luck = self._luck[start : start + energy.size].reshape(energy.shape)
-        energy -= luck * np.float32(1 + self.doubt) if self.doubt else luck
+    def _barred(self, offer: Offer, kind: np.ndarray) -> np.ndarray | None:
+        """The changes that would give a team a wrong size, or one agent twice."""
+        arriving, barred = offer.newcomers[:, None, None], None
+        if self._sizes_vary or arriving.min() == NOBODY:
+            kinds, sizes = self.layout.by_kind, sizes_of(offer.teams)
+            is_full = (sizes >= np.take(kinds.most, kind))[:, None, :, None]
+            is_least = (sizes <= np.take(kinds.least, kind))[:, None, :, None]
+            is_empty = offer.leaving[..., None] == NOBODY
+            barred = np.where(arriving == NOBODY, is_empty | is_least, is_empty & is_full)
+        if self.layout.overlaps:
+            is_there = (offer.seated[..., None] == arriving).any(axis=1, keepdims=True)
+            barred = (is_there & (arriving != NOBODY)) | (False if barred is None else barred)
+        return barred
+
+    def _pick(self, energy: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The chain and team, best move and luck of each team that has a move that seems to pay."""
+        luck = self._luck(energy.shape)
+        energy -= luck * np.float32(1 + self.doubt)
         best = energy.argmin(axis=-1)
-        flat = best + np.arange(best.size).reshape(best.shape) * energy.shape[-1]
-        return best, luck.take(flat), energy.take(flat) < 0
+        chain, team = np.nonzero(energy.min(axis=-1) < 0)
+        return chain, team, best[chain, team], luck[chain, team, best[chain, team]]
+
+    def _luck(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Exponential noise, cut from a stock, since drawing it would take most of a step."""
+        if len(self._stock) < (size := math.prod(shape)) + _LUCK_IN_STOCK:
+            self._stock = self.rng.standard_exponential(size + _LUCK_IN_STOCK, np.float32)
+        start = self.rng.integers(_LUCK_IN_STOCK)
+        return self._stock[start : start + size].reshape(shape)
 
 
 def _first_claims(keys: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from hgt_jax.matching.teams.layout import Batch, Layout
 from hgt_jax.messages import Option
 
 MOST_PAIRS = 130_000
-_MOST_WORK = 4 * 10**7  # nodes times edges for blossoms, which take about a microsecond for each
+_MOST_WORK = 4 * 10**7  # nodes times edges for blossoms, which take about 2 µs for each
 _STEPS = 2**40  # into which each aim's range of costs is divided
 
 
@@ -35,7 +35,7 @@ class NetworkSelection(Selection):
 
     def any_batch(self, rng: np.random.Generator) -> Batch | None:
         self._order = rng.permutation(len(self.task))
-        return self._heaviest(self._with(rng.random(len(self.task))), self._open)
+        return self._heaviest(self._weights, self._open)
 
     def best(self, costs: np.ndarray, batch: Batch) -> tuple[Batch, float]:
         batch = self._heaviest(self._with(costs), self._open) or batch
@@ -85,7 +85,7 @@ class NetworkSelection(Selection):
 def _too_large() -> InputError:
     return InputError(
         Option("solver", "networkx"),
-        " suits about 400 agents with one partner each, 50 with four each, or 700 on two sides. "
+        " takes up to about 400 agents with one partner each, 50 with four each, or 700 on two sides. "
         "This is more than that, so use ",
         Option("solver", "auto"),
         ".",

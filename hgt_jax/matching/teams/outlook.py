@@ -32,7 +32,11 @@ class Outlook:
         self.met = np.where(self._bonded, -_NEVER, times + _NEVER * ~is_open)
         # Agents of one class can trade places without breaking a rule on whole teams.
         traits = [rules.groups, *([] if rules.sides is None else [rules.sides])]
-        traits += [c.codes for c in rules.columns("balance", "no_lone") if not c.is_measure or c.rule.name == "no_lone"]
+        traits += [
+            c.codes
+            for c in rules.columns("balance", "no_lone")
+            if not c.is_measure or c.rule.name == "no_lone"
+        ]
         traits = [trait[self.agents] for trait in traits] + [is_bonded * (self.agents + 1)]
         self.classes = np.unique(traits, axis=1, return_inverse=True)[1].ravel()
         self._is_unruled = not self.classes.any() and (is_open | (times > 0)).all()
@@ -56,7 +60,9 @@ class Outlook:
             claims = 0 if layout.rules.claim is None else layout.rules.claim[self.agents]
             turns = np.where(layout.low[self.agents] == 0, claims, np.inf)
             now = np.unique([self.classes, turns], axis=1, return_inverse=True)[1].ravel()
-            schedule = self._searched(np.stack([now, self.classes]), wanted or _MOST_ROUNDS_TO_SEARCH)
+            schedule = self._searched(
+                np.stack([now, self.classes]), wanted or _MOST_ROUNDS_TO_SEARCH
+            )
         return [self._as_batch(teams, self.batch) for teams in schedule]
 
     def jointly(self, plan: list[Batch]) -> list[Batch]:
@@ -100,7 +106,9 @@ class Outlook:
         found = np.bincount(team_of[team_of != RESTING])
         order = np.arange(len(sizes))
         if not np.array_equal(found, sizes):
-            order[np.argsort(-sizes, kind="stable")] = np.argsort(-found, kind="stable")[: len(sizes)]
+            order[np.argsort(-sizes, kind="stable")] = np.argsort(-found, kind="stable")[
+                : len(sizes)
+            ]
         members = np.full_like(like.members, NOBODY)
         for row, label in zip(members, order, strict=True):
             team = self.rng.permutation(self.agents[team_of == label])

@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from hgt_jax.matching import notes
 from hgt_jax.matching.meetings import Meetings, bars_all_repeats
 from hgt_jax.matching.members import in_order, mates_of, sizes_of, stacked
 from hgt_jax.matching.program import OutOfTimeError, UnexplainedError
 from hgt_jax.matching.result import Budget, Matching, time_limit_note
 from hgt_jax.matching.rules import Rules
-from hgt_jax.matching.teams import aims, notes
+from hgt_jax.matching.teams import aims
 from hgt_jax.matching.teams.aims import Aim
 from hgt_jax.matching.teams.candidates import candidates
 from hgt_jax.matching.teams.deal import deal
@@ -32,9 +33,7 @@ _ROUNDS_AHEAD = 3  # that are provided for at the cost of values or of even mean
 _LIFTS = 1.0, 0.3, 0.1  # each target for the weakest team, as a share of the way to the mean
 
 
-def solve_teams(
-    rng: np.random.Generator, values: Values, rules: Rules, budget: Budget
-) -> Matching:
+def solve_teams(rng: np.random.Generator, values: Values, rules: Rules, budget: Budget) -> Matching:
     """The best batch that is found by the deadline."""
     forming = Forming(rng, lay_out(rules), budget)
     appraise = None if values is None else Appraiser(values, rules)
@@ -52,9 +51,7 @@ class Forming:
         bound: What the free teams' total is proved not to exceed.
     """
 
-    def __init__(
-        self, rng: np.random.Generator, layout: Layout, budget: Budget
-    ) -> None:
+    def __init__(self, rng: np.random.Generator, layout: Layout, budget: Budget) -> None:
         self.rng, self.layout, self.effort = rng, layout, budget.effort
         self.rounds_ahead = max(budget.rounds_ahead, _ROUNDS_AHEAD)
         self.deadline = max(budget.deadline, time.monotonic() + _LEAST_TIME_FOR_RULES)
@@ -218,7 +215,11 @@ class Forming:
             self.pursue(worth.tie_break(mean, Meetings.of(rules)))
 
     def _pursue_total(self, worth: Worth, total: Aim) -> None:
-        if total.of_batch is None or self.layout.rules.solver == "networkx" or not (listed := self._selection()):
+        if (
+            total.of_batch is None
+            or self.layout.rules.solver == "networkx"
+            or not (listed := self._selection())
+        ):
             self.bound = -self.pursue(total)
             return
         costs = total.cost(listed.teams.members, listed.task)

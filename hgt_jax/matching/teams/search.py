@@ -44,13 +44,21 @@ class Search:
         is_open_ended = aim.enough(members) == -np.inf
         try:
             for _ in range(1 if is_open_ended else _MOST_PASSES):
-                before, blocks = aim.total(members, self.layout.task_of(kind)), [*self._blocks(batch)]
+                before, blocks = (
+                    aim.total(members, self.layout.task_of(kind)),
+                    [*self._blocks(batch)],
+                )
                 for index, (rows, bench) in enumerate(blocks):
                     if (left := self.deadline - time.monotonic()) < 0:
                         raise OutOfTimeError
                     deadline = time.monotonic() + left / (len(blocks) - index)
-                    members[rows], kind[rows] = self._anneal(batch, rows, bench, [*held, aim], deadline)
-                if len(blocks) == 1 or aim.total(members, self.layout.task_of(kind)) >= 0.9 * before:
+                    members[rows], kind[rows] = self._anneal(
+                        batch, rows, bench, [*held, aim], deadline
+                    )
+                if (
+                    len(blocks) == 1
+                    or aim.total(members, self.layout.task_of(kind)) >= 0.9 * before
+                ):
                     break
         except OutOfTimeError:
             self.is_hurried = True
@@ -73,7 +81,12 @@ class Search:
             yield blocks[turn % len(blocks)], benches[turn % len(benches)]
 
     def _anneal(
-        self, batch: Batch, rows: np.ndarray, bench: np.ndarray, aims: Sequence[Aim], deadline: float
+        self,
+        batch: Batch,
+        rows: np.ndarray,
+        bench: np.ndarray,
+        aims: Sequence[Aim],
+        deadline: float,
     ) -> Batch:
         layout, (*held, aim) = self.layout, aims
         start = Batch(batch.members[rows], batch.kind[rows])

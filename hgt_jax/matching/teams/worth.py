@@ -10,13 +10,14 @@ from hgt_jax.matching.keys import encode
 from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.members import NOBODY, both_mates, has_twice, loads_of, mates_of, sizes_of
 from hgt_jax.matching.teams.aims import Aim, pair_aim, square_guide
-from hgt_jax.matching.teams.guides import Guide, fitted, samples_to_fit
+from hgt_jax.matching.teams.guides import Guide, TrueGuide, fitted, samples_to_fit
 from hgt_jax.matching.teams.layout import Batch, Layout
+from hgt_jax.matching.teams.moves import FEWEST_TEAMS_TO_ROTATE
 from hgt_jax.matching.values import Appraiser
 
 _PROBES = 64  # swaps that are tried, to learn the scale of the values
 _ROUNDING = 1e-5  # of the values' spread: single precision, with room for sums
-_HEAT = 0.11, 0.035  # in standard deviations of what a random swap changes
+_HEAT = 0.07, 0.01  # in standard deviations of what a random swap changes
 _PRICE_OF_A_REPEAT = 0.25  # as bad as a team half a standard deviation from the mean
 
 
@@ -84,16 +85,27 @@ class Worth:
         values, unit = self.appraise.values, self._unit
         is_spread = self.layout.overlaps and bool(values.mate_penalty or values.agent_penalty)
         slack = 2 * self.swing * np.sqrt(self.layout.n_teams) if self.is_tied else 0.0
+        # A quick function needs no forecast, if each step asks for only teams² values.
+        rotates = (
+            self.layout.n_teams >= FEWEST_TEAMS_TO_ROTATE
+            and (self.layout.low == self.layout.high).all()
+        )
+        is_direct = rotates and self.appraise.blocks is None and not values.is_slow
         return Aim(
-            lambda members, task: -self.appraise(members, task),
-            lambda agents: [self._guide(agents)],
+            self._cost,
+            lambda agents: [
+                TrueGuide(self._cost, np.append(agents, NOBODY))
+                if is_direct
+                else self._guide(agents)
+            ],
             enough=lambda members: -np.inf,
             heat=(_HEAT[0] * unit, _HEAT[1] * unit),
             grain=max(slack, unit / 100),
             of_batch=self._overlap if is_spread else None,
             crowding=values.agent_penalty,
             slack=slack,
-            is_dear=self.appraise.blocks is None,
+            is_dear=self.appraise.blocks is None and not is_direct,
+            is_count=False,
         )
 
     def lift(self, target: float, reach: float) -> Aim:
@@ -121,13 +133,19 @@ class Worth:
             met = Guide.of(_PRICE_OF_A_REPEAT * meetings.times_met(agents[:, None], agents))
             return [Guide(even.pairs + met.pairs, even.levels)]
 
-        return Aim(cost, guides, heat=(0.05, 0.001), is_dear=self.appraise.blocks is None)
+        return Aim(
+            cost, guides, heat=(0.05, 0.001), is_dear=self.appraise.blocks is None, is_count=False
+        )
+
+    def _cost(self, members: np.ndarray, task: np.ndarray) -> np.ndarray:
+        return -self.appraise(members, task)
 
     def _shaped(self, shape: Callable[[np.ndarray], np.ndarray]) -> Aim:
         return Aim(
             lambda members, task: shape(-self.appraise(members, task)),
             lambda agents: [replace(self._guide(agents), shape=shape, doubt=0.0)],
             is_dear=self.appraise.blocks is None,
+            is_count=False,
         )
 
     def _guide(self, agents: np.ndarray) -> Guide:

@@ -28,15 +28,20 @@ def on_balance(rules: Rules, members: np.ndarray) -> Iterator[str]:
         if not filled.any():
             yield f'No member has a value for "{column.rule.value}", so it was not balanced.'
         elif column.is_measure:
-            values, counts = np.where(filled, column.values[members], 0), filled.sum(axis=1)
-            means = values.sum(axis=1)[counts > 0] / counts[counts > 0]
-            yield (
-                f'Balance of "{column.rule.value}": the teams\' means are '
-                f"{span(means.min(), means.max())}, and the overall mean is "
-                f"{values.sum() / counts.sum():.4g}."
-            )
+            yield on_means(column, members)
         else:
             yield _on_shares(column, members)
+
+
+def on_means(column: Column, members: np.ndarray) -> str:
+    """The range of the teams' means of a column of numbers."""
+    filled = column.by_place(members) != BLANK
+    sums, counts = np.where(filled, column.values[members], 0).sum(axis=1), filled.sum(axis=1)
+    means = sums[counts > 0] / counts[counts > 0]
+    return (
+        f'Balance of "{column.rule.value}": the teams\' means are '
+        f"{span(means.min(), means.max())}, and the overall mean is {sums.sum() / counts.sum():.4g}."
+    )
 
 
 def _on_shares(column: Column, members: np.ndarray) -> str:
