@@ -6,6 +6,9 @@ import jax
 import pytest
 from hypothesis import settings
 
+from hgt_jax import Study
+from tests import made_up
+
 settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("quick")
 
@@ -38,3 +41,9 @@ def browser():
     quiet = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
     with api.sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+
+@pytest.fixture(scope="session")
+def class_study():
+    """Teams of three and four on two tasks, with a level per pupil, and one batch to come."""
+    return Study(made_up.marks_of_teams(), task="task")

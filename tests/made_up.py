@@ -38,3 +38,20 @@ def plain(family="bernoulli", **more):
 def in_true_order(probabilities, types):
     """For each true type, the fitted one that holds most of its agents."""
     return np.array([probabilities[types == k].sum(0).argmax() for k in range(types.max() + 1)])
+
+
+PUPILS = ["<b>", "$x$", "Zoë", *(f"pupil {letter}" for letter in "abcdefghijk")]
+PUPIL_LEVELS = np.linspace(-9, 9, len(PUPILS))
+
+
+def marks_of_teams():
+    """A mark is 60, the members' levels and noise, and 12 more in the lab. Batch 4 is pending."""
+    rng, rows = np.random.default_rng(0), []
+    for batch in [1, 2, 3] * 10 + [4]:
+        for team in np.split(rng.permutation(len(PUPILS)), [3, 6, 10]):
+            task = rng.choice(["essay", "<i>lab"])
+            mark = 60 + PUPIL_LEVELS[team].sum() + 12 * (task != "essay") + rng.normal(0, 3)
+            names = {f"agent_{end}": PUPILS[i] for end, i in zip("abcd", team, strict=False)}
+            rows.append({"batch": batch, **names, "task": task, "outcome": round(mark, 1)})
+    results = pd.DataFrame(rows)
+    return results.assign(outcome=results["outcome"].where(results["batch"] < 4))

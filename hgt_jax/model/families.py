@@ -25,6 +25,7 @@ class Facts(NamedTuple):
     """What lets the package treat a family better than a distribution that it knows nothing of."""
 
     built_in: bool = False  # its priors are defaults, which a hierarchy may replace
+    is_chance: bool = False  # expected outcomes are probabilities
     counts_trials: bool = False
     counts_events: bool = False  # the variance grows with the mean, without limit
     measures: bool = False  # theta is a location, and a parameter "precision" sets the noise
@@ -217,6 +218,7 @@ _ALL = (
         support=constraints.boolean,
         in_words="0 or 1 (no or yes)",
         closed_form=BetaBinomial(),
+        known=Facts(is_chance=True),
     ),
     _BuiltIn(
         "binomial",
@@ -225,7 +227,7 @@ _ALL = (
         support=constraints.nonnegative_integer,
         in_words="a whole number from 0 to the number of trials",
         closed_form=BetaBinomial(),
-        known=Facts(counts_trials=True, largest_count=1e4),
+        known=Facts(is_chance=True, counts_trials=True, largest_count=1e4),
     ),
     _gaussian("gaussian", shared=True),
     _gaussian("gaussian-per-cell", shared=False),

@@ -1,7 +1,22 @@
-"""Pictures of fits and simulations. Each draws on `ax` or a new figure, and returns the axes."""
+"""Pictures of fits, teams and simulations. Each draws on `ax` or a new figure, and returns it."""
 
 from hgt_jax.plots.blocks import outcomes, theta, type_probabilities
+from hgt_jax.plots.chords import network
 from hgt_jax.plots.curves import elbo, learning, regret
-from hgt_jax.plots.pairing import network
+from hgt_jax.plots.estimates import explained, levels, tasks
+from hgt_jax.plots.groups import team_mates, teams
 
-__all__ = ["elbo", "learning", "network", "outcomes", "regret", "theta", "type_probabilities"]
+__all__ = [
+    "elbo",
+    "explained",
+    "learning",
+    "levels",
+    "network",
+    "outcomes",
+    "regret",
+    "tasks",
+    "team_mates",
+    "teams",
+    "theta",
+    "type_probabilities",
+]

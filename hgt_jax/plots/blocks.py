@@ -19,7 +19,19 @@ _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 
 
 def theta(fit: Fit, ax: Axes | None = None) -> Axes:
-    """The outcome of each pair of types with its 90% interval, in the order of `fit.theta`."""
+    """The outcome of each pair of types with its 90% interval, in the order of `fit.theta`.
+
+    Args:
+        fit: What `Study.fit` returned.
+        ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
+
+    >>> from hgt_jax import Study, draw_results
+    >>> theta(Study(draw_results("k2")[0]).fit()).get_xlabel()
+    'Outcome, with 90% interval'
+    """
     table = fit.theta
     rows, crowded = np.arange(len(table)), len(table) > _MOST_ROWS
     ax = style.axes(ax, height=1.2 + 0.24 * min(len(table), _MOST_ROWS))
@@ -46,7 +58,19 @@ def theta(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def type_probabilities(fit: Fit, ax: Axes | None = None) -> Axes:
-    """A row per agent and a column per type, darker where likelier. Rows are sorted by type."""
+    """A row per agent and a column per type, darker where likelier. Rows are sorted by type.
+
+    Args:
+        fit: What `Study.fit` returned.
+        ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
+
+    >>> from hgt_jax import Study, draw_results
+    >>> len(type_probabilities(Study(draw_results("k2")[0]).fit()).get_yticks())
+    32
+    """
     table = fit.type_probabilities.iloc[_by_type(fit)[0]]
     named = len(table) <= style.MOST_NAMES
     ax = style.axes(ax, height=1.5 + 0.13 * len(table) if named else 5)
@@ -65,12 +89,26 @@ def type_probabilities(fit: Fit, ax: Axes | None = None) -> Axes:
 def outcomes(fit: Fit, ax: Axes | None = None) -> Axes:
     """The mean outcome of each pair, with agents sorted by type. Untried pairs are hatched.
 
-    In a large study, each cell pools the pairs of a few agents of one type.
+    A larger team counts for every two of its members. In a large study, each cell pools the pairs
+    of a few agents of one type.
+
+    Args:
+        fit: What `Study.fit` returned.
+        ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
+
+    >>> from hgt_jax import Study, draw_results
+    >>> outcomes(Study(draw_results("k2")[0]).fit()).get_xlabel()
+    'Agents, by likeliest type'
     """
     history, assumptions = fit.posterior.history, fit.posterior.assumptions
     rows, columns = _Margin.of(fit, side=0), _Margin.of(fit, side=1)
-    first, second, values = history.first, history.second, history.outcome / history.trials
-    if not assumptions.roles_differ:
+    mates, teams = history.mates()
+    (first, second), values = mates.T, (history.outcome / history.trials)[teams]
+    by_role = assumptions.roles_differ and history.only_pairs
+    if not by_role:
         first, second, values = np.r_[first, second], np.r_[second, first], np.tile(values, 2)
     places, edges = (rows.places[first], columns.places[second]), (rows.edges, columns.edges)
     totals = np.histogram2d(*places, bins=edges, weights=values)[0]
@@ -87,7 +125,7 @@ def outcomes(fit: Fit, ax: Axes | None = None) -> Axes:
         ax.hlines(rows.borders[1:-1], 0, size[0], colour, linewidth=width)
         ax.vlines(columns.borders[1:-1], 0, size[1], colour, linewidth=width)
     ax.set(xlim=(0, size[0]), ylim=(size[1], 0))
-    roles = ("First agent", "Second agent") if assumptions.roles_differ else ("Agents",) * 2
+    roles = ("First agent", "Second agent") if by_role else ("Agents",) * 2
     rows.label(ax.yaxis, roles[0])
     columns.label(ax.xaxis, roles[1])
     ax.tick_params(length=0)
@@ -107,7 +145,8 @@ class _Margin(NamedTuple):
     @classmethod
     def of(cls, fit: Fit, side: int) -> "_Margin":
         order, types = _by_type(fit)
-        if (sides := fit.posterior.assumptions.sides) is not None:
+        sides = fit.posterior.assumptions.sides
+        if sides is not None and fit.posterior.history.only_pairs:
             order = order[sides[order] == side]
         places = np.full(len(types), -1)
         places[order] = np.arange(len(order))

@@ -19,7 +19,19 @@ _CHARACTERS = 44  # that fit along an axis
 
 
 def learning(fit_or_simulation: Fit | pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """For a fit, each batch's outcome against random pairing; for a simulation, false labels."""
+    """For a fit, each batch's outcome against random teams; for a simulation, false labels.
+
+    Args:
+        fit_or_simulation: What `Study.fit` or `simulate` returned.
+        ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
+
+    >>> from hgt_jax import Study, draw_results
+    >>> learning(Study(draw_results("k2")[0]).fit()).get_ylabel()
+    'Mean outcome'
+    """
     if isinstance(fit_or_simulation, Fit):
         return _against_random(fit_or_simulation, ax)
     ax = _by_policy(fit_or_simulation, "false_label_rate", "Agents given the wrong type", ax)
@@ -28,12 +40,36 @@ def learning(fit_or_simulation: Fit | pd.DataFrame, ax: Axes | None = None) -> A
 
 
 def regret(simulation: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Each policy's mean regret by batch, ± 1 standard error, from the table of `simulate`."""
+    """Each policy's mean regret by batch, ± 1 standard error.
+
+    Args:
+        simulation: What `simulate` returned.
+        ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
+
+    >>> from hgt_jax import simulate
+    >>> len(regret(simulate("k2", "hgt", reps=2)).lines)
+    1
+    """
     return _by_policy(simulation, "regret", "Regret: output lost against the oracle", ax)
 
 
 def elbo(fit_or_estimate: Fit | Estimate, ax: Axes | None = None) -> Axes:
-    """The ELBO by step. A sampler has none, so each chain's log likelihood is drawn instead."""
+    """The ELBO by step. A sampler has none, so each chain's log likelihood is drawn instead.
+
+    Args:
+        fit_or_estimate: What `Study.fit` or `fit_em` returned.
+        ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
+
+    >>> from hgt_jax import Study, draw_results
+    >>> elbo(Study(draw_results("k2")[0]).fit()).get_xlabel()
+    'Draw'
+    """
     source = fit_or_estimate.posterior if isinstance(fit_or_estimate, Fit) else fit_or_estimate
     chains = getattr(source, "log_likelihood", None)
     if source.elbo_trace is None and chains is None:
@@ -66,7 +102,9 @@ def _against_random(fit: Fit, ax: Axes | None) -> Axes:
     [random] = ax.plot(
         np.add.outer(places, (-0.5, 0.5)).ravel(), table["random"].repeat(2), "--", color=style.GREY
     )
-    style.legend(ax, [(made, "Pairs made"), (observed, "Observed"), (random, "Random pairs")])
+    unit = "teams" if fit.has_teams else "pairs"
+    labels = f"{unit.title()} made", "Observed", f"Random {unit}"
+    style.legend(ax, list(zip((made, observed, random), labels, strict=True)))
 
     names = [style.shorten(name) for name in table["batch"]]
     stride = -(-len(names) // max(1, _CHARACTERS // (max(map(len, names)) + 2)))

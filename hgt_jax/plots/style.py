@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -18,6 +19,7 @@ GREY, FAINT = "#707070", "#E6E6E6"
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # `$x$` is a name, no formula
 MOST_NAMES = 60  # more agents than this go unnamed
 _LONGEST_NAME = 22
+_MOST_MARKS = 300
 
 
 def axes(ax: Axes | None, width: float = 6.4, height: float = 4.0) -> Axes:
@@ -41,6 +43,21 @@ def lighten(ax: Axes, values: Axis) -> None:
     ax.tick_params(color=GREY, left=False)
     ax.set_axisbelow(True)
     values.grid(True, color=FAINT, linewidth=0.8)
+
+
+def intervals(ax: Axes, table: pd.DataFrame, centre: str, *, slim: bool = False) -> None:
+    """A dot, and a line from `lower` to `upper`, for each row of the table from the top down."""
+    rows = np.arange(len(table))
+    crowded = len(table) > _MOST_MARKS  # as a bitmap, or an SVG would hold a path for each
+    width, size = (1, 3) if slim else (2, 6)
+    ax.hlines(rows, table["lower"], table["upper"], GREY, linewidth=width, rasterized=crowded)
+    ax.plot(table[centre], rows, linestyle="", markersize=size, rasterized=crowded, **look(0))
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    lighten(ax, ax.xaxis)
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def shorten(name: object) -> str:
@@ -69,7 +86,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], *, beside: bool = Fa
 
 def is_rate(fit: Fit) -> bool:
     """Whether outcomes are chances, which read best as percentages."""
-    return fit.family in ("bernoulli", "binomial")
+    return fit.posterior.model.family.facts.is_chance
 
 
 def outcome_format(fit: Fit) -> Callable[[float], str]:

@@ -5,6 +5,6 @@ page to show. Those have no script and no inline style, and need only `img-src d
 security policy. All may be called from any thread.
 """
 
-from hgt_jax.report.page import findings, render, stylesheet
+from hgt_jax.report.page import findings, render, stylesheet, team_mates
 
-__all__ = ["findings", "render", "stylesheet"]
+__all__ = ["findings", "render", "stylesheet", "team_mates"]

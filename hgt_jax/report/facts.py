@@ -1,65 +1,129 @@
 """The facts and pictures of a fit. The sentences are in the templates."""
 
+import functools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hgt_jax import plots
-from hgt_jax.plots.style import difference_format, is_rate, outcome_format
+from hgt_jax.messages import Message, Option
+from hgt_jax.plots.style import capitalised, difference_format, is_rate, outcome_format
 from hgt_jax.report.pictures import picture
-from hgt_jax.study import Fit
+from hgt_jax.study import Fit, words
 
 _SURE = 0.9  # the probability from which an agent counts as placed in a type
-_MOST_PICTURED = 21  # pairs of types; more are only listed
+_MOST_PICTURED = 21  # rows of estimates; more are only listed
+_SLIGHT = 0.02  # a share of the variation below which a term is not worth a picture
+
+Facts = dict[str, Any]
 
 
-def facts(fit: Fit) -> dict[str, Any]:
+def facts(fit: Fit) -> Facts:
     """All that the templates may say of a fit."""
-    posterior = fit.posterior
-    minimize = posterior.assumptions.minimize
-    cells = fit.theta.sort_values("mean", ascending=minimize, kind="stable")
-    theta_picture = None
-    if 1 < len(cells) <= _MOST_PICTURED:
-        theta_picture = picture(lambda ax: plots.theta(fit, ax), 0.8 + 0.24 * len(cells))
+    posterior, gain = fit.posterior, fit.gain
     return {
         "fit": fit,
+        "unit": "team" if fit.has_teams else "pair",
+        "n_agents": posterior.history.n_agents,
         "n_outcomes": len(posterior.history),
         "rate": is_rate(fit),
-        "minimize": minimize,
+        "minimize": posterior.assumptions.minimize,
         "roles_differ": posterior.assumptions.roles_differ,
-        "cells": list(cells.itertuples()),
-        "theta_picture": theta_picture,
-        "learning_picture": picture(lambda ax: plots.learning(fit, ax), 3.0),
+        "settled": posterior.convergence.converged,
+        "approximate": posterior.method == "variational",
         "number": outcome_format(fit),
-        "difference": difference_format(fit, max(abs(fit.gain.lower), abs(fit.gain.upper))),
-        "chance": _chance,
-    } | _about_types(fit, cells)
-
-
-def _about_types(fit: Fit, cells: pd.DataFrame) -> dict[str, Any]:
-    posterior, agents = fit.posterior, fit.agents
-    fewest = 1 if posterior.assumptions.sides is None else 2
-    terms = posterior.assumptions
-    # A type without members has only its prior to show, which must not pass for a finding.
-    occupied = cells["type_a"].isin(agents["type"]) & cells["type_b"].isin(agents["type"])
-    return {
-        "n_agents": len(agents),
-        "sides": fewest == 2,
-        "has_types": fit.types > fewest,
-        "types_given": len(posterior.evidence) == 1,
-        "chance_of_count": posterior.evidence[fit.types],
-        "chance_of_none": posterior.evidence.get(fewest, 0.0),
-        "members": agents["type"].value_counts().reindex(fit.type_names, fill_value=0),
-        "compared": list(cells[occupied].itertuples()),
-        "sure": _SURE,
-        "placed": int(np.sum(agents["probability"] >= _SURE)),
-        "individual": bool(terms.effects or terms.traits),
+        "difference": difference_format(fit, max(abs(gain.lower), abs(gain.upper))),
+        "percent": "{:.0%}".format,
+        "capitalised": capitalised,
+        "chance": functools.partial(words.chance, posterior=posterior),
+        "learning_picture": picture(functools.partial(plots.learning, fit), 3.0),
+        "notes": list(map(plainly, [*fit.notes, *words.diagnostics(posterior)])),
+        "variation": _variation(fit),
+        "types": _types(fit),
+        "levels": _levels(fit),
+        "tasks": _tasks(fit),
     }
 
 
-def _chance(probability: float) -> str:
-    """No estimate is certain, so none is rounded to certainty."""
-    if 0.01 <= probability <= 0.99:
-        return f"{probability:.0%}"
-    return "over 99%" if probability > 0.5 else "under 1%"
+def plainly(sentence: str) -> str:
+    """With options in words, since the reader may have used the page, the command or Python."""
+
+    def quoted(option: Option) -> str:
+        name, value = option.name.replace("_", " "), option.value
+        if value is None or value is True:
+            return f"“{name}”"
+        return f"“{name}: {' to '.join(map(str, value)) if isinstance(value, tuple) else value}”"
+
+    return Message(sentence).worded(quoted)
+
+
+def _variation(fit: Fit) -> Facts:
+    *terms, noise = fit.explained.itertuples()
+    terms.sort(key=lambda term: -term.mean)
+    stands_out = terms and terms[0].lower > max([_SLIGHT, *(term.upper for term in terms[1:])])
+    return {
+        "terms": terms,
+        "noise": noise,
+        "leader": terms[0] if stands_out else None,
+        "sure": [term for term in terms if term.lower > _SLIGHT],
+        "picture": picture(functools.partial(plots.explained, fit), 1.2 + 0.4 * len(terms)),
+    }
+
+
+def _types(fit: Fit) -> Facts:
+    posterior, agents = fit.posterior, fit.agents
+    fewest = posterior.assumptions.n_sides
+    chance_of_none = posterior.evidence.get(fewest, 0.0)
+    cells = _best_first(fit, fit.theta)
+    # A type without members has only its prior to show, which must not pass for a finding.
+    occupied = cells["type_a"].isin(agents["type"]) & cells["type_b"].isin(agents["type"])
+    return {
+        "sides": fewest > 1,
+        "found": fit.types > fewest,
+        "given": len(posterior.evidence) == 1,
+        "none_tried": fewest in posterior.evidence,
+        "firm": words.is_unlikely(chance_of_none, posterior) and posterior.convergence.converged,
+        "chance_of_count": posterior.evidence[fit.types],
+        "chance_of_none": chance_of_none,
+        "members": agents["type"].value_counts().reindex(fit.type_names, fill_value=0),
+        "cells": list(cells.itertuples()),
+        "compared": list(cells[occupied].itertuples()),
+        "sure": _SURE,
+        "placed": int(np.sum(agents["probability"] >= _SURE)),
+        "picture": _picture_of_rows(plots.theta, fit, len(cells)) if fit.types > fewest else None,
+    }
+
+
+def _levels(fit: Fit) -> Facts | None:
+    if (table := fit.levels) is None:
+        return None
+    spread = table["mean"].max() - table["mean"].min()
+    distinct = int(np.sum((table["lower"] > 0) | (table["upper"] < 0)))
+    unnamed = functools.partial(plots.levels, fit, named=False)
+    return {
+        "distinct": distinct,
+        "spread": difference_format(fit, spread)(spread),
+        "picture": picture(unnamed, 3.0) if distinct else None,
+    }
+
+
+def _tasks(fit: Fit) -> Facts | None:
+    if fit.tasks is None:
+        return None
+    table = _best_first(fit, fit.tasks)
+    return {
+        "rows": list(table.itertuples()),
+        "tried": list(table[table["outcomes"] > 0].itertuples()),
+        "picture": _picture_of_rows(plots.tasks, fit, len(table)),
+    }
+
+
+def _best_first(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    return table.sort_values("mean", ascending=fit.posterior.assumptions.minimize, kind="stable")
+
+
+def _picture_of_rows(plot: Any, fit: Fit, rows: int) -> str | None:
+    if not 1 < rows <= _MOST_PICTURED:
+        return None
+    return picture(functools.partial(plot, fit), 0.8 + 0.24 * rows)

@@ -1,13 +1,21 @@
 """The whole report, and its parts for other pages."""
 
+import functools
+from collections.abc import Sequence
 from typing import Any
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from hgt_jax.report.facts import facts
+from hgt_jax import plots
+from hgt_jax.plots.meetings import Meetings
+from hgt_jax.report.facts import facts, plainly
+from hgt_jax.report.pictures import picture
 from hgt_jax.study import Fit
+from hgt_jax.tables import members_of
+
+_MOST_IN_GRID = 48  # agents whose names can still be read along the side of a picture
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("hgt_jax.report", "."),
@@ -19,23 +27,40 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def render(fit: Fit, next_pairs: pd.DataFrame) -> str:
-    """The page for a fit and the pairs of `Study.ask`. The same input gives the same text.
+def render(fit: Fit, teams: pd.DataFrame) -> str:
+    """The page for a fit and the teams of `Study.ask`. The same input gives the same text.
 
-    It names no agent's type, because types run from low outcomes to high, and a list of their
-    members would be read as a ranking of people.
+    It names no agent's type or level, because a list of those would be read as a ranking of people.
+    A column `reason` is shown beside the teams.
     """
+    known = facts(fit)
+    if "agent_c" in teams:
+        known["unit"] = "team"
     return _TEMPLATES.get_template("page.html.jinja").render(
-        _found(fit, heading=2),
-        pairs=list(next_pairs.itertuples()),
-        estimated=next_pairs["expected"].notna().any(),
-        sitting_out=next_pairs.attrs.get("sitting_out", []),
+        _with_sections(known, heading=2),
+        teams=list(zip(members_of(teams), teams.itertuples(), strict=True)),
+        batches=list(dict.fromkeys(teams["batch"])),
+        has_tasks="task" in teams,
+        estimated=teams["expected"].notna().any(),
+        sitting_out=teams.attrs.get("sitting_out", []),
+        remarks=list(map(plainly, teams.attrs.get("notes", []))),
+        team_mates=team_mates(fit.rows, list(fit.type_probabilities.index)),
     )
 
 
 def findings(fit: Fit, heading: int = 2) -> Markup:
     """What has been learned and how surely, under headings of this level. It names no agent."""
-    return Markup(_TEMPLATES.get_template("fragment.html.jinja").render(_found(fit, heading)))
+    template = _TEMPLATES.get_template("fragment.html.jinja")
+    return Markup(template.render(_with_sections(facts(fit), heading)))
+
+
+def team_mates(results: pd.DataFrame, agents: Sequence[str] = (), heading: int = 2) -> Markup:
+    """Who has worked with whom, from `Study.results` and `Study.agents`. It needs no outcome."""
+    met, grid = Meetings.of(results, agents), None
+    if met.times.size and len(met.agents) <= _MOST_IN_GRID:
+        grid = picture(functools.partial(plots.team_mates, results, agents), 4.4)
+    template = _TEMPLATES.get_template("team_mates.html.jinja")
+    return Markup(template.render(met=met, picture=grid, heading=heading))
 
 
 def stylesheet() -> str:
@@ -43,6 +68,6 @@ def stylesheet() -> str:
     return _TEMPLATES.get_template("findings.css").render()
 
 
-def _found(fit: Fit, heading: int) -> dict[str, Any]:
-    known = facts(fit) | {"heading": heading}
+def _with_sections(known: dict[str, Any], heading: int) -> dict[str, Any]:
+    known = known | {"heading": heading}
     return known | {"found": _TEMPLATES.get_template("findings.html.jinja").make_module(known)}

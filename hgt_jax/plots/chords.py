@@ -1,4 +1,4 @@
-"""Who is paired with whom, as chords of a circle. Unlike springs, that is quick at any size."""
+"""Who works with whom, as chords of a circle. Unlike springs, that is quick at any size."""
 
 import networkx as nx
 import numpy as np
@@ -6,17 +6,32 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from hgt_jax.errors import InputError
+from hgt_jax.model import History
 from hgt_jax.plots import style
+from hgt_jax.plots.meetings import numbered
 from hgt_jax.study import Fit
 
 _GAP = 0.015  # between types, as a share of the circle
 
 
 def network(pairs: pd.DataFrame | nx.Graph, fit: Fit | None = None, ax: Axes | None = None) -> Axes:
-    """The pairs of `Study.ask`, or any graph. With a fit, agents are grouped by likeliest type.
+    """Agents on a circle, with a line between every two team-mates. Who sits out has no line.
 
-    Those who sit out have no line. Where roles differ, arrows point from the first to the second.
+    Where the two roles of a pair differ, an arrow points from the first to the second.
+
+    Args:
+        pairs: The teams of `Study.ask`, or any graph.
+        fit: If given, agents are grouped by their likeliest type. Otherwise the members of a
+            larger team stand side by side.
+        ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
+
+    >>> from hgt_jax import Study
+    >>> ax = network(Study(roster=["Ana", "Bo", "Cy", "Di", "Eli", "Fay"]).ask(size=3))
+    >>> len(ax.collections[0].get_segments())
+    6
     """
     graph = pairs if isinstance(pairs, nx.Graph) else _as_graph(pairs)
     agents, type_names = list(graph), [] if fit is None else fit.type_names
@@ -36,6 +51,7 @@ def network(pairs: pd.DataFrame | nx.Graph, fit: Fit | None = None, ax: Axes | N
         directed = pairs.is_directed()
     else:
         directed = fit is not None and fit.posterior.assumptions.roles_differ
+        directed &= "agent_c" not in pairs
     _draw_chords(ax, points[ends], arrows=directed and named)
 
     entries = []
@@ -52,13 +68,14 @@ def network(pairs: pd.DataFrame | nx.Graph, fit: Fit | None = None, ax: Axes | N
     return ax
 
 
-def _as_graph(pairs: pd.DataFrame) -> nx.DiGraph:
-    if not {"agent_a", "agent_b"} <= set(pairs):
-        raise InputError("pairs must be a networkx graph, or a table with agent_a and agent_b.")
+def _as_graph(teams: pd.DataFrame) -> nx.DiGraph:
+    names, members = numbered(teams, ())
+    everyone = [*names, *teams.attrs.get("sitting_out", ())]
     graph = nx.DiGraph()
-    everyone = {*pairs["agent_a"], *pairs["agent_b"], *pairs.attrs.get("sitting_out", ())}
+    if members.shape[1] > 2:
+        graph.add_nodes_from(names[member] for member in members[members >= 0])
     graph.add_nodes_from(sorted(everyone, key=str))
-    graph.add_edges_from(zip(pairs["agent_a"], pairs["agent_b"], strict=True))
+    graph.add_edges_from((names[a], names[b]) for a, b in History.of_teams(members).pairs)
     return graph
 
 

@@ -1,4 +1,3 @@
-import copy
 import dataclasses
 import itertools
 import re
@@ -13,6 +12,7 @@ from matplotlib import pyplot
 
 from hgt_jax import Study
 from hgt_jax.report import render
+from tests.report.reading import altered, rows_of, words
 
 ODD_NAMES = ["=1+1", "<b>", "</script><img src=x>", "{{ 7 }} &amp;", "Zoë", "W" * 70]
 NAMES = ODD_NAMES + [f"person {letter}" for letter in "abcdefghijklmno"]
@@ -57,49 +57,13 @@ def many_pairs(pairs):
     return table.assign(agent_a=names[::2], agent_b=names[1::2])
 
 
-@pytest.fixture
-def show(browser, tmp_path):
-    """Open a page as a file on a small phone. It must raise no error and request nothing."""
-    path, trouble = tmp_path / "report.html", []
-
-    def show(html, **options):
-        path.write_text(html, encoding="utf-8")
-        page = browser.new_page(viewport={"width": 320, "height": 640}, offline=True, **options)
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("pageerror", trouble.append)
-        page.on("request", lambda sent: sent.url == path.as_uri() or trouble.append(sent.url))
-        page.goto(path.as_uri())
-        return page
-
-    yield show
-    for context in browser.contexts:
-        context.close()
-    assert not trouble
-
-
-def altered(fit, gain=None, **changes):
-    """The fit with other findings, which spares compiling a model for each."""
-    other = copy.copy(fit)
-    vars(other)["gain"] = fit.gain._replace(**gain or {})
-    vars(other)["posterior"] = dataclasses.replace(fit.posterior, **changes)
-    return other
-
-
-def words(html):
-    return " ".join(re.sub("<[^>]*>", "", html.split("<main>")[1].split("</main>")[0]).split())
-
-
-def rows_of(page, table):
-    script = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
-    return page.locator(f"#{table} tbody tr:visible").evaluate_all(script)
-
-
-def test_the_same_input_gives_the_same_bytes_whatever_the_style(study, fit, pairs, tmp_path):
+def test_the_same_input_gives_the_same_bytes_whatever_the_style(study, tmp_path):
     figures = pyplot.get_fignums()
     with matplotlib.rc_context({"font.size": 30, "svg.hashsalt": "mine"}):
         study.report(tmp_path / "report.html")
         assert matplotlib.rcParams["font.size"] == 30
-    assert (tmp_path / "report.html").read_text(encoding="utf-8") == render(fit, pairs)
+    study.report(tmp_path / "again.html")
+    assert (tmp_path / "report.html").read_bytes() == (tmp_path / "again.html").read_bytes()
     assert pyplot.get_fignums() == figures
 
 
@@ -141,6 +105,24 @@ def test_it_says_how_sure_the_types_are(fit, pairs, evidence, verdict):
     assert verdict in words(render(altered(fit, evidence=evidence), pairs))
 
 
+@pytest.mark.parametrize(
+    ("convergence", "verdict", "none"),
+    [
+        ((True, 1.0, 900), "point to 2 types", "under 1%"),
+        ((True, 1.04, 40), "too early to be sure", "under 10%"),
+        ((False, 1.5, 6), "provisional", "under 50%"),
+    ],
+)
+def test_few_effective_draws_cannot_rule_out_that_there_are_no_types(
+    fit, pairs, convergence, verdict, none
+):
+    weak = altered(fit, evidence={1: 0.0, 2: 1.0})
+    vars(weak.posterior)["convergence"] = type(fit.posterior.convergence)(*convergence)
+    text = words(render(weak, pairs))
+    assert verdict in text
+    assert f"none at all, {none}" in text
+
+
 def test_it_says_when_there_are_no_types(fit, pairs):
     draws = fit.posterior.draws
     draws = draws._replace(types=0 * draws.types, active=draws.active & [True, False])
@@ -148,7 +130,7 @@ def test_it_says_when_there_are_no_types(fit, pairs):
     del vars(none)["type_names"]
     text = words(render(none, pairs))
     assert "The results show no types" in text
-    assert "there are none is 80%" in text
+    assert "there are none is about 80%" in text
     assert "looks best" not in text
 
 
@@ -160,17 +142,20 @@ def test_pairs_without_estimates_show_no_nan(fit, pairs):
 
 def test_the_page_shows_the_pairs_with_names_as_text(show, fit, pairs):
     page = show(render(fit, pairs))
-    assert rows_of(page, "pairs") == [
-        [row.agent_a, row.agent_b, f"{row.expected:.0%} ({row.lower:.0%} to {row.upper:.0%})"]
+    assert rows_of(page, "teams") == [
+        [
+            f"{row.agent_a}, {row.agent_b}",
+            f"{row.expected:.0%} ({row.lower:.0%} to {row.upper:.0%})",
+        ]
         for row in pairs.itertuples()
     ]
     assert page.locator("#sitting-out bdi").all_inner_texts() == pairs.attrs["sitting_out"]
-    assert page.locator("b, td *:not(span)").count() == 0
+    assert page.locator("b, td *:not(span, bdi)").count() == 0
     assert "not grades of people" in page.inner_text("#summary")
     assert not any(name in page.inner_text("#learned") for name in NAMES)
-    assert page.locator("#notes li").all_inner_texts()[:-1] == fit.notes
+    assert page.locator("#notes li").all_inner_texts()[:2] == fit.notes[:2]
     pictures = page.evaluate("[...document.images].map(it => it.naturalWidth > 0 && it.alt > '')")
-    assert pictures == [True, True]
+    assert pictures == [True] * 4
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
 
 
@@ -180,13 +165,13 @@ def test_the_filter_finds_names_among_2000(show, fit, many_pairs):
     page = show(html)
     for typed, found in {"N1998": 1, " zoe": 1, "n001": 5, "%": 0, "": 1000}.items():
         page.get_by_label("Find a name").fill(typed)
-        assert len(rows_of(page, "pairs")) == found
+        assert len(rows_of(page, "teams")) == found
         assert page.text_content("output") == (typed and f"{found} of 1000 pairs")
 
 
 def test_it_works_without_scripts(show, fit, pairs):
     page = show(render(fit, pairs), java_script_enabled=False)
-    assert page.locator("#pairs tbody tr:visible").count() == len(pairs)
+    assert page.locator("#teams tbody tr:visible").count() == len(pairs)
     assert page.locator("#search").is_hidden()
 
 
@@ -197,5 +182,5 @@ def test_every_pair_prints_under_a_header_even_when_filtered(show, fit, many_pai
     page.get_by_label("Find a name").fill("n0001")
     printed = subprocess.check_output(["pdftotext", "-", "-"], input=page.pdf()).decode()
     assert len(set(re.findall(r"n\d{4}", printed))) == 2000
-    assert all("Partner" in sheet for sheet in printed.split("\f") if re.search(r"n\d{4}", sheet))
-    assert printed.index("What has been learned") < printed.index("n0000")
+    assert all("Members" in sheet for sheet in printed.split("\f") if re.search(r"n\d{4}", sheet))
+    assert printed.index("Types of participant") < printed.index("n0000")

@@ -65,11 +65,6 @@ def simulation():
     return pd.DataFrame(values, table, ["regret", "false_label_rate"]).reset_index()
 
 
-@pytest.fixture
-def ax():
-    return Figure(layout="constrained").add_subplot()
-
-
 def literal(texts):
     assert not any(text.get_parse_math() for text in texts)
     return [text.get_text() for text in texts]
@@ -212,6 +207,12 @@ def test_what_cannot_be_drawn_is_refused(fit, ax):
         plots.regret(fit.results, ax)
     with pytest.raises(InputError, match="agent_a and agent_b"):
         plots.network(fit.theta, ax=ax)
+    with pytest.raises(InputError, match="`effects=True`"):
+        plots.levels(fit, ax)
+    with pytest.raises(InputError, match="no tasks"):
+        plots.tasks(fit, ax)
+    with pytest.raises(InputError, match="`network` draws them"):
+        plots.teams(Study(roster=NAMES).ask(), ax)
     untraced = dataclasses.replace(fit.posterior, elbo_trace=None)
     with pytest.raises(InputError, match="no trace"):
         plots.elbo(dataclasses.replace(fit, posterior=untraced), ax)
