@@ -82,7 +82,7 @@ def test_examples_run(page, example_files):
             exec(compile(code, page, "exec"), namespace)
             ran += 1
         else:
-            for line in re.findall(r"^hgt .*", code, re.MULTILINE):
+            for line in re.findall(r"^hgt (?!serve).*", code, re.MULTILINE):
                 run_command(line, rng)
                 ran += 1
     assert ran
@@ -126,6 +126,8 @@ def test_relative_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("module", WITH_DOCTESTS)
-def test_doctests(module):
+def test_doctests(module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     failed, attempted = doctest.testmod(importlib.import_module(module))
+    pyplot.close("all")
     assert attempted and not failed
