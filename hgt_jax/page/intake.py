@@ -33,17 +33,7 @@ ENCODINGS = {
     "cp949": "Korean",
 }
 
-_NAMED = (
-    "outcome",
-    "batch",
-    "task",
-    "team",
-    "sheet",
-    "encoding",
-    "decimal",
-    "date_order",
-    "grades",
-)
+_NAMED = ("batch", "task", "team", "sheet", "encoding", "decimal", "date_order", "grades")
 # The table of what was read, and the line above it, say this better than a notice does.
 _SHOWN_ANYWAY = re.compile("has no heading, so each|: the names are read from")
 _TICKED = ("no_header", "average", "singles")
@@ -62,7 +52,7 @@ class Reading:
     rows: list[list[str]] = dataclasses.field(default_factory=list)
     notices: list[str] = dataclasses.field(default_factory=list)
     problem: str = ""
-    ways_out: tuple[str, ...] = ()  # the choices that the problem mentions
+    ways_out: dict[str, Any] = dataclasses.field(default_factory=dict)  # that the problem offers
     people: pd.DataFrame | None = None
     rounds: list[Round] = dataclasses.field(default_factory=list)
     names: tuple[str, ...] = ()  # the columns that were read as names
@@ -77,9 +67,10 @@ def read_upload(study: Contents, upload: tables.Upload, choices: Mapping[str, An
     headers = {title.lower().replace(" ", "_") for title in people.titles}
     if people.problem or study.people or "outcome" in headers:
         results = _read(study, upload, "results", {"task": "task"} if "task" in headers else {})
-        if not results.problem or headers & {"agent_a", "outcome"}:
+        is_near = any(map(results.ways_out.get, ("members", "team", "average")))
+        if not results.problem or headers & {"agent_a", "outcome"} or (is_near and people.problem):
             return results
-    if "no_header" in people.ways_out and upload.name == PASTED and not _has_heading(upload):
+    if "no_header" in people.ways_out and not _has_heading(upload):
         bare = _read(study, upload, "people", {"no_header": True})
         return people if bare.problem else bare
     return people
@@ -111,6 +102,7 @@ def _read(study: Contents, upload: tables.Upload, kind: str, choices: Mapping[st
         try:
             layout = tables.Layout(
                 agent=[choices.get("agent", ""), choices.get("surname", "")],
+                outcome=[choices.get("outcome", ""), choices.get("second_outcome", "")],
                 members=reading.members,
                 **{name: choices[name] for name in _NAMED if choices.get(name)},
                 **{name: True for name in _TICKED if choices.get(name)},
@@ -119,7 +111,7 @@ def _read(study: Contents, upload: tables.Upload, kind: str, choices: Mapping[st
             (_read_people if kind == "people" else _read_rounds)(study, reading, layout)
         except InputError as error:
             reading.problem = wording.worded(error.message, study.root)
-            reading.ways_out = tuple(option.name for option in error.message.options)
+            reading.ways_out = dict(error.message.options)
     reading.notices += [notice for notice in notices if not _SHOWN_ANYWAY.search(notice)]
     return reading
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from hgt_jax.page.contents import Contents
 from hgt_jax.page.folder import fingerprint
+from hgt_jax.page.saving_rules import PAIR_FILES, pairs_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,4 +31,9 @@ class Question:
             study["roster"] = list(contents.people)
             key += repr(contents.people)
         rules.pop("rounds", None)  # the page makes one at a time
+        if required := pairs_of(contents, "require"):  # nobody can be kept with one who is away
+            away, own = {*absent, *contents.listed_absent}, contents.root / PAIR_FILES["require"]
+            here = [tuple(pair) for pair in required if away.isdisjoint(pair)]
+            others = [file for file in rules["require"] if Path(file) != own]
+            rules["require"] = [*others, *[here] * bool(here)] or None
         return cls(key, contents.root, study, rules | {"absent": list(absent)})

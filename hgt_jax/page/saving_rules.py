@@ -15,6 +15,7 @@ from hgt_jax.places import MAX_TEAM_SIZE
 PAIR_FILES = {"forbid": "keep-apart.csv", "require": "keep-together.csv"}
 TASKS_FILE = "tasks.csv"
 
+_MOST_TEAMS = tables.MAX_AGENTS
 _SETTINGS = ("size", "goal", "leftover", "fewest_repeats", "no_repeat", "no_repeat_within")
 _ON_THE_PAGE = {*_SETTINGS, "no_repeat_team", "absent", "tasks", *COLUMN_RULES, *PAIR_RULES}
 
@@ -28,11 +29,6 @@ class Task(NamedTuple):
     name: str
     teams: int
     size: str  # such as "3" or "3:4", or empty
-
-    @property
-    def text(self) -> str:
-        size = f" of {self.size.replace(':', ' to ')}" if self.size else ""
-        return f"{self.name}: {self.teams} team{'s' * (self.teams != 1)}{size}"
 
 
 def settings_of(study: Contents) -> dict[str, Any]:
@@ -66,7 +62,7 @@ def settings_of(study: Contents) -> dict[str, Any]:
 def put_settings(change: Change, form: Mapping[str, str]) -> None:
     """Only what differs is written, so that options keep the form that the user gave them."""
     former = settings_of(change.study)
-    size = _whole(form["size"], Option("size"), MAX_TEAM_SIZE)
+    size = _whole(form["size"], Option("size"), min(MAX_TEAM_SIZE, len(change.study.people)))
     largest = _whole(form["largest"] or str(size), "The largest size", MAX_TEAM_SIZE)
     if (size, max(size, largest)) != (former["size"], former["largest"] or former["size"]):
         change.set("size", [size, largest] if largest > size else size)
@@ -145,15 +141,31 @@ def put_rule(change: Change, request: Mapping[str, str], *, wanted: bool) -> Non
         others = [each for each in pairs_of(study, rule) if not set(pair) <= set(each)]
         put_pairs(change, rule, others + [pair] * wanted)
     else:
-        name = " ".join(request["task"].split())
-        tasks = {task.name.casefold(): task for task in tasks_of(study)}
-        if wanted:
-            size = request["size"] and str(_whole(request["size"], "A task's size", MAX_TEAM_SIZE))
-            teams = _whole(request["teams"], "The number of teams", len(study.people))
-            tasks[name.casefold()] = Task(name, teams, size)
-        else:
-            tasks.pop(name.casefold(), None)
-        _put_tasks(change, list(tasks.values()))
+        _put_tasks(change, _edited_tasks(tasks_of(study), request, wanted=wanted))
+
+
+def _edited_tasks(former: list[Task], request: Mapping[str, str], *, wanted: bool) -> list[Task]:
+    """A task that is given no number takes the teams that are left, or else all share evenly."""
+    name = " ".join(request.get("task", "").split())
+    tasks = {task.name.casefold(): task for task in former}
+    if not wanted:
+        return [task for key, task in tasks.items() if key != name.casefold()]
+    if request["rule"] == "task":
+        size = request.get("size", tasks.get(name.casefold(), Task(name, 0, "")).size)
+        if request.get("size"):
+            _whole(size, "A task's size", MAX_TEAM_SIZE)
+        teams = (
+            _whole(request["teams"], "The number of teams", _MOST_TEAMS) if request["teams"] else 0
+        )
+        tasks[name.casefold()] = Task(name, teams, size)
+        if teams:
+            return list(tasks.values())
+    total = _whole(request["total"], "The number of teams", _MOST_TEAMS)
+    if name and (left := total - sum(task.teams for task in tasks.values())) > 0:
+        tasks[name.casefold()] = tasks[name.casefold()]._replace(teams=left)
+        return list(tasks.values())
+    each, extra = divmod(total, max(len(tasks), 1))
+    return [task._replace(teams=each + (i < extra)) for i, task in enumerate(tasks.values())]
 
 
 def _put_tasks(change: Change, tasks: list[Task]) -> None:

@@ -32,7 +32,7 @@ _SWITCHES = {
     "no_repeat_team": "Never the same team for the same task",
     "absent": "Who is absent?",
     "tasks": "Tasks",
-    "fixed": "Lock",
+    "fixed": "Locked teams",
     "roster": "People",
     **PAIR_RULES,
 }
@@ -98,6 +98,8 @@ def _control(option: Option) -> str:
         return f"the setting “{setting}” in study.toml"
     if value is None:
         return f"“{_CONTROLS[name]}”"
+    if name in COLUMN_RULES:
+        return f"“{COLUMN_RULES[name]} ({value})”"
     return f"“{_CONTROLS[name]}: {_VALUES.get(name, {}).get(value, value)}”"
 
 

@@ -190,9 +190,10 @@ def test_rules_tasks_and_absences_reach_the_teams(served, tab):
     for rule in (
         {"rule": "apart", "column": "house"},
         {"rule": "require", "first": "ana", "second": "Bo"},
+        {"rule": "require", "first": "Di", "second": "Lu"},  # who will be absent
         {"rule": "forbid", "first": "Ana", "second": "Cy"},
-        {"rule": "task", "task": "Essay", "teams": "2", "size": ""},
-        {"rule": "task", "task": "Lab", "teams": "1", "size": ""},
+        {"rule": "task", "task": "Essay", "teams": "", "size": "", "total": "3"},
+        {"rule": "task", "task": "Lab", "teams": "", "size": "", "total": "3"},
     ):
         tab.send("POST", "/rules", rule)
     tab.put_teams(1, [], absent=NAMES[9:])

@@ -4,7 +4,7 @@ import { annotate, draw, highlight, isLocked } from "./board.js";
 import { $, $$, ask, change, count, fillList, follow, hideTrouble, memory } from "./common.js";
 import { noteSaved, settled, showTrouble } from "./common.js";
 import { allowMoves, letGo, say } from "./moving.js";
-import { saveSettings, taskNames, watchSettings } from "./settings.js";
+import { saveSettings, showHeadCount, taskNames, watchSettings } from "./settings.js";
 
 const MOST_UNDONE = 50;
 const address = `/rounds/${$("#workspace").dataset.round}`;
@@ -35,8 +35,7 @@ function show() {
   for (const box of $$("[name=absent]")) box.checked = absent.includes(box.value);
   const away = $$("#absent input:checked").length;
   Object.assign($("#absent .badge"), { textContent: away, hidden: !away });
-  const here = start.people.filter((name) => !absent.includes(name)).length;
-  $("#head-count").textContent = `${count(here, "person is", "people are")} here.`;
+  showHeadCount(start.people.filter((name) => !absent.includes(name)).length);
   Object.assign($("#undo"), { disabled: !past.length, hidden: !past.length && !teams.length });
   if (!start.latest) return;
   $("#next-round").hidden = !teams.length;

@@ -26,7 +26,12 @@ async def projector(request: Request) -> Response:
     study = await site.study()
     if not 1 <= number <= len(study.rounds):
         return RedirectResponse("/", 303)
-    return await site.screen("show.html", study=study, number=number, round=study.round(number))
+    round = study.round(number)
+    taken = {*study.absent(number), *study.listed_absent}.union(*(t.members for t in round.teams))
+    resting = [name for name in study.people if name not in taken]
+    if number < len(study.rounds):  # the list may have been another then
+        resting = []
+    return await site.screen("show.html", study=study, number=number, round=round, resting=resting)
 
 
 async def download(request: Request) -> Response:

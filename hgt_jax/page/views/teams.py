@@ -1,6 +1,7 @@
 """The screen of one round: its settings, making its teams, and changing them by hand."""
 
 import asyncio
+import collections
 from collections.abc import Sequence
 from typing import Any
 
@@ -87,9 +88,14 @@ async def save(request: Request) -> Response:
 async def check(request: Request) -> Response:
     site, body = site_of(request), await body_of(request)
     study = await site.study()
-    question = await _question(request, study, body)
+    question, teams = await _question(request, study, body), teams_in(body, study)
     is_latest = request.path_params["number"] >= len(study.rounds)
-    return JSONResponse(await site.worker.call("check", question, teams_in(body, study), is_latest))
+    if is_latest and "tasks" in question.rules:
+        teams = _with_listed_tasks(teams, study)
+    else:  # the round had the tasks that it had
+        tasks = collections.Counter(team.task for team in teams if team.task)
+        question.rules["tasks"] = dict(tasks) or None
+    return JSONResponse(await site.worker.call("check", question, teams, is_latest))
 
 
 async def draw(request: Request) -> Response:
@@ -102,13 +108,12 @@ async def draw(request: Request) -> Response:
     locked = {i: team for i, team in enumerate(former) if body["teams"][i].get("locked")}
     if former and len(locked) == len(former):
         raise InputError("Every team is locked or has an outcome, so none is left to redraw.")
+    fixed = _with_listed_tasks(list(locked.values()), study)
     site.draws += 1
     attempt = site.draws if former else 0  # the first teams are those that the command gives
 
     async def work(progress: Progress) -> dict[str, Any]:
-        drawn, notes = await site.worker.call(
-            "draw", question, list(locked.values()), attempt, progress=progress
-        )
+        drawn, notes = await site.worker.call("draw", question, fixed, attempt, progress=progress)
         teams, places = _round_the_locked(drawn, locked)
         site.jobs[_job_name(number)].can_stop = False
         answer = await site.change(study.version, lambda change: put_teams(change, number, teams))
@@ -126,10 +131,19 @@ def _round_the_locked(
     """Locked teams keep their places and their cells. Also returns those places."""
     kept = {team.identity[0] for team in locked.values()}
     teams, places = [team for team in drawn if team.identity[0] not in kept], set()
+    tasks = dict(team.identity for team in drawn)
     for place, team in sorted(locked.items()):
+        if not team.cells.get("outcome"):
+            team = team._replace(task=tasks[team.identity[0]])
         places.add(min(place, len(teams)))
         teams.insert(place, team)
     return teams, places
+
+
+def _with_listed_tasks(teams: Sequence[Team], study: Contents) -> list[Team]:
+    """A task that has been taken off the list counts as none."""
+    listed = {task.name for task in tasks_of(study)}
+    return [team if team.task in listed else team._replace(task="") for team in teams]
 
 
 async def _question(request: Request, study: Contents, body: dict[str, Any]) -> Question:
