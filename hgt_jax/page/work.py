@@ -10,7 +10,8 @@ import pandas as pd
 
 from hgt_jax import report, tables
 from hgt_jax.api import Study
-from hgt_jax.errors import InputError
+from hgt_jax.errors import InfeasibleError, InputError
+from hgt_jax.messages import Option
 from hgt_jax.page import wording
 from hgt_jax.page.question import Question
 from hgt_jax.page.rounds import ESTIMATES, Team, as_cell, as_table, without_trailing_gaps
@@ -79,8 +80,15 @@ def draw(
     progress("Forming teams…")
     if locked:
         rules["fixed"] = [*rules.get("fixed", []), _lineup(locked)]
-    with wording.notices(question.root) as notes:
-        table = study.ask(**rules | {"draw": rules.get("draw", 0) + attempt})
+    try:
+        with wording.notices(question.root) as notes:
+            table = study.ask(**rules | {"draw": rules.get("draw", 0) + attempt})
+    except InfeasibleError as error:
+        if "tasks" in rules and any(option.name == "load" for option in error.message.options):
+            raise InputError(
+                error.message, " Or change the numbers of teams under ", Option("tasks"), "."
+            ) from None
+        raise
     titles = [title for title in tables.member_titles(table.shape[1]) if title in table]
     further = [title for title in table if title not in (*titles, *ESTIMATES, "batch", "task")]
     teams = [
