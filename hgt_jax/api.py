@@ -170,7 +170,8 @@ class Study:
         told = {Path(source).resolve() for source in self._sources if _is_path(source)}
         again = [source for source in added if _is_path(source) and Path(source).resolve() in told]
         roster = self._roster if roster is None else copy.deepcopy(roster)
-        changed._read(self._learner.setup, [*self._sources, *added], roster)
+        setup = (self._reading_tasks or self._learner).setup  # what was asked for is kept
+        changed._read(setup, [*self._sources, *added], roster)
         if again and not changed._learner.record.keeps(self._learner.record):
             raise InputError(
                 f"{again[0]} no longer holds the outcomes that it was told with. Keep each round "
@@ -288,8 +289,9 @@ class Study:
 
         Returns:
             The teams in the order given, with `expected`, `lower`, `upper`, a `reason` in one
-            sentence, and `problems`, which holds a sentence for each rule that the team breaks.
-            `attrs` has the `problems` of no one team, and `sitting_out`.
+            sentence, `problems` with a sentence for each rule that the team breaks, and
+            `cautions` with one for each aim that it misses, such as balance. `attrs` has those
+            that belong to no one team, and `sitting_out`.
 
         >>> study = Study(roster=["Ana", "Bo", "Cy", "Di"])
         >>> checked = study.check([("Ana", "Bo"), ("Cy", "Di")], forbid=[("Ana", "Bo")])

@@ -1,17 +1,23 @@
 """Progress bars, on standard error and only for work that takes a while."""
 
+from __future__ import annotations
+
 import contextlib
 import logging
 import sys
 import threading
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-from tqdm import tqdm
+if TYPE_CHECKING:  # a run with no terminal and nothing to count need not import it
+    from tqdm import tqdm
 
 _DELAY = 2.0  # seconds
 
 
 def progress_bar(total: int, unit: str, shown: bool) -> tqdm:
+    from tqdm import tqdm
+
     interval = 0.1 if sys.stderr.isatty() else 10.0  # a log should not fill with bars
     return tqdm(
         total=total, unit=unit, disable=not shown, delay=_DELAY, leave=False, mininterval=interval
@@ -24,6 +30,8 @@ def ticking(task: str) -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
+    from tqdm import tqdm
+
     text = f"hgt {task}: working, {{elapsed}} (a first run also compiles)"
     done, logger = threading.Event(), logging.getLogger("hgt_jax")
     with tqdm(bar_format=text, delay=_DELAY, leave=False) as bar:

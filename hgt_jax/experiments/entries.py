@@ -1,6 +1,7 @@
 """The entries of an experiment: each policy in each scenario, with what it is told."""
 
 import dataclasses
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,8 @@ from hgt_jax.matching import check_arithmetic
 from hgt_jax.messages import Message, Option
 from hgt_jax.model.checks import is_whole
 from hgt_jax.policies import Known, Policy, make_policy
+
+logger = logging.getLogger("hgt_jax")
 
 Policies = str | Policy | Sequence[str | Policy] | Mapping[str, str | Policy]
 
@@ -70,6 +73,8 @@ def make_entries(
                 description.append(label)
             design, learns = design_for(scenario, policy, labels), labels or policy.uses_beliefs
             entries.append(Entry(scenario, label, policy, learns, design, description))
+    if clip and all("clip" in entry.policy.ignores for entry in entries):
+        logger.warning(Message(Option("clip"), " has no effect on these policies."))
     return entries
 
 

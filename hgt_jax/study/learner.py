@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -72,7 +72,7 @@ class Learner:
         if logger.isEnabledFor(logging.INFO):
             for line in (*describe_choices(posterior), *diagnostics(posterior)):
                 logger.info(line)
-        for line in cautions(posterior):
+        for line in (*cautions(posterior), *self._idle_in(posterior)):
             logger.warning(line)
         return posterior
 
@@ -100,6 +100,16 @@ class Learner:
             return self
         usual = dataclasses.replace(self.setup, policy=DEFAULT_POLICY, given=frozenset())
         return Learner(usual, self.record)
+
+    def _idle_in(self, posterior: Posterior) -> Iterator[Message]:
+        """Options of the model that these data leave with nothing to do."""
+        given = self.setup.given.difference(self.policy.ignores)
+        if "effort" in given and posterior.method == "variational":
+            yield Message(
+                Option("effort"), " has no effect without ", Option("inference", "sampler"), "."
+            )
+        if self.setup.assumptions.by_task and not self.record.tasks:
+            yield Message(Option("by_task"), " has no effect without ", Option("task"), ".")
 
     def need_outcomes(self) -> None:
         if not self.record.has_outcomes:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -70,12 +71,12 @@ class Record:
     def keeps(self, earlier: "Record") -> bool:
         """Whether every outcome of `earlier` is still here."""
 
-        def counts(record: Record) -> pd.Series:
-            rows = record.rows(record.history.known()).drop(columns="batch")
-            return rows.apply(lambda row: tuple(row.dropna()), axis=1, result_type="reduce")
+        def outcomes(record: Record) -> Counter:
+            known = record.history.known()
+            teams = map(tuple, tables.members_of(record.frame(known.members)))
+            return Counter(zip(teams, known.outcome.tolist(), strict=True))
 
-        old, new = counts(earlier).value_counts(), counts(self).value_counts()
-        return bool((new.reindex(old.index, fill_value=0) >= old).all())
+        return outcomes(earlier) <= outcomes(self)
 
     def with_tasks(self, tasks: tuple[str, ...]) -> "Record":
         """With these tasks, which begin with the known ones."""

@@ -51,7 +51,7 @@ def describe_types(posterior: Posterior) -> str:
     if types == fewest:
         doubt = " so far, though they are too few to rule types out" * (none < _LIKELY)
         return f"The data show no types{doubt} (the chance of a single type is {of_none})."
-    if none > _POSSIBLE:
+    if none > _POSSIBLE or (evidence[types] < _LIKELY and none > _UNLIKELY):
         return (
             f"It is too early to tell types apart: {types} are likeliest ({of_likeliest}), "
             f"but there may be no types at all ({of_none})."
@@ -96,8 +96,8 @@ def cautions(posterior: Posterior) -> list[str]:
     slower = Option("inference", "sampler")
     if not convergence.converged:
         unsettled = "The estimates have not settled, so they may change with the seed. "
-        remedy = slower if convergence.r_hat is None else Option("effort", 5)
-        found.append(Message(unsettled, remedy, " takes longer and is steadier."))
+        remedy = (slower,) if convergence.r_hat is None else ("A higher ", Option("effort"))
+        found.append(Message(unsettled, *remedy, " takes longer and is steadier."))
     evidence = posterior.evidence
     if (
         posterior.assumptions.types is None

@@ -15,14 +15,18 @@ EVERY_PAIR["x"] = np.random.default_rng(0).normal(size=len(EVERY_PAIR)).round(3)
 
 
 def observed(teams):
-    return teams.assign(outcome=10 + 2 * teams["x"] + np.random.default_rng(1).normal(0, 0.1, len(teams)))
+    return teams.assign(
+        outcome=10 + 2 * teams["x"] + np.random.default_rng(1).normal(0, 0.1, len(teams))
+    )
 
 
 @pytest.fixture(scope="module")
 def results():
     """A random batch, and one of the pairs with the highest x."""
     first = EVERY_PAIR.sample(100, random_state=0)
-    return observed(pd.concat([first.assign(batch=1), EVERY_PAIR.nlargest(100, "x").assign(batch=2)]))
+    return observed(
+        pd.concat([first.assign(batch=1), EVERY_PAIR.nlargest(100, "x").assign(batch=2)])
+    )
 
 
 @pytest.fixture(scope="module")

@@ -89,7 +89,9 @@ def test_under_drift_each_batch_is_valued_as_things_then_stood():
     every = np.array(list(itertools.combinations(range(32), 2)))
     for batch in range(4):
         is_best = (every.sum(1) % 2 == 0) == (batch < 2)
-        rows = np.r_[rng.choice(np.flatnonzero(is_best), 90), rng.choice(np.flatnonzero(~is_best), 10)]
+        rows = np.r_[
+            rng.choice(np.flatnonzero(is_best), 90), rng.choice(np.flatnonzero(~is_best), 10)
+        ]
         table = pd.DataFrame(NAMES[every[rows]], columns=MEMBERS[:2])
         batches.append(table.assign(batch=batch + 1, outcome=rng.normal(is_best[rows], 0.1)))
     options = {"plain": True, "types": 2, "family": "gaussian", "half_life": 0.3, "effort": 0.3}

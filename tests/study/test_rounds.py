@@ -54,7 +54,7 @@ def test_repeats_are_barred_for_just_so_many_batches():
         weeks.append(as_sets(pairs := study.ask(no_repeat=2)))
         study.tell(pairs)
     assert weeks[3:] == weeks[:2]
-    with pytest.raises(InfeasibleError, match="no repeat"):
+    with pytest.raises(InfeasibleError, match="no_repeat"):
         study.ask(no_repeat=True)
 
 
@@ -158,8 +158,8 @@ def test_a_failed_tell_changes_nothing():
         ({"types": 500}, {}, "from 1 to 32"),
         ({"policy": "known"}, {}, "only a simulation"),
         ({"sides": True}, {}, "same side"),
-        ({"known_types": "style"}, {}, "--roster"),
-        ({}, {"within": "room"}, "--roster"),
+        ({"known_types": "style"}, {}, "`roster`"),
+        ({}, {"within": "room"}, "`roster`"),
         ({}, {"absent": ["nobody"]}, "nobody"),
         ({}, {"load": 0}, "no pair to make"),
         ({}, {"load": (2, 1)}, "least cannot be above"),

@@ -63,7 +63,7 @@ def test_tasks_get_their_teams_and_read_back():
     assert first["task"].tolist() == ["lab"] * 2 + ["essay"] * 3
     assert list(map(len, members_of(first))) == [4, 4, 2, 2, 2]
     assert list(first)[5:7] == ["task", "expected"]
-    told = Study(first, NAMES, task="task")
+    told = study.tell(first)
     assert told.results["task"].tolist() == first["task"].tolist()
     assert told.ask(tasks={"LAB": 2}, size=7)["task"].tolist() == ["lab"] * 2
 
