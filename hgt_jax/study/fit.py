@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 _ESTIMATE = ["mean", "lower", "upper"]
 _JSON_DIGITS = 10  # of an agent's probabilities; more are rounding, and slow to print
 _SHOWN_AGENTS = 100
-_VALUED_ON_TASKS, _FEWEST_ON_A_TASK = 8192, 64  # teams
+_VALUED_ON_TASKS, _FEWEST_ON_A_TASK = 2048, 64  # teams
+_DRAWS_ON_TASKS = 200
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +95,7 @@ class Fit:
             return None
         count = max(_VALUED_ON_TASKS // len(names), _FEWEST_ON_A_TASK)
         rows = np.random.default_rng(self._seed).permutation(len(history))[:count]
-        draws = self.posterior.expected_teams(
+        draws = self.posterior.thinned(_DRAWS_ON_TASKS).expected_teams(
             np.tile(history.members[rows], (len(names), 1)),
             task=np.repeat(range(len(names)), len(rows)),
         )

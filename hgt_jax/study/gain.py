@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,9 +20,10 @@ from hgt_jax.study.intervals import describe
 if TYPE_CHECKING:
     from hgt_jax.inference.posterior import Posterior
 
-_COMPARED = 8192  # teams on each side of the comparison, over all batches
-_FEWEST_COMPARED = 256  # in one batch
-_DRAWS = 400
+_COMPARED = (4096, 16384)  # the least and most random teams, over all batches
+_RANDOM_PER_ROW = 4  # between those; it adds a tenth to the error of a comparison
+_FEWEST_IN_A_BATCH = 32
+_DRAWS = 200
 _MOST_REFITS = 12  # under drift
 _REFIT_EFFORT = 0.3
 
@@ -66,25 +68,18 @@ def estimate_gain(rng: np.random.Generator, posterior: Posterior, labels: Sequen
     history = posterior.history
     ends = np.flatnonzero(np.diff(history.batch)) + 1  # rows come by batch
     batches = [history.select(slice(*span)) for span in zip([0, *ends], [*ends, None], strict=True)]
-    of_team = describes_the_team(history)
-    count = max(_COMPARED // len(batches), _FEWEST_COMPARED)
+    comparisons = _comparisons(rng, history, batches, posterior.assumptions.sides)
     gains, luck, table = np.zeros(_DRAWS), np.zeros(_DRAWS), []
-    for own, present, beliefs in zip(
-        batches, _present(batches), _as_things_stood(rng, posterior, batches), strict=True
+    for own, (chosen, random, is_refit) in zip(
+        batches, _value(_as_things_stood(rng, posterior, batches), comparisons), strict=True
     ):
-        compared = own.select(rng.choice(len(own), min(len(own), count), replace=False))
-        made = _value(beliefs, compared).mean(1)
-        others = _reshuffled(rng, compared, count, present, posterior.assumptions.sides)
-        unchosen = rng.choice(batches[0].covariates, len(others))
-        covariates = np.where(of_team, unchosen, others.covariates)
-        random = _value(beliefs, dataclasses.replace(others, covariates=covariates))
-
+        made = chosen.mean(1)
         share, spread = len(own) / len(history), random.std(1)
         all_alike = np.ptp(random, axis=1) == 0  # then any difference is rounding
         gained = np.where(all_alike, 0, made - random.mean(1))
         # Separate fits share their data, so their errors are taken to add up and not to cancel.
-        gains += share * (gained if beliefs is posterior else np.sort(gained))
-        error = spread * np.sqrt(1 / len(compared) + 1 / len(others))
+        gains += share * (np.sort(gained) if is_refit else gained)
+        error = spread * np.sqrt(1 / chosen.shape[1] + 1 / random.shape[1])
         luck += share * ~all_alike * rng.normal(0, error)
         expected, _, lower, upper = describe(made).values()
         observed = np.mean(own.outcome / own.trials)
@@ -102,10 +97,36 @@ def estimate_gain(rng: np.random.Generator, posterior: Posterior, labels: Sequen
     return Gain(float(gains.mean()), float(lower), float(upper), float(baseline), by_batch)
 
 
-def _value(posterior: Posterior, teams: History) -> np.ndarray:
-    """Draws × teams, with as many draws from every posterior."""
-    draws = posterior.expected_teams(teams.members, task=teams.task, covariates=teams.covariates)
-    return draws[np.linspace(0, len(draws) - 1, _DRAWS).round().astype(int)]
+def _comparisons(
+    rng: np.random.Generator, history: History, batches: Sequence[History], sides: Any
+) -> Iterator[tuple[History, History]]:
+    """For each batch, its teams or a sample of them, and random teams like those."""
+    total = int(np.clip(_RANDOM_PER_ROW * len(history), *_COMPARED))
+    count, of_team = max(total // len(batches), _FEWEST_IN_A_BATCH), describes_the_team(history)
+    for own, present in zip(batches, _present(batches), strict=True):
+        chosen = own.select(rng.choice(len(own), min(len(own), count), replace=False))
+        random = _reshuffled(rng, chosen, count, present, sides)
+        unchosen = rng.choice(batches[0].covariates, len(random))
+        covariates = np.where(of_team, unchosen, random.covariates)
+        yield chosen, dataclasses.replace(random, covariates=covariates)
+
+
+def _value(
+    beliefs: Sequence[Posterior], comparisons: Iterator[tuple[History, History]]
+) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
+    """Draws × teams for both sides of each comparison, and whether the fits are several."""
+    by_fit = itertools.groupby(zip(beliefs, comparisons, strict=True), key=lambda each: each[0])
+    for posterior, batches in by_fit:
+        parts = [teams for _, both in batches for teams in both]
+        members, task, covariates = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("members", "task", "covariates")
+        )
+        draws = posterior.thinned(_DRAWS).expected_teams(members, task=task, covariates=covariates)
+        draws = draws[np.arange(_DRAWS) % len(draws)]  # as many from every fit
+        values = np.split(draws, np.cumsum([len(part) for part in parts])[:-1], axis=1)
+        for chosen, random in zip(values[::2], values[1::2], strict=True):
+            yield chosen, random, beliefs[0] is not beliefs[-1]
 
 
 def _present(batches: Sequence[History]) -> Iterator[np.ndarray]:
