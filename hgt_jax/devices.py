@@ -113,11 +113,17 @@ def _compiler_options(long_running: bool) -> dict[str, Any] | None:
     """Those of our options for a CPU that this XLA knows.
 
     Level 1 compiles faster than the default, and gathers short rows faster too. The fusion
-    emitters double the time to compile, which only long loops repay.
+    emitters double the time to compile, which only long loops repay. Small matrices are
+    multiplied sooner than they are handed to other threads.
     """
     if jax.default_backend() != "cpu":
         return None
-    wanted = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": long_running}
+    wanted: dict[str, Any] = {
+        "xla_backend_optimization_level": 1,
+        "xla_cpu_use_fusion_emitters": long_running,
+    }
+    if not long_running:
+        wanted |= {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
     if _are_known(wanted):
         return wanted
     return {name: value for name, value in wanted.items() if _are_known({name: value})}

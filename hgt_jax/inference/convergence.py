@@ -10,7 +10,7 @@ _R_HAT_LIMIT = 1.2  # the worst of many, from short chains, is above the usual 1
 
 
 class Convergence(NamedTuple):
-    """For the sampler, the worst of the log likelihood and of some teams' expected outcomes."""
+    """For the sampler, the worst of some teams' expected outcomes."""
 
     converged: bool
     r_hat: float | None = None

@@ -88,8 +88,7 @@ class Posterior:
             np.linspace(0, len(self.history) - 1, _MONITORED_TEAMS).astype(int)
         )
         expected = self.expected_teams(some.members, task=some.task)
-        watched = np.column_stack([self.log_likelihood.ravel(), expected])
-        return Convergence.of(watched.reshape(*self.log_likelihood.shape, -1))
+        return Convergence.of(expected.reshape(*self.log_likelihood.shape, -1))
 
     def expected_teams(
         self,

@@ -19,16 +19,20 @@ Values = dict[str, Array]
 Distributions = Mapping[str, dist.Distribution]
 ByCell = Float[Array, "statistics cells"]
 
+GAMMA_UNIFORMS = 7  # that one Gamma draw takes
 _TINY = 1e-6  # keeps estimates off the boundary, and those of empty cells defined
 
 
 def draw_gamma(key: PRNGKeyArray, shape: Array) -> Array:
+    return gamma_from(jax.random.uniform(key, (GAMMA_UNIFORMS, *shape.shape), minval=1e-7), shape)
+
+
+def gamma_from(uniform: Array, shape: Array) -> Array:
     """Gamma(shape, 1) by Marsaglia and Tsang's method, with all attempts made at once.
 
     `jax.random.gamma` loops over elements on a CPU, which would dominate a Gibbs sweep.
     Three attempts all fail about once in 10,000 draws at worst; a central value then stands in.
     """
-    uniform = jax.random.uniform(key, (7, *shape.shape), minval=1e-7)
     normal = 2**0.5 * jax.lax.erf_inv(2 * uniform[:3] - 1)
     small = shape < 1
     offset = shape + small - 1 / 3

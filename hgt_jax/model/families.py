@@ -29,7 +29,8 @@ class Facts(NamedTuple):
     counts_trials: bool = False
     counts_events: bool = False  # the variance grows with the mean, without limit
     measures: bool = False  # theta is a location, and a parameter "precision" sets the noise
-    # From the parameters, where one precision serves all cells; infinite for a Gaussian.
+    has_normal_noise: bool = False  # with one precision for all cells
+    # From the parameters, where the noise is Student-t with one precision for all cells.
     degrees_of_freedom: Callable[[Mapping[str, Array]], Array | float] | None = None
     largest_count: float = np.inf  # per row, whose log density float32 still resolves
 
@@ -206,7 +207,7 @@ def _gaussian(name: str, shared: bool) -> Family:
         support=constraints.real,
         in_words="a finite number",
         closed_form=NormalGamma(shared),
-        known=Facts(measures=True, degrees_of_freedom=(lambda _: np.inf) if shared else None),
+        known=Facts(measures=True, has_normal_noise=shared),
     )
 
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import cho_solve
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int
 
-from hgt_jax.inference.sampler.blocks import Block, Chance, cholesky, hessian, move
+from hgt_jax.inference.sampler.blocks import Chance, move, small_block
+from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood
 from hgt_jax.model import NOBODY, History, padded_size
 from hgt_jax.model.teams import PerRow, Rows, Teams
@@ -66,7 +66,7 @@ class _Luck(NamedTuple):
 
 
 def redraw_agents(
-    key: PRNGKeyArray,
+    dice: Dice,
     by_agent: RowsByAgent,
     own_rows: Rows,
     likelihood: Likelihood,
@@ -78,7 +78,7 @@ def redraw_agents(
     model, values, teams, _ = likelihood
     layout = _Layout.of(likelihood)
     discrete = {"types": types} | ({"strength": values["strength"]} if "strength" in values else {})
-    luck = _draw_luck(key, layout, values, type_log_prior, by_agent.rows.shape[1])
+    luck = _draw_luck(dice, layout, values, type_log_prior, by_agent.rows.shape[1])
     precision = jnp.where(by_agent.rows >= 0, likelihood.precision[by_agent.rows], 0)
 
     def take_turn(agent: Array, state: _Agents) -> _Agents:
@@ -138,21 +138,23 @@ class _Layout(NamedTuple):
 
 
 def _draw_luck(
-    key: PRNGKeyArray, layout: _Layout, values: Values, type_log_prior: Array, width: int
+    dice: Dice, layout: _Layout, values: Values, type_log_prior: Array, width: int
 ) -> _Luck:
-    uniform_key, chance_key = jax.random.split(key)
     agents, types = type_log_prior.shape
-    uniform = jax.random.uniform(uniform_key, (agents, types + _STRENGTHS_TRIED + 2), minval=1e-20)
-    gumbel = -jnp.log(-jnp.log(uniform[:, 2:]))
+    uniform = dice.uniform(agents, 2)
     spacing = _FINEST_SPACING * (_WIDEST_SPACING / _FINEST_SPACING) ** uniform[:, :1]
     steps = spacing * (np.arange(_STRENGTHS_TRIED) - jnp.floor(_STRENGTHS_TRIED * uniform[:, 1:2]))
     precisions = {name: jnp.ones_like(values[name]) for name in layout.shapes}
     if "traits" in precisions:
         precisions["traits"] *= values["trait_precision"][:, None]
     prior_precision = layout.pack(precisions, agents)
-    chance = Chance.draw(chance_key, prior_precision.shape[1], width, agents)
+    chance = Chance.draw(dice, prior_precision.shape[1], width, agents)
     return _Luck(
-        type_log_prior + gumbel[:, :types], steps, gumbel[:, types:], prior_precision, chance
+        type_log_prior + dice.gumbel(agents, types),
+        steps,
+        dice.gumbel(*steps.shape),
+        prior_precision,
+        chance,
     )
 
 
@@ -162,9 +164,7 @@ def _turn(
     """One agent's turn, on its own rows. `seated` holds the linear unknowns of their members."""
     model, values, teams, precision = own
     discrete, linear, predictor = dict(agent.discrete), agent.linear, agent.predictor
-    design = _own_design(own, layout, is_own, seated)
-    matrix = hessian(design, precision, luck.prior_precision)
-    covariance = cho_solve(cholesky(matrix), jnp.eye(len(matrix))) if matrix.size else matrix
+    block = small_block(_own_design(own, layout, is_own, seated), precision, luck.prior_precision)
 
     offers = {"types": (jnp.arange(model.types, dtype=discrete["types"].dtype), luck.type_odds)}
     if "strength" in discrete:
@@ -177,20 +177,15 @@ def _turn(
 
         added = jax.vmap(lambda c, name=name: model.predictor(values, seat(c), name))(candidates)
         changes = added - added[jnp.argmin(jnp.abs(candidates - discrete[name]))]
-        shifts = -((changes * precision) @ design) @ covariance
-        predictors, linears = predictor + changes + shifts @ design.T, linear + shifts
+        shifts = -block.solve(jnp.zeros_like(linear), changes * precision)
+        predictors, linears = predictor + changes + block.apply(shifts), linear + shifts
         fits = jax.vmap(lambda c, at: own._replace(teams=seat(c)).log_density(at).sum())
-        odds += fits(candidates, predictors) - linears**2 @ luck.prior_precision / 2
+        odds += fits(candidates, predictors) - jnp.sum(linears**2 * luck.prior_precision, 1) / 2
         best = jnp.argmax(jnp.nan_to_num(odds, nan=-jnp.inf))
         discrete[name], linear, predictor = candidates[best], linears[best], predictors[best]
         teams = seat(discrete[name])
 
     if linear.size:
-        block = Block(
-            lambda position: design @ position,
-            lambda direct, by_row: covariance @ (direct + by_row @ design),
-            luck.prior_precision,
-        )
         linear, predictor = move(luck.chance, block, own._replace(teams=teams), linear, predictor)
     return _Agents(discrete, linear, predictor)
 

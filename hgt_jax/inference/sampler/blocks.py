@@ -14,8 +14,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import cho_solve
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float
 
+from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood
 from hgt_jax.model.teams import PerRow
 
@@ -24,6 +25,7 @@ Position = Float[Array, " unknowns"]
 # Sharp data make H too ill-conditioned for its float type. This many roundings are added to its
 # diagonal, which is as much as the factorisation loses anyway.
 _ROUNDINGS = 8
+_FUSED_UP_TO = 8  # unknowns
 _SHORTEST = 0.01  # length of a move; short ones let a chain in from far out, where H is wrong
 _FULL_LENGTH_SHARE = 0.5  # of the moves
 
@@ -46,31 +48,63 @@ class Chance(NamedTuple):
     log_uniform: Float[Array, ""]
 
     @classmethod
-    def draw(cls, key: PRNGKeyArray, unknowns: int, rows: int, *moves: int) -> "Chance":
-        normal = jax.random.normal(key, (*moves, unknowns + rows + 2))
-        uniform = jax.scipy.special.ndtr(normal[..., -2:])
-        shortness = jnp.maximum(uniform[..., 0] - _FULL_LENGTH_SHARE, 0) / (1 - _FULL_LENGTH_SHARE)
-        parts = normal[..., :unknowns], normal[..., unknowns:-2]
-        return cls(*parts, _SHORTEST**shortness, jnp.log(uniform[..., 1]))
+    def draw(cls, dice: Dice, unknowns: int, rows: int, *moves: int) -> "Chance":
+        normal = dice.normal(*moves, unknowns + rows)
+        shortness = jnp.maximum(dice.uniform(*moves) - _FULL_LENGTH_SHARE, 0) / (
+            1 - _FULL_LENGTH_SHARE
+        )
+        parts = normal[..., :unknowns], normal[..., unknowns:]
+        return cls(*parts, _SHORTEST**shortness, jnp.log(dice.uniform(*moves)))
+
+
+def with_slack(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
+    return matrix * (1 + _ROUNDINGS * jnp.finfo(matrix.dtype).eps * jnp.eye(len(matrix)))
 
 
 def cholesky(matrix: Float[Array, "size size"]) -> tuple[Array, bool]:
     """The factor, as `cho_solve` takes it."""
-    slack = 1 + _ROUNDINGS * jnp.finfo(matrix.dtype).eps * jnp.eye(len(matrix))
-    return jax.lax.linalg.cholesky(matrix * slack, symmetrize_input=False), True
+    # The transpose is the same matrix, in the layout that LAPACK wants.
+    return jax.lax.linalg.cholesky(with_slack(matrix).T, symmetrize_input=False), True
 
 
-def hessian(design: Array, precision: PerRow, prior_precision: Position) -> Array:
-    scaled = design * jnp.sqrt(precision)[:, None]
-    return jnp.matmul(scaled.T, scaled, precision="highest") + jnp.diag(prior_precision)
+def gram(left: Array, right: Array) -> Array:
+    """The dot product of each line of one with each line of the other, at full precision."""
+    return jnp.einsum("ar,br->ab", left, right, precision="highest")
 
 
-def dense_block(design: Array, precision: PerRow, prior_precision: Position) -> Block:
-    """For fewer unknowns than rows."""
-    factor = cholesky(hessian(design, precision, prior_precision))
+def small_product(left: Array, right: Array) -> Array:
+    """left @ right. For small matrices, a fused sum beats a call of a library."""
+    return jnp.sum(left[..., None] * right, axis=-2)
+
+
+def small_inverse(matrix: Array) -> Array:
+    """Of a positive definite matrix, by the sweep operator, which beats a call of LAPACK too."""
+    places = jnp.arange(len(matrix))
+
+    def sweep(pivot: Array, swept: Array) -> Array:
+        line, is_pivot = swept[pivot], places == pivot
+        others = jnp.where(is_pivot, -1, line)
+        return (
+            jnp.where(is_pivot[:, None] | is_pivot, 0, swept)
+            - others[:, None] * others / line[pivot]
+        )
+
+    return -jax.lax.fori_loop(0, len(matrix), sweep, with_slack(matrix)) if matrix.size else matrix
+
+
+def small_block(
+    design: Float[Array, "rows unknowns"], precision: PerRow, prior_precision: Position
+) -> Block:
+    """For a few unknowns. Its `solve` takes many right-hand sides at once."""
+    weighted = design.T * precision
+    if design.shape[1] <= _FUSED_UP_TO:
+        covariance = small_inverse(small_product(weighted, design) + jnp.diag(prior_precision))
+    else:
+        factor = cholesky(gram(weighted, design.T) + jnp.diag(prior_precision))
+        covariance = cho_solve(factor, jnp.eye(design.shape[1]))
     return Block(
-        lambda position: design @ position,
-        lambda direct, by_row: cho_solve(factor, direct + by_row @ design),
+        lambda position: small_product(position, design.T),
+        lambda direct, by_row: small_product(direct + small_product(by_row, design), covariance),
         prior_precision,
     )
 

@@ -10,7 +10,7 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hgt_jax.inference.draws import Draw
-from hgt_jax.model.conjugate import draw_gamma
+from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION
 
 _FURTHER_TYPE_ODDS = 2 / 3  # a priori, of one more type against as many as there are
@@ -29,7 +29,7 @@ class Chains(NamedTuple):
 
 
 def draw_shares(
-    key: PRNGKeyArray,
+    dice: Dice,
     counts: Float[Array, " types"],
     count_prior: Float[Array, " types"],
     named: Bool[Array, " types"],
@@ -40,8 +40,7 @@ def draw_shares(
     the telescoping sampler of a mixture of finite mixtures. Also returns that distribution.
     The `named` types always exist, so they are left out of K and t in the factorials.
     """
-    choice_key, share_key = jax.random.split(key)
-    noise = jax.random.gumbel(choice_key, (2, len(counts)))
+    noise = dice.gumbel(2, len(counts))
     sizes, certain = np.arange(1.0, len(counts) + 1), named | (counts > 0)
     occupied, unnamed = jnp.sum(certain), jnp.maximum(sizes - jnp.sum(named), 0)
     total = SHARE_CONCENTRATION * sizes
@@ -50,7 +49,7 @@ def draw_shares(
     logits = jnp.where(sizes >= occupied, logits, -jnp.inf)
     claim = noise[1] + 1e3 * certain
     active = jnp.sum(claim > claim[:, None], axis=1) <= jnp.argmax(logits + noise[0])
-    weights = active * draw_gamma(share_key, SHARE_CONCENTRATION + counts) + 1e-20
+    weights = active * dice.gamma(SHARE_CONCENTRATION + counts) + 1e-20
     return weights / weights.sum(), active, jax.nn.softmax(logits)
 
 
@@ -75,6 +74,8 @@ def run_chains(
     so where `step` also gives the evidence, that names the best, and both must be far below.
     """
     count = len(jax.tree.leaves(states)[0])
+    # On a CPU the default generator is a loop for each call, and took two fifths of a sweep.
+    key = jax.random.wrap_key_data(jax.random.key_data(key), impl="philox4x32")
     step = jax.jit(step, inline=True)  # so that it is traced once, for its shapes and for the loop
 
     def sweep(index: Array, carry: tuple[Any, Array, Array, Chains]) -> Any:

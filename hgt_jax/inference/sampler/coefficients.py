@@ -7,15 +7,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import cho_solve
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float
 
-from hgt_jax.inference.sampler.blocks import Block, Chance, Position, cholesky, dense_block, move
+from hgt_jax.inference.sampler.blocks import Block, Chance, Position, cholesky, gram, move
+from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood
 from hgt_jax.model.teams import PerRow, Teams
 from hgt_jax.model.terms import Term
 from hgt_jax.model.terms.base import Values
 
-Design = Float[Array, "rows coefficients"]
+Design = Float[Array, "coefficients rows"]
 
 _MOVES = 3  # per factorisation, where a move may be refused
 
@@ -23,91 +24,109 @@ _MOVES = 3  # per factorisation, where a move may be refused
 class Joint(NamedTuple):
     """The terms that are drawn together, and what never changes about them."""
 
-    fixed: tuple[Term, ...]  # whose designs depend on no unknown
-    varying: tuple[Term, ...]
-    designs: list[Design]  # of the fixed terms
-    grams: Float[Array, "fixed rows rows"] | None  # where the rows are fewer than the coefficients
+    terms: tuple[Term, ...]  # first those whose designs are fixed, since they read no unknown
+    sizes: tuple[int, ...]
+    fixed: Design
+    # Where the rows are fewer than the coefficients: each fixed term's covariance of the rows.
+    covariances: list[Float[Array, "rows rows"]] | None
+    # Otherwise, if the rows' precisions keep their proportions: the fixed part of XᵀWX, over ΣW.
+    steady_gram: Float[Array, "fixed fixed"] | None
 
     @classmethod
-    def of(cls, terms: tuple[Term, ...], teams: Teams) -> "Joint":
-        fixed = tuple(term for term in terms if not term.reads)
-        designs = [design(term, teams) for term in fixed]
-        grams = None
-        if len(teams.rows.members) < sum(math.prod(term.full_shape(teams)) for term in terms):
-            squares = [jnp.matmul(each, each.T, precision="highest") for each in designs]
-            grams = jnp.reshape(jnp.array(squares), (len(fixed), *[len(teams.rows.members)] * 2))
-        return cls(fixed, tuple(term for term in terms if term.reads), designs, grams)
+    def of(cls, terms: list[Term], teams: Teams, steady_precision: PerRow | None) -> "Joint":
+        terms = sorted(terms, key=lambda term: bool(term.reads))
+        sizes = tuple(math.prod(term.full_shape(teams)) for term in terms)
+        designs = [design(term, teams) for term in terms if not term.reads]
+        fixed = _stack(designs, teams)
+        if len(teams.rows.members) < sum(sizes):
+            return cls(tuple(terms), sizes, fixed, [gram(each.T, each.T) for each in designs], None)
+        steady = None
+        if steady_precision is not None:
+            steady = gram(fixed * steady_precision, fixed) / jnp.maximum(
+                steady_precision.sum(), 1e-20
+            )
+        return cls(tuple(terms), sizes, fixed, None, steady)
+
+    def by_term(self, position: Position, teams: Teams) -> dict[str, Array]:
+        parts = zip(self.terms, jnp.split(position, np.cumsum(self.sizes)[:-1]), strict=True)
+        return {term.name: part.reshape(term.full_shape(teams)) for term, part in parts}
 
 
 def design(term: Term, teams: Teams) -> Design:
     """What each coefficient adds to each row."""
+    shape = term.full_shape(teams)
 
-    def add(flat: Array) -> PerRow:
-        coefficients = flat.reshape(term.full_shape(teams))
+    def add(coefficients: Array) -> PerRow:
         return term.add(coefficients[teams.rows.members] if term.per_agent else coefficients, teams)
 
-    return jax.jacfwd(add)(jnp.zeros(math.prod(term.full_shape(teams))))
+    each = jnp.eye(math.prod(shape)).reshape(-1, *shape)
+    return jax.vmap(lambda one: jax.jvp(add, (jnp.zeros(shape),), (one,))[1])(each)
 
 
 def redraw_coefficients(
-    key: PRNGKeyArray, joint: Joint, likelihood: Likelihood, predictor: PerRow
+    dice: Dice, joint: Joint, likelihood: Likelihood, predictor: PerRow
 ) -> tuple[Values, PerRow, dict[str, Bool[Array, "..."]]]:
     """New values, the predictor there, and for each term the coefficients that some row uses."""
-    values, teams = likelihood.values, likelihood.teams
-    terms = joint.fixed + joint.varying
-    designs = joint.designs + [design(term, teams) for term in joint.varying]
-    scales = [term.scale(values, teams.prior) for term in terms]
+    values, teams, terms = likelihood.values, likelihood.teams, joint.terms
+    varying = _stack([design(term, teams) for term in terms if term.reads], teams)
+    scales = jnp.stack([term.scale(values, teams.prior) for term in terms])
     position = jnp.concatenate([values[term.name].ravel() for term in terms])
 
-    def by_term(position: Position) -> dict[str, Array]:
-        parts = jnp.split(position, np.cumsum([each.shape[1] for each in designs])[:-1])
-        return {
-            t.name: part.reshape(t.full_shape(teams)) for t, part in zip(terms, parts, strict=True)
-        }
-
     def log_prior(position: Position) -> Array:
-        parts = by_term(position)
+        parts = joint.by_term(position, teams)
         return jnp.sum(jnp.array([t.log_prior(parts[t.name], teams.prior) for t in terms]))
 
-    if joint.grams is None:
-        scaled = jnp.hstack([scale * each for scale, each in zip(scales, designs, strict=True)])
-        block = dense_block(scaled, likelihood.precision, jnp.ones_like(position))
-    else:
-        block = _block_by_rows(joint.grams, designs, scales, likelihood.precision)
+    block = _block(joint, varying, scales, likelihood.precision)
     block = block._replace(log_prior=None if likelihood.is_gaussian else log_prior)
-
     moves = 1 if likelihood.is_gaussian else _MOVES
     (position, predictor), _ = jax.lax.scan(
         lambda state, chance: (move(chance, block, likelihood, *state), None),
         (position, predictor),
-        Chance.draw(key, len(position), len(predictor), moves),
+        Chance.draw(dice, len(position), len(predictor), moves),
     )
-    real = (teams.rows.weight > 0)[:, None]
-    used = jnp.concatenate([jnp.any(real & (each != 0), axis=0) for each in designs])
-    return {**values, **by_term(position)}, predictor, by_term(used)
+    used = jnp.concatenate(
+        [jnp.abs(each) @ teams.rows.weight > 0 for each in (joint.fixed, varying)]
+    )
+    return {**values, **joint.by_term(position, teams)}, predictor, joint.by_term(used, teams)
 
 
-def _block_by_rows(
-    grams: Array, designs: list[Design], scales: list[Array], precision: PerRow
-) -> Block:
-    """For more unknowns than rows: by Woodbury's identity, only rows × rows is factorised."""
-    fixed, root = len(grams), jnp.sqrt(precision)
-    scaled = [scale * each for scale, each in zip(scales[fixed:], designs[fixed:], strict=True)]
-    varying = jnp.hstack([jnp.zeros((len(root), 0)), *scaled])
-    covariance = jnp.matmul(varying, varying.T, precision="highest")
-    for scale, gram in zip(scales, grams, strict=False):
-        covariance += scale**2 * gram
-    factor = cholesky(root[:, None] * covariance * root + jnp.eye(len(root)))
-    ends = np.cumsum([each.shape[1] for each in designs])
+def _block(joint: Joint, varying: Design, scales: Array, precision: PerRow) -> Block:
+    """Factorise whichever is smaller: coefficients × coefficients, or rows × rows."""
+    fixed, scale = joint.fixed, scales[np.repeat(np.arange(len(scales)), joint.sizes)]
 
     def apply(position: Position) -> PerRow:
-        parts = zip(scales, designs, jnp.split(position, ends[:-1]), strict=True)
-        return sum((scale * (each @ part) for scale, each, part in parts), jnp.zeros_like(root))
+        scaled = scale * position
+        return scaled[: len(fixed)] @ fixed + scaled[len(fixed) :] @ varying
 
-    def solve(direct: Position, by_row: PerRow) -> Position:
-        missing = by_row / jnp.where(root > 0, root, 1) - root * apply(direct)
-        pull = root * cho_solve(factor, missing)
-        parts = [scale * (pull @ each) for scale, each in zip(scales, designs, strict=True)]
-        return direct + jnp.concatenate(parts)
+    def transpose(by_row: PerRow) -> Position:
+        return scale * jnp.concatenate([fixed @ by_row, varying @ by_row])
 
-    return Block(apply, solve, jnp.ones(ends[-1]))
+    if joint.covariances is None:
+        if joint.steady_gram is None:
+            corner = gram(fixed * precision, fixed)
+        else:
+            corner = joint.steady_gram * precision.sum()
+        across, last = gram(varying * precision, fixed), gram(varying * precision, varying)
+        whole = jnp.block([[corner, across.T], [across, last]])
+        factor = cholesky(scale[:, None] * whole * scale + jnp.eye(len(scale)))
+
+        def solve(direct: Position, by_row: PerRow) -> Position:
+            return cho_solve(factor, direct + transpose(by_row))
+
+    else:
+        root, scaled = jnp.sqrt(precision), (scale[len(fixed) :, None] * varying).T
+        covariance = gram(scaled, scaled)
+        for term_scale, each in zip(scales, joint.covariances, strict=False):
+            covariance += term_scale**2 * each
+        factor = cholesky(root[:, None] * covariance * root + jnp.eye(len(root)))
+
+        def solve(direct: Position, by_row: PerRow) -> Position:
+            """By Woodbury's identity."""
+            missing = by_row / jnp.where(root > 0, root, 1) - root * apply(direct)
+            return direct + transpose(root * cho_solve(factor, missing))
+
+    return Block(apply, solve, jnp.ones_like(scale))
+
+
+def _stack(designs: list[Design], teams: Teams) -> Design:
+    return jnp.concatenate([jnp.zeros((0, len(teams.rows.members))), *designs])

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array
 
+from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.model import BlockModel
-from hgt_jax.model.conjugate import draw_gamma
-from hgt_jax.model.teams import PerRow, Teams
+from hgt_jax.model.teams import PerRow, Rows, Teams
 from hgt_jax.model.terms.base import Values
 
 _LEAST_CURVATURE = 0.02  # of the mean, so that a row with none cannot be moved without limit
@@ -49,7 +49,16 @@ class Likelihood(NamedTuple):
 
 
 def is_gaussian(model: BlockModel) -> bool:
-    return model.family.facts.degrees_of_freedom is not None
+    """Whether outcomes are Gaussian, given a precision for each row."""
+    facts = model.family.facts
+    return facts.has_normal_noise or facts.degrees_of_freedom is not None
+
+
+def steady_precision(model: BlockModel, rows: Rows) -> PerRow | None:
+    """The rows' precisions up to one factor, if those proportions never change."""
+    if not model.family.facts.has_normal_noise:
+        return None
+    return rows.weight if rows.amplitude is None else rows.weight / rows.amplitude**2
 
 
 def log_likelihood(model: BlockModel, values: Values, teams: Teams, predictor: PerRow) -> PerRow:
@@ -59,21 +68,20 @@ def log_likelihood(model: BlockModel, values: Values, teams: Teams, predictor: P
 
 
 def draw_noise(
-    key: PRNGKeyArray, model: BlockModel, values: Values, teams: Teams, predictor: PerRow
+    dice: Dice, model: BlockModel, values: Values, teams: Teams, predictor: PerRow
 ) -> tuple[Array, PerRow]:
     """For a family that `is_gaussian`: the noise's precision, and that of each row.
 
     Heavy tails are a Gamma weight per row, which is small for an outlier.
     """
-    rows, weight_key, noise_key = teams.rows, *jax.random.split(key)
+    rows = teams.rows
     calm = 1.0 if rows.amplitude is None else rows.amplitude**-2
     squares, weight = calm * (rows.outcome - predictor) ** 2, rows.weight
-    assert model.family.facts.degrees_of_freedom is not None
-    freedom = model.family.facts.degrees_of_freedom(values)
-    if not (isinstance(freedom, float) and freedom == jnp.inf):
-        drawn = draw_gamma(weight_key, jnp.maximum(weight * (freedom + 1) / 2, 1e-3))
+    if (degrees_of_freedom := model.family.facts.degrees_of_freedom) is not None:
+        freedom = degrees_of_freedom(values)
+        drawn = dice.gamma(jnp.maximum(weight * (freedom + 1) / 2, 1e-3))
         weight = jnp.where(weight > 0, 2 * drawn / (freedom + values["precision"] * squares), 0)
     prior = teams.prior.cells["precision"]
     shape, rate = prior.concentration + rows.weight.sum() / 2, prior.rate + weight @ squares / 2
-    precision = draw_gamma(noise_key, shape) / rate
+    precision = dice.gamma(shape) / rate
     return precision, precision * weight * calm

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpyro.distributions as dist
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int
 
 from hgt_jax.inference.sampler.chains import draw_shares
+from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import is_gaussian, log_likelihood
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.blocks import typical_width
-from hgt_jax.model.conjugate import draw_gamma
 from hgt_jax.model.teams import PerRow, Teams
 from hgt_jax.model.terms.base import Values
 from hgt_jax.model.terms.traits import TRAIT_TAILS
@@ -21,11 +21,11 @@ _WIDEST_STEP = 2.0  # in widths of the prior; the narrowest is what all rows tog
 
 
 def redraw_family(
-    key: PRNGKeyArray, model: BlockModel, values: Values, teams: Teams, predictor: PerRow
+    dice: Dice, model: BlockModel, values: Values, teams: Teams, predictor: PerRow
 ) -> Values:
     """Every parameter of the family but theta, and a precision that `draw_noise` draws exactly."""
     drawn_elsewhere = {model.family.theta, *(["precision"] if is_gaussian(model) else [])}
-    for index, (name, belief) in enumerate(teams.prior.cells.items()):
+    for name, belief in teams.prior.cells.items():
         if name in drawn_elsewhere:
             continue
         constrain = dist.biject_to(belief.support)
@@ -37,8 +37,8 @@ def redraw_family(
             rows = log_likelihood(model, {**values, name: value}, teams, predictor)  # noqa: B023
             return prior.sum() + rows.sum()
 
-        free = _walk(
-            jax.random.fold_in(key, index),
+        free = walk(
+            dice,
             log_density,
             constrain.inv(values[name]),
             teams.rows.weight.sum() / values[name].size,
@@ -48,17 +48,17 @@ def redraw_family(
     return values
 
 
-def redraw_trait_precision(key: PRNGKeyArray, values: Values) -> Values:
+def redraw_trait_precision(dice: Dice, values: Values) -> Values:
     if "traits" not in values:
         return values
     agents, count = values["traits"].shape
     rate = (TRAIT_TAILS + jnp.sum(values["traits"] ** 2, axis=1)) / 2
     shape = jnp.full(agents, (TRAIT_TAILS + count) / 2)
-    return {**values, "trait_precision": draw_gamma(key, shape) / rate}
+    return {**values, "trait_precision": dice.gamma(shape) / rate}
 
 
 def redraw_type_prior(
-    key: PRNGKeyArray,
+    dice: Dice,
     values: Values,
     types: Int[Array, " agents"],
     data: Data,
@@ -66,9 +66,8 @@ def redraw_type_prior(
     count_prior: Float[Array, " types"],
 ) -> tuple[Values, Bool[Array, " types"], Float[Array, " types"]]:
     """New shares and tilts, the types that then exist, and the chance of each number of them."""
-    share_key, coin_key, slope_key = jax.random.split(key, 3)
     members = data.informed[:, None] * jax.nn.one_hot(types, len(prior.active))
-    shares, active, sizes = draw_shares(share_key, members.sum(0), count_prior, prior.named)
+    shares, active, sizes = draw_shares(dice, members.sum(0), count_prior, prior.named)
     if "type_slopes" not in values:
         return {**values, "shares": shares}, active, sizes
 
@@ -81,29 +80,27 @@ def redraw_type_prior(
     # The draw that is exact without covariates serves as a proposal.
     slopes = values["type_slopes"]
     gain = log_tilt(slopes, shares) - log_tilt(slopes, values["shares"])
-    accept = jnp.log(jax.random.uniform(coin_key)) < gain
+    accept = jnp.log(dice.uniform()) < gain
     shares = jnp.where(accept, shares, values["shares"])
-    slopes = _walk(
-        slope_key, lambda at: log_tilt(at, shares) - jnp.sum(at**2) / 2, slopes, members.sum()
-    )
+    slopes = walk(dice, lambda at: log_tilt(at, shares) - jnp.sum(at**2) / 2, slopes, members.sum())
     values = {**values, "shares": shares, "type_slopes": slopes}
     return values, jnp.where(accept, active, prior.active), sizes
 
 
-def _walk(
-    key: PRNGKeyArray,
+def walk(
+    dice: Dice,
     log_density: Callable[[Array], Array],
     start: Array,
     observations: Array,
     width: Array | float = 1.0,
+    steps: int = _LEAST_STEPS,
 ) -> Array:
     """Random-walk Metropolis on each number in turn, with steps of many sizes and no tuning."""
-    steps = max(start.size, _LEAST_STEPS)
-    normal_key, uniform_key = jax.random.split(key)
-    size, coin = jax.random.uniform(uniform_key, (2, steps))
+    steps = max(start.size, steps)
+    size, coin = dice.uniform(2, steps)
     narrowest = jax.lax.rsqrt(1 + observations)
     jumps = width * narrowest * (_WIDEST_STEP / narrowest) ** size
-    jumps *= jax.random.normal(normal_key, (steps,))
+    jumps *= dice.normal(steps)
 
     def step(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         here, density = state

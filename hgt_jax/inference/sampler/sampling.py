@@ -28,7 +28,7 @@ _QUICK_TO_MIX = 64  # agents; a spare type lasts for about as many sweeps as the
 _CARRIED_CHAINS = 12  # go on from the last batch; the others may yet find a better mode
 _GIBBS_WARMUP, _CARRIED_WARMUP = 200, 100  # sweeps, at an effort of 1
 # With terms, chains run in groups, one to a core. The number is fixed, so that the draws are too.
-_GROUPS, _DRAWS = 2, 100
+_GROUPS = 2
 _JOINT_ROWS, _JOINT_AGENTS = 1024, 128  # up to which the agents' levels join the shared block
 
 
@@ -37,10 +37,11 @@ class _Length(NamedTuple):
 
     chains: int
     warmup: int
+    draws: int
     thinning: int
 
 
-_ON_FEW_ROWS, _ON_MANY_ROWS = _Length(4, 100, 2), _Length(2, 100, 1)
+_ON_FEW_ROWS, _ON_MANY_ROWS = _Length(2, 150, 200, 5), _Length(2, 60, 100, 1)
 _LEAST_WARMUP = 40
 
 
@@ -148,7 +149,7 @@ def _calls(
     length = _ON_FEW_ROWS if rows <= LEAST_ROWS else _ON_MANY_ROWS
     joins_agents = rows <= _JOINT_ROWS and (agents <= _JOINT_AGENTS or job.anchors is not None)
     # Below an effort of one half, thinning cannot fall further, so fewer draws are kept.
-    spec = SweepSpec(model, _DRAWS // (1 if job.effort > 0.5 else 2), joins_agents)
+    spec = SweepSpec(model, length.draws // (1 if job.effort > 0.5 else 2), joins_agents)
     warmup = np.int32(max(_LEAST_WARMUP, length.warmup * job.effort))
     thinning = np.int32(max(1, length.thinning * job.effort))
     shared = data, RowsByAgent.of(job.history, agents), prior, sizes

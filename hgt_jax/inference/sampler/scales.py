@@ -6,38 +6,36 @@ sharp. With the products of scale and coefficient held, it is the other way roun
 
 from collections.abc import Mapping
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array
 
-from hgt_jax.inference.sampler.blocks import Chance, dense_block, move
+from hgt_jax.inference.sampler.blocks import Chance, move, small_block
+from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood
-from hgt_jax.model.conjugate import draw_gamma
 from hgt_jax.model.teams import PerRow
 from hgt_jax.model.terms import Term
 from hgt_jax.model.terms.base import Values
 
 
 def redraw_scales(
-    key: PRNGKeyArray, likelihood: Likelihood, predictor: PerRow, used: Mapping[str, Array]
+    dice: Dice, likelihood: Likelihood, predictor: PerRow, used: Mapping[str, Array]
 ) -> tuple[Values, PerRow]:
     """New values and the predictor there. `used` marks the coefficients that some row reads."""
     values, teams = dict(likelihood.values), likelihood.teams
     terms = [t for t in likelihood.model.all_terms(teams.data) if t.typical_scale is not None]
     if not terms:
         return values, predictor
-    move_key, stretch_key = jax.random.split(key)
     prior_precision = jnp.asarray(np.array([term.typical_scale for term in terms]) ** -2.0)
     addends = teams.prior.term_unit * jnp.column_stack([t.unscaled(values, teams) for t in terms])
     scales, predictor = move(
-        Chance.draw(move_key, len(terms), len(predictor)),
-        dense_block(addends, likelihood.precision, prior_precision),
+        Chance.draw(dice, len(terms), len(predictor)),
+        small_block(addends, likelihood.precision, prior_precision),
         likelihood,
         jnp.stack([values[term.scale_site] for term in terms]),
         predictor,
     )
-    stretches = _stretches(stretch_key, terms, values, used, prior_precision * scales**2)
+    stretches = _stretches(dice, terms, values, used, prior_precision * scales**2)
     for term, scale, stretch in zip(terms, scales, stretches, strict=True):
         values[term.scale_site] = scale * stretch
         values[term.name] = values[term.name] / jnp.where(used[term.name], stretch, 1)
@@ -45,16 +43,15 @@ def redraw_scales(
 
 
 def _stretches(
-    key: PRNGKeyArray, terms: list[Term], values: Values, used: Mapping[str, Array], penalty: Array
+    dice: Dice, terms: list[Term], values: Values, used: Mapping[str, Array], penalty: Array
 ) -> Array:
     """By how much to widen each scale while its products stay; `penalty` is (scale / typical)².
 
     The proposal would be exact under a prior that is flat in the scale's log.
     """
-    gamma_key, coin_key = jax.random.split(key)
     counts = jnp.stack([jnp.sum(used[term.name]) for term in terms])
     squares = jnp.stack([jnp.sum(used[term.name] * values[term.name] ** 2) for term in terms])
-    squared = squares / (2 * draw_gamma(gamma_key, jnp.maximum(counts, 1) / 2))
+    squared = squares / (2 * dice.gamma(jnp.maximum(counts, 1) / 2))
     log_ratio = (jnp.log(squared) - penalty * (squared - 1)) / 2
-    accept = (counts > 0) & (jnp.log(jax.random.uniform(coin_key, counts.shape)) < log_ratio)
+    accept = (counts > 0) & (jnp.log(dice.uniform(len(terms))) < log_ratio)
     return jnp.where(accept, jnp.sqrt(squared), 1)

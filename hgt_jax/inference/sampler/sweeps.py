@@ -1,5 +1,6 @@
 """The sampler for any family and any terms: one sweep draws every unknown once."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -10,7 +11,15 @@ from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.sampler.agents import RowsByAgent, redraw_agents
 from hgt_jax.inference.sampler.chains import Chains, run_chains
 from hgt_jax.inference.sampler.coefficients import Joint, redraw_coefficients
-from hgt_jax.inference.sampler.likelihood import Likelihood, draw_noise, is_gaussian, log_likelihood
+from hgt_jax.inference.sampler.dice import Dice
+from hgt_jax.inference.sampler.likelihood import (
+    Likelihood,
+    draw_noise,
+    is_gaussian,
+    log_likelihood,
+    steady_precision,
+)
+from hgt_jax.inference.sampler.noise import Spectrum, redraw_noise_and_scale
 from hgt_jax.inference.sampler.parameters import (
     redraw_family,
     redraw_trait_precision,
@@ -24,8 +33,8 @@ from hgt_jax.model.terms.base import Values
 
 # Hidden unknowns that explain nothing yet earn their term a scale near 0, and at that scale they
 # learn nothing. So the warm-up holds each such term open for a while: between these shares of it.
-# Traits wait for the types, or they would explain away the errors that sort agents into types.
-_HELD_OPEN = {"types": (0.0, 0.25), "strength": (0.0, 0.25), "traits": (0.25, 0.5)}
+_EARLY, _LATE = (0.0, 0.25), (0.25, 0.5)
+_STOCK_PER_AGENT = 48  # random numbers, beside those for its rows
 _OPEN_SCALE = 0.5  # of the typical one
 _CURVATURE_MEMORY = 10  # sweeps over which the second half of the warm-up averages it
 
@@ -59,11 +68,16 @@ def sample_terms(
     """Run a chain from each assignment of types."""
     model, unseated = spec.model, spec.model.teams(data, prior)
     terms = model.all_terms(data)
-    joint = Joint.of(tuple(t for t in terms if spec.joins_agents or not t.per_agent), unseated)
+    steady = steady_precision(model, unseated.rows)
+    joint = Joint.of([t for t in terms if spec.joins_agents or not t.per_agent], unseated, steady)
+    spectra = [
+        Spectrum.of(t, unseated, steady) for t in terms if t.mimics_noise and steady is not None
+    ]
+    stock = by_agent.rows.size + _STOCK_PER_AGENT * len(data.informed) + 4 * len(data.members)
     own_rows = by_agent.gather(unseated.rows)
 
     def sweep(key: PRNGKeyArray, state: _State, progress: Array) -> tuple[_State, Chains]:
-        keys, types = iter(jax.random.split(key, 7)), state.types
+        dice, types = Dice(key, stock), state.types
         values = _hold_open(terms, state.values, progress)
         current = prior._replace(active=state.active)
 
@@ -73,7 +87,7 @@ def sample_terms(
         likelihood = given(values, types, state.precision)
         predictor = model.predictor(values, likelihood.teams)
         if is_gaussian(model):
-            noise, precision = draw_noise(next(keys), model, values, unseated, predictor)
+            noise, precision = draw_noise(dice, model, values, unseated, predictor)
             values = {**values, "precision": noise}
         else:
             rate = jnp.select([progress < 0.5, progress < 1], [1, 1 / _CURVATURE_MEMORY], 0)
@@ -81,7 +95,7 @@ def sample_terms(
 
         type_log_prior = model.type_logits(values, data, current) + prior.hints
         values, types, predictor = redraw_agents(
-            next(keys),
+            dice,
             by_agent,
             own_rows,
             given(values, types, precision),
@@ -89,19 +103,19 @@ def sample_terms(
             jnp.where(state.active, type_log_prior, -jnp.inf),
             predictor,
         )
-        values = redraw_trait_precision(next(keys), values)
+        values = redraw_trait_precision(dice, values)
+        for spectrum in spectra:
+            drawn = redraw_noise_and_scale(dice, spectrum, values, unseated, predictor)
+            values = jax.tree.map(functools.partial(jnp.where, progress >= _LATE[0]), drawn, values)
+            precision = values["precision"] * spectrum.precision
         values, predictor, used = redraw_coefficients(
-            next(keys), joint, given(values, types, precision), predictor
+            dice, joint, given(values, types, precision), predictor
         )
         used = _with_informed(used, terms, unseated)
-        values, predictor = redraw_scales(
-            next(keys), given(values, types, precision), predictor, used
-        )
+        values, predictor = redraw_scales(dice, given(values, types, precision), predictor, used)
         teams = model.seat(values, types, unseated)
-        values = redraw_family(next(keys), model, values, teams, predictor)
-        values, active, sizes = redraw_type_prior(
-            next(keys), values, types, data, current, count_prior
-        )
+        values = redraw_family(dice, model, values, teams, predictor)
+        values, active, sizes = redraw_type_prior(dice, values, types, data, current, count_prior)
 
         sites = dict(values)
         for term in terms:
@@ -137,9 +151,9 @@ def _central_values(model: BlockModel, teams: Teams) -> Values:
 def _hold_open(terms: tuple[Term, ...], values: Values, progress: Array) -> Values:
     values = dict(values)
     for term in terms:
-        if not term.reads or term.typical_scale is None:
+        if not (term.reads or term.joins_late) or term.typical_scale is None:
             continue
-        opens, closes = _HELD_OPEN[term.reads[0]]
+        opens, closes = _LATE if term.joins_late else _EARLY
         coefficients, scale = values[term.name], values[term.scale_site]
         size = jnp.sqrt(jnp.mean(coefficients**2)) + 1e-6
         held = jnp.copysign(

@@ -24,9 +24,8 @@ _LEARNING_RATE, _FINAL_RATE = 0.1, 0.01  # the second is a share of the first
 # over ever more draws. Agents with no rows just follow their prior.
 _TYPE_RATE, _TYPE_RATE_HALVES, _UNINFORMED_RATE = 0.3, 30, 0.2
 _NUDGE = 0.3  # at zero, a scale, its coefficients and what they read give each other no gradient
-# Types move once the parameters mean something. Traits come last, or they would explain away
-# the very errors that move an agent to its right type.
-_TYPES_JOIN, _TRAITS_JOIN = 25, 70
+# Types move once the parameters mean something.
+_TYPES_JOIN, _LATE_TERMS_JOIN = 25, 70
 
 Parameters = dict[str, Array]
 
@@ -82,8 +81,8 @@ def gradient_em(
     def loss(
         normals: Parameters, key: PRNGKeyArray, logits: Array, step: Array
     ) -> tuple[Array, Draw]:
-        held, rows = step < _TRAITS_JOIN * _GRADIENT_STEPS, minibatch(step)
-        parameters = _hold_back_traits(model, normals, held) | {"type_logits": logits}
+        held, rows = step < _LATE_TERMS_JOIN * _GRADIENT_STEPS, minibatch(step)
+        parameters = _hold_back(model, normals, held) | {"type_logits": logits}
         trace = _guide_trace(model, key, parameters, rows, prior)
         return -elbo.bound(trace, model, rows, prior), _as_draw(trace, prior)
 
@@ -137,12 +136,12 @@ def _first_normals(
     return normals
 
 
-def _hold_back_traits(model: BlockModel, normals: Parameters, held: Array) -> Parameters:
-    """While held, traits have no scale, and keep their starting values."""
+def _hold_back(model: BlockModel, normals: Parameters, held: Array) -> Parameters:
+    """While held, the terms that join late have no scale, and keep their starting values."""
     muted: Parameters = {}
     for term in model.terms:
-        if "traits" in term.reads:
-            for site in (term.name, "traits", "trait_precision"):
+        if term.joins_late:
+            for site in (term.name, *term.reads, *["trait_precision"] * bool(term.reads)):
                 names = f"{site}_loc", f"{site}_log_scale"
                 muted |= {name: jax.lax.stop_gradient(normals[name]) for name in names}
             muted |= {

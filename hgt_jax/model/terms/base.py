@@ -31,6 +31,9 @@ class Term(abc.ABC):
         reads: The agents' other unknowns that it depends on, such as "types".
         typical_scale: The prior's width, in typical differences. None is no learned scale.
         shapes_cells: Whether it is part of what two types are expected to achieve together.
+        joins_late: Whether a fit holds it back at first, since it would explain away the errors
+            that sort agents into types.
+        mimics_noise: Whether it has about a coefficient per row, and so can fit any outcomes.
     """
 
     name: ClassVar[str]
@@ -39,6 +42,8 @@ class Term(abc.ABC):
     reads: ClassVar[tuple[str, ...]] = ()
     typical_scale: ClassVar[float | None] = 0.5
     shapes_cells: ClassVar[bool] = False
+    joins_late: ClassVar[bool] = False
+    mimics_noise: ClassVar[bool] = False
 
     @abc.abstractmethod
     def shape(self, teams: Teams) -> tuple[int, ...]:

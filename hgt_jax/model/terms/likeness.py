@@ -19,6 +19,8 @@ class Likeness(Term):
     name = "likeness"
     description = "likeness to teams already seen"
     typical_scale = 0.7
+    joins_late = True
+    mimics_noise = True
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (self._features(teams).shape[1],)

@@ -20,6 +20,7 @@ class TaskTraits(Term):
     description = "who suits whom on this task"
     reads = ("traits",)
     typical_scale = 0.3
+    joins_late = True
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (len(teams.data.task_weight), self.count)

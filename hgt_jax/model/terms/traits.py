@@ -29,6 +29,7 @@ class Traits(Term):
     description = "who suits whom, beyond their types"
     reads = ("traits",)
     typical_scale = 0.3
+    joins_late = True
     shapes_cells = True
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
