@@ -13,6 +13,7 @@ import threadpoolctl
 from jax.sharding import Mesh, PartitionSpec
 
 from hgt_jax.overlap import fetch
+from hgt_jax.programs import call_traced
 
 Calls = Iterable[tuple[Hashable, Any]]
 Runner = Callable[[Callable[..., Any], Calls], list[Any]]
@@ -94,8 +95,14 @@ def side_by_side(function: Callable[..., Any], calls: Calls) -> list[Any]:
 @functools.cache
 def compiled(function: Callable[..., Any], long_running: bool) -> Any:
     """`function` under `jit`, with its first argument static."""
-    call = functools.wraps(function)(functools.partial(_with_keys, function))
-    del call.__wrapped__
+
+    def call(static: Hashable, *arrays: Any) -> Any:
+        if function is _sharded:
+            return function(static, *arrays)
+        name = f"{function.__module__}.{function.__qualname__}"
+        return call_traced(functools.partial(_with_keys, function), name, static, *arrays)
+
+    call.__name__ = function.__name__  # for profiles and logs
     return jax.jit(call, static_argnums=0, compiler_options=_compiler_options(long_running))
 
 

@@ -57,16 +57,15 @@ def _shares(
 
     def one(draw: Draw) -> Array:
         values, teams = seated(model, draw, unseated)
-        addends = [
-            t.scale(values, prior) * t.unscaled(values, teams) for t in model.all_terms(data)
-        ]
-        outcome = model.outcome(values, teams, sum(addends, jnp.zeros(())))
+        terms = model.all_terms(data)
+        addends = {t.name: t.scale(values, prior) * t.unscaled(values, teams) for t in terms}
+        outcome = model.outcome(values, teams, sum(addends.values(), jnp.zeros(())))
         try:
             mean = outcome.mean / data.trials
         except NotImplementedError:
             mean = model.family.score(outcome)
         signal, noise = variance(mean), variance(teams.rows.outcome / data.trials - mean)
-        parts = jnp.stack([variance(addend) for addend in addends]) + 1e-20
+        parts = jnp.stack([variance(addend) for addend in addends.values()]) + 1e-20
         return jnp.append(signal * parts / parts.sum(), noise + 1e-20) / (signal + noise + 1e-20)
 
     return jax.lax.map(one, draws)

@@ -37,6 +37,10 @@ class Job(NamedTuple):
     def units(self) -> Units:
         return self.family.units(self.history.outcome)
 
+    @property
+    def dilution(self) -> float:
+        return 1.0 if self.assumptions.dilution is None else self.assumptions.dilution
+
     def model(self, types: int) -> BlockModel:
         return BlockModel(self.family, types, self.assumptions.roles_differ, self._terms())
 
@@ -53,7 +57,7 @@ class Job(NamedTuple):
             type_prior=wanted.type_weights(self.history.n_agents, model.types),
             theta_prior=wanted.theta_prior_by_slot,
             named_types=wanted.named_types,
-            dilution=1.0 if wanted.dilution is None else wanted.dilution,
+            dilution=self.dilution,
         )._replace(anchors=self.anchors)
 
     def _terms(self) -> tuple[terms.Term, ...]:

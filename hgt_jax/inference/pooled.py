@@ -104,7 +104,7 @@ def _plan(
         from hgt_jax.inference.choosing.likeness import learn_anchors  # optax is slow to import
 
         values = stabilised(job.history, job.family.facts.counts_events)
-        job = job._replace(anchors=learn_anchors(job.rng, job.history, values, run))
+        job = job._replace(anchors=learn_anchors(job, values, run))
     is_plain = job.closed_form and job.assumptions.half_life == np.inf
     if plain is not None and is_plain and job.family is plain.model.family:
         return dataclasses.replace(plain, assumptions=job.assumptions), reasons

@@ -14,14 +14,14 @@ from numpyro import handlers
 from hgt_jax.devices import compiled
 from hgt_jax.inference.draws import Draw
 from hgt_jax.model import NOBODY, BlockModel, Data, Prior
-from hgt_jax.model.anchors import slots_of, with_resemblance
+from hgt_jax.model.anchors import slots_of
 from hgt_jax.model.history import widen
 from hgt_jax.model.padding import pad
-from hgt_jax.model.teams import Teams
+from hgt_jax.model.teams import Teams, with_resemblance
 from hgt_jax.model.terms.base import Values
 
 # One compiled program then serves any number of teams and of draws.
-TEAMS_AT_ONCE, _DRAWS_AT_ONCE = 1024, 32
+TEAMS_AT_ONCE, _DRAWS_AT_ONCE = 128, 32
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def seated(model: BlockModel, draw: Draw, teams: Teams) -> tuple[Values, Teams]:
 
 
 def _resemble(_: None, data: Data, prior: Prior) -> Data:
-    return with_resemblance(data, prior.anchors)
+    return with_resemblance(data, prior)
 
 
 def _expected(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:

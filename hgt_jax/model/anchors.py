@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from hgt_jax.model.data import Data
+from hgt_jax.model.data import Data, Resemblance
 from hgt_jax.model.history import NOBODY
 
 Slots = Int[Array, "teams places_and_task"]
@@ -40,23 +40,28 @@ class Kernel(NamedTuple):
 
 
 class Anchors(NamedTuple):
-    """Teams already seen, whose span stands for the kernel's (the method of Nyström)."""
+    """Teams already seen, whose span stands for the kernel's (the method of Nyström).
+
+    Likeness could stand in for levels, and would then bring its curves along even where outcomes
+    just add up. So the part of each feature that is a sum of levels is taken out.
+    """
 
     kernel: Kernel
     teams: Slots
     whitening: Float[Array, "anchors features"]  # the inverse root of the anchors' likenesses
+    slot_levels: Float[Array, "slots features"]
+    size_levels: Float[Array, "sizes features"]
 
-    def features(self, teams: Slots) -> Float[Array, "teams features"]:
-        """Vectors whose dot products are likenesses, exactly so if one team is an anchor."""
-        likeness = self.kernel.likeness(teams, self.teams)
-        return jnp.matmul(likeness, self.whitening, precision="highest")
-
-
-def with_resemblance(data: Data, anchors: Anchors | None) -> Data:
-    """The data with each row's features, which cost too much to find at every use."""
-    if anchors is None or data.resemblance is not None:
-        return data
-    return data._replace(resemblance=anchors.features(slots_of(data)))
+    def resemblance(self, data: Data, member_weight: Float[Array, "rows places"]) -> Resemblance:
+        teams = slots_of(data)
+        amplitude, likeness = self.kernel.amplitude(teams), self.kernel.likeness(teams, self.teams)
+        # Their dot products are likenesses, exactly so if one team is an anchor.
+        features = jnp.matmul(likeness, self.whitening, precision="highest")
+        weight = jnp.column_stack([member_weight, jnp.ones(len(teams))])
+        levels = jnp.sum(weight[..., None] * self.slot_levels[teams], axis=1)
+        levels += self.size_levels[jnp.sum(data.members != NOBODY, axis=1)]
+        unexplored = jnp.sqrt(jnp.maximum(1 - jnp.sum(features**2, axis=1), 0))
+        return Resemblance(amplitude[:, None] * features - levels, amplitude * unexplored)
 
 
 def slots_of(data: Data) -> Slots:

@@ -34,6 +34,13 @@ class Units(NamedTuple):
         return self.centre + self.spread * np.asarray(values, float)
 
 
+class Resemblance(NamedTuple):
+    """How each row resembles the teams already seen; see `model.anchors`."""
+
+    features: Float[Array, "rows features"]
+    unexplored: Float[Array, " rows"]  # the standard deviation of what the features miss
+
+
 class Data(NamedTuple):
     """A history as the NumPyro model takes it."""
 
@@ -48,7 +55,7 @@ class Data(NamedTuple):
     informed: Bool[Array, " agents"]  # agents with no rows drop out of the posterior
     batch_weight: Float[Array, " batches"]  # sums to 1 over the batches that have rows
     task_weight: Float[Array, " tasks"]  # likewise; its length is 1 in a study without tasks
-    resemblance: Float[Array, "rows anchor_features"] | None = None  # see `with_resemblance`
+    resemblance: Resemblance | None = None  # see `with_resemblance`
 
     @property
     def first(self) -> Int[Array, " rows"]:

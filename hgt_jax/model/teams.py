@@ -8,13 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from hgt_jax.model.anchors import slots_of, with_resemblance
+from hgt_jax.model.anchors import slots_of
 from hgt_jax.model.cells import Cells
-from hgt_jax.model.data import Data
+from hgt_jax.model.data import Data, Resemblance
 from hgt_jax.model.history import NOBODY
 from hgt_jax.model.prior import Prior
 
 PerRow = Float[Array, " rows"]
+
+
+def member_weight(size: Any, usual_size: Any, dilution: Any) -> Any:
+    """How much each member's level counts in a team of this size."""
+    return (usual_size / size) ** dilution * (2 / usual_size) ** 0.5
 
 
 class Rows(NamedTuple):
@@ -31,7 +36,7 @@ class Rows(NamedTuple):
     outcome: Any  # as in `Data`
     trials: PerRow
     weight: PerRow
-    resemblance: Float[Array, "rows anchor_features"] | None  # as `Anchors.features` gives it
+    resemblance: Resemblance | None
     amplitude: PerRow | None  # as `Kernel.amplitude` gives it
 
     @classmethod
@@ -43,11 +48,14 @@ class Rows(NamedTuple):
         both = present[:, first] * present[:, second]
         pairs, usual_pairs = jnp.maximum(both.sum(axis=1), 1), usual * (usual - 1) / 2
         alone = (size[:, None] == 1) & (np.arange(len(first)) == 0)
-        anchors = prior.anchors
+        weight = present * member_weight(size, usual, prior.dilution)[:, None]
+        anchors, resemblance = prior.anchors, data.resemblance
+        if anchors is not None and resemblance is None:
+            resemblance = anchors.resemblance(data, weight)
         return cls(
             jnp.where(present > 0, data.members, jnp.max(data.members, axis=1, keepdims=True)),
             present,
-            present * ((usual / size) ** prior.dilution * jnp.sqrt(2 / usual))[:, None],
+            weight,
             (size > 1) * (usual_pairs / pairs) ** prior.dilution / jnp.sqrt(usual_pairs),
             jnp.where(alone, 1, both / pairs[:, None]),
             data.task,
@@ -56,7 +64,7 @@ class Rows(NamedTuple):
             data.outcome,
             data.trials,
             data.weight,
-            with_resemblance(data, anchors).resemblance,
+            resemblance,
             None if anchors is None else anchors.kernel.amplitude(slots_of(data)),
         )
 
@@ -66,6 +74,11 @@ class Rows(NamedTuple):
 
     def select(self, rows: Any) -> "Rows":
         return jax.tree.map(lambda array: jnp.asarray(array)[rows], self)
+
+
+def with_resemblance(data: Data, prior: Prior) -> Data:
+    """The data with what costs too much to find again at every use."""
+    return data._replace(resemblance=Rows.of(data, prior).resemblance)
 
 
 class Teams(NamedTuple):

@@ -14,11 +14,16 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
 from hgt_jax.devices import Runner, lapack_on_one_thread
-from hgt_jax.model import NOBODY, Data, History, Units
+from hgt_jax.inference.job import Job
+from hgt_jax.model import MAX_TEAM_SIZE, NOBODY, Data, Units
 from hgt_jax.model.anchors import Anchors, Kernel, Slots, slots_of
 from hgt_jax.model.padding import pad
+from hgt_jax.model.teams import member_weight
 
 _MOST_ROWS, _MOST_ANCHORS = 768, 1024  # time grows with the cube of each
+_SHUFFLED_ROWS = 2048  # on which likeness is split into levels and the rest
+_SIZES = MAX_TEAM_SIZE + 1
+_LEVEL_SHRINKAGE, _SIZE_SHRINKAGE = 1.0, 0.01  # teams
 _STEPS, _LEARNING_RATE = 40, 0.2
 _LEAST_NOISE = 1e-3  # of the variance, which keeps the factorisation sound
 _LEAST_EIGENVALUE = 1e-4  # of the anchors' likenesses; smaller ones are rounding
@@ -48,31 +53,61 @@ class _Free(NamedTuple):
     slot_volatility: Float[Array, " slots"]
 
 
-def learn_anchors(
-    rng: np.random.Generator, history: History, values: np.ndarray, run: Runner
-) -> Anchors:
+def learn_anchors(job: Job, values: np.ndarray, run: Runner) -> Anchors:
     """The kernel that suits these values best, anchored on the teams seen, or on a sample."""
-    order = rng.permutation(len(history))
-    some, units = order[:_MOST_ROWS], Units.of(values)
-    data = Data.of(history.select(some), padded=True)
-    outcome: Any = pad((values[some] - units.centre) / units.spread, len(data.members))
-    distinct = np.unique(
-        np.column_stack([np.sort(history.members), history.task])[order], axis=0, return_index=True
-    )[1]
-    anchored = Data.of(history.select(order[np.sort(distinct)[:_MOST_ANCHORS]]), padded=True)
-    real = np.count_nonzero(anchored.weight)
+    history, units = job.history, Units.of(values)
+    order = job.rng.permutation(len(history))
+    data = Data.of(history.select(order[:_MOST_ROWS]), padded=True)
+    outcome: Any = pad(
+        (values[order[:_MOST_ROWS]] - units.centre) / units.spread, len(data.members)
+    )
+    teams = np.column_stack([np.sort(history.members), history.task])[order]
+    distinct = order[np.sort(np.unique(teams, axis=0, return_index=True)[1])[:_MOST_ANCHORS]]
+    anchored = Data.of(history.select(distinct), padded=True)
+    shuffled = _shuffled(job, data)
+
     with lapack_on_one_thread():
-        [(kernel, teams, likenesses)] = run(
-            _learn, [(None, (data._replace(outcome=outcome), anchored))]
-        )
-        strengths, directions = np.linalg.eigh(np.asarray(likenesses[:real, :real], float))
-    clear = strengths > _LEAST_EIGENVALUE
-    whitening = np.zeros((len(teams), len(teams)))
-    whitening[:real, : clear.sum()] = directions[:, clear] / np.sqrt(strengths[clear])
-    return Anchors(kernel, teams, whitening)  # type: ignore[arg-type]
+        arrays = data._replace(outcome=outcome), anchored, shuffled
+        [(kernel, anchors, among_anchors, to_anchors)] = run(_learn, [(None, arrays)])
+        real = len(distinct)
+        strengths, directions = np.linalg.eigh(np.asarray(among_anchors[:real, :real], float))
+        clear = strengths > _LEAST_EIGENVALUE
+        whitening: Any = np.zeros((len(anchors),) * 2)
+        whitening[:real, : clear.sum()] = directions[:, clear] / np.sqrt(strengths[clear])
+        levels: Any = _levels(job, shuffled, to_anchors) @ whitening
+    return Anchors(kernel, anchors, whitening, levels[:-_SIZES], levels[-_SIZES:])
 
 
-def _learn(_: None, data: Data, anchored: Data) -> tuple[Kernel, Slots, Array]:
+def _shuffled(job: Job, data: Data) -> Data:
+    """Teams like those seen, with the member in each place, and the task, drawn on their own."""
+    history, rng = job.history, job.rng
+    members = rng.permuted(history.members[rng.integers(len(history), size=_SHUFFLED_ROWS)], axis=0)
+    twice = np.triu(members[:, :, None] == members[:, None, :], 1).any(axis=1)
+    arrays: Any = {
+        "members": np.where(twice, NOBODY, members),
+        "task": rng.choice(history.task, len(members)),
+    }
+    return data._replace(**arrays)
+
+
+def _levels(job: Job, teams: Data, values: np.ndarray) -> np.ndarray:
+    """Slots and sizes × columns: for each column of these teams' values, the nearest sum of levels."""
+    agents, members = len(teams.informed), np.asarray(teams.members)
+    sizes, rows = np.count_nonzero(members != NOBODY, axis=1), np.arange(len(members))[:, None]
+    usual = max(np.bincount(job.history.sizes).argmax(), 2)
+    design = np.zeros((len(members), agents + len(teams.task_weight) + _SIZES))
+    weight = member_weight(np.maximum(sizes, 1), usual, job.dilution)
+    np.add.at(design, (rows, members), (members != NOBODY) * weight[:, None])
+    design[rows[:, 0], agents + np.asarray(teams.task)] = 1
+    design[rows[:, 0], sizes - _SIZES] = 1
+    shrinkage = np.repeat([_LEVEL_SHRINKAGE, _SIZE_SHRINKAGE], [design.shape[1] - _SIZES, _SIZES])
+    return np.linalg.solve(design.T @ design + np.diag(shrinkage), design.T @ values)
+
+
+def _learn(
+    _: None, data: Data, anchored: Data, shuffled: Data
+) -> tuple[Kernel, Slots, Array, Array]:
+    """The kernel, the anchors, their likenesses, and what each adds to each shuffled team."""
     slots, real, teams = len(data.informed) + len(data.task_weight), data.weight, slots_of(data)
     sums = _covariances_of_sums(data)
 
@@ -112,8 +147,9 @@ def _learn(_: None, data: Data, anchored: Data) -> tuple[Kernel, Slots, Array]:
 
     start = _Free(*map(jnp.zeros, (len(_VARIANCES), 2, slots, slots)))
     kernel = kernel_at(jax.lax.fori_loop(0, _STEPS, step, (start, optimizer.init(start)))[0])
-    anchors = slots_of(anchored)
-    return kernel, anchors, kernel.likeness(anchors, anchors)
+    anchors, others = slots_of(anchored), slots_of(shuffled)
+    to_anchors = kernel.amplitude(others)[:, None] * kernel.likeness(others, anchors)
+    return kernel, anchors, kernel.likeness(anchors, anchors), to_anchors
 
 
 def _covariances_of_sums(data: Data) -> list[Array]:

@@ -139,7 +139,7 @@ def _stand_in_fitter(job: Job) -> Callable[[int], _Fit]:
     history, wanted = job.history, job.assumptions
     scores = normal_scores(history.outcome / history.trials)
     if wanted.effects:
-        scores = without_levels(history, scores, wanted.dilution or 0.0)
+        scores = without_levels(history, scores, job.dilution)
     else:
         for labels in (history.task, history.sizes):
             scores -= (np.bincount(labels, scores) / np.maximum(np.bincount(labels), 1))[labels]

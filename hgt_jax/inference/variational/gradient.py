@@ -11,9 +11,9 @@ from numpyro import handlers
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.prediction import seated
 from hgt_jax.model import BlockModel, Data, PairELBO, Prior
-from hgt_jax.model.anchors import with_resemblance
 from hgt_jax.model.elbo import type_evidence
 from hgt_jax.model.prior import IMPOSSIBLE
+from hgt_jax.model.teams import with_resemblance
 
 _ROUNDS = 200  # of one E-step and a few gradient steps
 _GRADIENT_STEPS = 4
@@ -64,7 +64,7 @@ def gradient_em(
     On large data, each step sees a minibatch: the next rows in this `order`.
     """
     start_key, run_key, end_key = jax.random.split(key, 3)
-    data = with_resemblance(data, prior.anchors)
+    data = with_resemblance(data, prior)
     parts = min(max(len(order) // _MINIBATCH, 1), _MOST_MINIBATCHES)
     schedule = optax.cosine_decay_schedule(_LEARNING_RATE, _ROUNDS * _GRADIENT_STEPS, _FINAL_RATE)
     optimizer = optax.adam(schedule, b2=0.98)

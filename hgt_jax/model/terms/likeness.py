@@ -2,9 +2,9 @@
 
 import dataclasses
 
-import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
+from hgt_jax.model.data import Resemblance
 from hgt_jax.model.teams import PerRow, Teams
 from hgt_jax.model.terms.base import Term
 
@@ -23,15 +23,15 @@ class Likeness(Term):
     mimics_noise = True
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
-        return (self._features(teams).shape[1],)
+        return (_resemblance(teams).features.shape[1],)
 
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
-        return (self._features(teams) @ coefficients) * jnp.asarray(teams.rows.amplitude)
+        return _resemblance(teams).features @ coefficients
 
     def unexplored(self, teams: Teams) -> PerRow:
-        explored = jnp.sum(self._features(teams) ** 2, axis=1)
-        return jnp.sqrt(jnp.maximum(1 - explored, 0)) * jnp.asarray(teams.rows.amplitude)
+        return _resemblance(teams).unexplored
 
-    def _features(self, teams: Teams) -> Float[Array, "rows features"]:
-        assert teams.rows.resemblance is not None, "The likeness term needs a prior with anchors."
-        return teams.rows.resemblance
+
+def _resemblance(teams: Teams) -> Resemblance:
+    assert teams.rows.resemblance is not None, "The likeness term needs a prior with anchors."
+    return teams.rows.resemblance
