@@ -13,7 +13,9 @@ from hgt_jax.model.history import History
 from hgt_jax.model.padding import pad, padded_size
 
 _ROW_FIELDS = ("members", "task", "outcome", "trials", "weight", "batch", "covariates")
-LEAST_ROWS = 256  # a class's whole term fits, so that its weeks share one compiled program
+# A class's whole term fits, so that its weeks share one compiled program. It has fewer rows, each
+# of which costs more, if it works in larger teams.
+LEAST_ROWS, _LEAST_ROWS_OF_TEAMS = 256, 128
 
 
 class Units(NamedTuple):
@@ -86,7 +88,9 @@ class Data(NamedTuple):
         rows, agents, batches = len(history), history.n_agents, max(history.n_batches, 1)
         tasks = history.n_tasks
         if padded:
-            rows, agents = padded_size(rows, LEAST_ROWS), padded_size(agents)
+            few_teams = history.members.shape[1] > 2 and rows <= _LEAST_ROWS_OF_TEAMS
+            rows = _LEAST_ROWS_OF_TEAMS if few_teams else padded_size(rows, LEAST_ROWS)
+            agents = padded_size(agents)
             batches, tasks = padded_size(batches), padded_size(tasks, 4) if tasks > 1 else 1
         outcome = (history.outcome - units.centre) / units.spread
         trials, weight = history.trials, np.ones(len(history))

@@ -100,7 +100,7 @@ class Teams(NamedTuple):
         return jnp.asarray(self.cells.of_types)[types[:, first], types[:, second]]
 
     def mean_over_mates(self, by_cell: Float[Array, " cells"]) -> PerRow:
-        return jnp.sum(self.rows.pair_share * by_cell[self.cell_of_mates()], axis=1)
+        return jnp.sum(self.rows.pair_share * jnp.asarray(by_cell)[self.cell_of_mates()], axis=1)
 
     def sum_over_mates(self, by_pair: Float[Array, "rows pairs"]) -> PerRow:
         rows = self.rows

@@ -21,7 +21,7 @@ from hgt_jax import (
     infer,
     simulate,
 )
-from hgt_jax.inference import posterior
+from hgt_jax.inference import prediction
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pairs import starts
 from hgt_jax.inference.pairs.em import PairData
@@ -62,24 +62,23 @@ def hot_function(name):
     if name == "gibbs":
         spec, arguments = sampling._gibbs_call(job, model, data, prior, sizes)
         return sampling.gibbs, spec._replace(dispersed=True), *arguments
-    if name == "hamiltonian":
-        rows, types = sampling.rows_by_agent(history, 32), np.zeros((2, 32), np.int8)
-        return (
-            sampling.hamiltonian,
-            sampling.HamiltonianSpec(model, 5),
-            key,
-            data,
-            rows,
-            prior,
-            sizes,
-            types,
-            5,
-            1,
-        )
+    if name == "sweeps":
+        spec, arguments = sampling._calls(job, model, data, prior, sizes)[0]
+        return sampling.sample_terms, spec, *arguments
     if name == "gradient":
-        return gradient.gradient_em, model, key, data, prior, np.zeros((32, 2))
+        order = np.arange(len(data.members))
+        return gradient.gradient_em, model, key, data, order, prior, np.zeros((32, 2))
     fitted = infer(history, made_up.plain())
-    return posterior._moments, fitted.model, fitted.draws, data, fitted.prior
+    return prediction._expected, fitted.model, fitted.draws, data, fitted.prior
+
+
+def calls_to_the_host(function, static, *arrays):
+    """The marks of a call to the host in the function, as it is lowered for CUDA."""
+    traced = jax.jit(devices._with_keys, static_argnums=(0, 1)).trace(function, static, *arrays)
+    text = traced.lower(lowering_platforms=("cuda",)).as_text()
+    assert "func.func public @main" in text
+    marks = ("callback", "infeed", "outfeed", "stablehlo.send", "lapack")
+    return [mark for mark in marks if mark in text]
 
 
 @pytest.mark.parametrize(
@@ -90,22 +89,24 @@ def hot_function(name):
         "spectral starts",
         "signals",
         "gibbs",
-        "hamiltonian",
+        "sweeps",
         "gradient",
-        "moments",
+        "prediction",
     ],
 )
 def test_hot_functions_lower_for_cuda_with_no_call_to_the_host(name):
-    function, static, *arrays = hot_function(name)
-    traced = jax.jit(devices._with_keys, static_argnums=(0, 1)).trace(function, static, *arrays)
-    text = traced.lower(lowering_platforms=("cuda",)).as_text()
-    assert "func.func public @main" in text
-    assert not any(
-        word in text for word in ("callback", "infeed", "outfeed", "stablehlo.send", "lapack")
-    )
+    assert not calls_to_the_host(*hot_function(name))
 
 
-def test_a_fit_makes_no_hidden_transfer():
+def test_a_callback_inside_a_fit_would_be_noticed():
+    def with_callback(spec, *arrays):
+        elbo = estimate(spec, *arrays).elbo
+        return jax.pure_callback(np.abs, jax.typeof(elbo), elbo)
+
+    assert calls_to_the_host(with_callback, *hot_function("dense em")[1:]) == ["callback"]
+
+
+def test_a_fit_copies_no_argument_to_the_device_again():
     model, problem, begin = problem_of(600)
     arguments = jax.device_put((problem, begin, 1e-3))
     run = devices.compiled(estimate, True)
@@ -130,8 +131,8 @@ def test_compilations_grow_with_the_logarithm_of_a_study(caplog):
             )
             infer(history, made_up.plain(types=2)).moments([0], [1])
             counts.append(compilations())
-    # The roster doubles and the history grows 35-fold: two functions meet one new size.
-    assert counts[-1] - counts[0] == 2
+    # The roster doubles and the history grows 35-fold: the sampler meets one new size.
+    assert counts[-1] - counts[0] == 1
     assert counts[-1] == counts[-15]
 
 

@@ -88,11 +88,7 @@ def test_effects_traits_shifts_and_covariates_together():
     asked = np.transpose(np.triu_indices(32, 1))
     errors = study.predict([tuple(pair) for pair in asked.tolist()])["expected"] - truth[*asked.T]
     assert np.sqrt(np.mean(errors**2)) < 0.3
-    values = study.fit().posterior.draws.values
-    found = (
-        study.fit().posterior.units.spread
-        * np.mean(values["shifts"] * values["shift_scale"][:, None], axis=0)[:3]
-    )
+    found = study.fit().posterior.scaled("shifts").mean(0)[:3]
     np.testing.assert_allclose(found - found.mean(), shifts, atol=0.15)
 
 

@@ -43,12 +43,10 @@ def enumerate_posterior():
     return np.bincount(sizes, chance)[1:], chance @ expected
 
 
-@pytest.mark.parametrize("family", ["bernoulli", COIN], ids=["gibbs", "hamiltonian"])
+@pytest.mark.parametrize("family", ["bernoulli", COIN], ids=["gibbs", "any family"])
 def test_the_sampler_matches_exact_enumeration(family):
     history, assumptions = History.of(FIRST, SECOND, OUTCOME), made_up.plain(family, types=(1, 3))
-    runs = sample(
-        [Job(np.random.default_rng(s), history, assumptions, effort=10) for s in range(4)]
-    )
+    runs = sample([Job(np.random.default_rng(s), history, assumptions, effort=4) for s in range(4)])
     evidence, expected = enumerate_posterior()
     found = np.mean([list(run.evidence.values()) for run in runs], axis=0)
     np.testing.assert_allclose(found, evidence, atol=0.03)

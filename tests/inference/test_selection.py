@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from hgt_jax import Assumptions, History, infer
-from hgt_jax.inference.choosing.selection import first_family, refine
+from hgt_jax.inference.choosing.drift import learn_half_life
+from hgt_jax.inference.choosing.families import first_family
+from hgt_jax.inference.choosing.selection import choose
 from tests import made_up
 
 ROWS = 1500
@@ -15,7 +17,7 @@ def chosen_for(history):
         return infer(past, dataclasses.replace(plain.assumptions, half_life=half_life))
 
     plain = infer(history, made_up.plain(first_family(history)[0]))
-    chosen, reasons = refine(Assumptions(), plain, refit)
+    chosen, reasons = choose(history, Assumptions(), plain, refit)
     found = {
         "effects": chosen.effects,
         "traits": chosen.traits,
@@ -59,7 +61,7 @@ def drift(rng, history):
 def test_each_term_is_found_and_explained(term):
     _, found, reasons = chosen_for(with_added(term))
     assert term.__name__ in found
-    assert len(reasons) == len(found) + 1
+    assert len([reason for reason in reasons if not reason.startswith("Plain")]) == len(found) + 1
 
 
 def test_the_family_follows_the_residuals():
@@ -78,6 +80,34 @@ def test_the_family_follows_the_residuals():
 def test_ratings_are_not_counts():
     ratings = np.random.default_rng(0).integers(1, 6, 200)
     assert first_family(History.of([0] * 200, [1] * 200, ratings))[0] == "gaussian"
+
+
+def test_amounts_of_money_are_not_counts():
+    amounts = np.random.default_rng(0).lognormal(6, 0.5, 200).round()
+    assert first_family(History.of([0] * 200, [1] * 200, amounts))[0] == "gaussian"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_study_has_the_same_terms_every_week(seed):
+    history, _ = made_up.blocks(
+        seed, rows=195, batch=np.arange(195) // 13, draw=lambda rng, mean: rng.normal(mean)
+    )
+    for week in range(1, 4):
+        chosen, _ = choose(history.select(history.batch < week), Assumptions(), None, None)
+        assert (chosen.effects, chosen.traits, chosen.shifts) == (True, 4, True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_reversal_that_hides_the_types_is_found_as_drift(seed):
+    def draw(rng, mean):
+        return rng.normal(np.where(np.arange(384) < 192, mean, 1 - mean), 0.2)
+
+    history, _ = made_up.blocks(seed, np.eye(2), 16, 384, draw, batch=np.arange(384) // 48)
+    assert learn_half_life(history, history.outcome, None, None) <= 2
+    still, _ = made_up.blocks(
+        seed, np.eye(2), 16, 384, lambda rng, mean: rng.normal(mean, 0.2), batch=history.batch
+    )
+    assert learn_half_life(still, still.outcome, None, None) == np.inf
 
 
 def test_drift_follows_a_reversal_that_a_still_model_averages_away():

@@ -116,3 +116,31 @@ def test_bayesian_elbo_at_certain_types_is_the_marginal_likelihood():
     wins, losses = np.bincount(cell, outcome), np.bincount(cell, 1 - outcome)
     exact = np.sum(special.betaln(a + wins, b + losses) - special.betaln(a, b))
     assert state.elbo[0] == pytest.approx(exact + special.betaln(4, 4) - special.betaln(2, 2))
+
+
+def test_the_elbo_of_teams_and_its_gradient_match_the_sum_over_every_assignment():
+    teams, outcome = [[0, 1, 2], [3], [1, 3], [3, 2, 0, 1]], np.array([0.3, -1.0, 2.0, 0.5])
+    rng, model = np.random.default_rng(0), BlockModel("gaussian", 2)
+    logits, cells, shares = rng.normal(size=(4, 2)), rng.normal(size=3), np.array([0.3, 0.7])
+
+    def brute(logits):
+        q, total = special.softmax(logits, axis=1), 0.0
+        for types in map(np.array, itertools.product(range(2), repeat=4)):
+            mates = [list(itertools.combinations(team, 2)) or [team * 2] for team in teams]
+            means = [np.mean([cells[types[i] + types[j]] for i, j in pairs]) for pairs in mates]
+            joint = np.log(shares[types]).sum() + stats.norm.logpdf(outcome, means).sum()
+            total += q[range(4), types].prod() * (joint - np.log(q[range(4), types]).sum())
+        return total
+
+    def elbo(logits, key):
+        given = {"theta_point": cells, "shares_point": shares, "precision_point": 1.0}
+        parameters = given | {"type_logits": logits}
+        return -PairELBO().loss(key, parameters, model, model.point_guide, *arguments)
+
+    arguments = model.arguments(History.of_teams(teams, outcome))
+    keys = jax.random.split(jax.random.key(0), 20_000)
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(elbo), (None, 0)))(logits, keys)
+    steps = 1e-5 * np.eye(8).reshape(8, 4, 2)
+    exact = [(brute(logits + step) - brute(logits - step)) / 2e-5 for step in steps]
+    assert values.mean() == pytest.approx(brute(logits), abs=0.02)
+    np.testing.assert_allclose(slopes.mean(0).ravel(), exact, atol=0.01)

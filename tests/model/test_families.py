@@ -89,3 +89,18 @@ def test_padding_is_modest_and_has_few_sizes():
 )
 def test_the_prior_on_a_rate_is_uniform_unless_outcomes_are_rare(mean, expected):
     assert FAMILIES["bernoulli"].priors_for(mean)["theta"].mean == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "prior", "message"),
+    [
+        (lambda theta: dist.Normal(theta), dist.Normal(np.zeros(5)), r'"theta" .* shape \(5,\)'),
+        (lambda theta: dist.Normal(theta), 0.5, '"theta" must be a NumPyro distribution'),
+        (lambda mu: dist.Normal(mu), dist.Normal(), r"\['theta'\], but.*'mu'"),
+        (lambda theta: dist.Normal(theta, np.ones(3)), dist.Normal(), r"one outcome.*\(3,\)"),
+        (lambda theta: theta, dist.Normal(), "must return a NumPyro distribution"),
+    ],
+)
+def test_a_mistake_in_a_family_of_your_own_is_named(likelihood, prior, message):
+    with pytest.raises(InputError, match=message):
+        Family("bad", likelihood, {"theta": prior})

@@ -17,7 +17,6 @@ from hgt_jax.inference.sampler.agents import RowsByAgent
 from hgt_jax.inference.sampler.chains import Chains, count_prior
 from hgt_jax.inference.sampler.sweeps import SweepSpec, sample_terms
 from hgt_jax.model import BlockModel, Data, Prior
-from hgt_jax.model.data import LEAST_ROWS
 from hgt_jax.model.prior import within_range
 
 # Unless the user gives a range. Traits take over what further types would explain.
@@ -28,20 +27,21 @@ _QUICK_TO_MIX = 64  # agents; a spare type lasts for about as many sweeps as the
 _CARRIED_CHAINS = 12  # go on from the last batch; the others may yet find a better mode
 _GIBBS_WARMUP, _CARRIED_WARMUP = 200, 100  # sweeps, at an effort of 1
 # With terms, chains run in groups, one to a core. The number is fixed, so that the draws are too.
-_GROUPS = 2
+_GROUPS, _CHAINS_PER_GROUP = 2, 2
 _JOINT_ROWS, _JOINT_AGENTS = 1024, 128  # up to which the agents' levels join the shared block
 
 
 class _Length(NamedTuple):
     """How long a group of chains runs at an effort of 1."""
 
-    chains: int
     warmup: int
     draws: int
     thinning: int
 
 
-_ON_FEW_ROWS, _ON_MANY_ROWS = _Length(2, 150, 200, 5), _Length(2, 60, 100, 1)
+# By the most rows that each serves, where a row of a model with likeness counts several times.
+_LENGTHS = {256: _Length(150, 200, 5), 512: _Length(100, 200, 2), 1024: _Length(100, 200, 1)}
+_ON_MANY_ROWS, _LIKENESS_COST = _Length(80, 100, 1), 4
 _LEAST_WARMUP = 40
 
 
@@ -146,14 +146,17 @@ def _calls(
 ) -> list[tuple[SweepSpec, Any]]:
     """One call of the general sampler for each group of chains."""
     rows, agents = len(data.members), len(data.informed)
-    length = _ON_FEW_ROWS if rows <= LEAST_ROWS else _ON_MANY_ROWS
+    cost = rows if job.anchors is None else _LIKENESS_COST * rows
+    length = next((each for most, each in _LENGTHS.items() if cost <= most), _ON_MANY_ROWS)
     joins_agents = rows <= _JOINT_ROWS and (agents <= _JOINT_AGENTS or job.anchors is not None)
     # Below an effort of one half, thinning cannot fall further, so fewer draws are kept.
     spec = SweepSpec(model, length.draws // (1 if job.effort > 0.5 else 2), joins_agents)
     warmup = np.int32(max(_LEAST_WARMUP, length.warmup * job.effort))
     thinning = np.int32(max(1, length.thinning * job.effort))
     shared = data, RowsByAgent.of(job.history, agents), prior, sizes
-    starts = [_first_types(job, prior, np.full(length.chains, model.types)) for _ in range(_GROUPS)]
+    starts = [
+        _first_types(job, prior, np.full(_CHAINS_PER_GROUP, model.types)) for _ in range(_GROUPS)
+    ]
     return [(spec, (key_from(job.rng), *shared, types, warmup, thinning)) for types in starts]
 
 

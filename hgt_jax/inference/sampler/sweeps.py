@@ -142,7 +142,7 @@ def _central_values(model: BlockModel, teams: Teams) -> Values:
     }
     values.pop(model.family.theta, None)
     for term in model.all_terms(teams.data):
-        values[term.name] = jnp.zeros(term.full_shape(teams))
+        values |= {term.name: jnp.zeros(term.full_shape(teams))} | term.first_values(teams)
         if term.typical_scale is not None:
             values[term.scale_site] = _OPEN_SCALE * term.typical_scale
     return {name: jnp.asarray(value, float) for name, value in values.items()}

@@ -13,7 +13,7 @@ from hgt_jax.inference.prediction import seated
 from hgt_jax.model import BlockModel, Data, PairELBO, Prior
 from hgt_jax.model.elbo import type_evidence
 from hgt_jax.model.prior import IMPOSSIBLE
-from hgt_jax.model.teams import with_resemblance
+from hgt_jax.model.teams import Teams, with_resemblance
 
 _ROUNDS = 200  # of one E-step and a few gradient steps
 _GRADIENT_STEPS = 4
@@ -106,7 +106,10 @@ def gradient_em(
         return (normals, memory, logits + rate * (proposal - logits)), -losses.mean()
 
     first = _guide_trace(model, start_key, {"type_logits": type_logits}, data, prior)
-    normals, blank = _first_normals(model, start_key, first, data), _as_draw(first, prior)
+    normals, blank = (
+        _first_normals(model, start_key, first, model.teams(data, prior)),
+        _as_draw(first, prior),
+    )
     carry = (normals, optimizer.init(normals), type_logits)
     (normals, _, logits), trace = jax.lax.scan(round_, carry, jnp.arange(_ROUNDS))
     parameters = normals | {"type_logits": jax.nn.log_softmax(logits)}
@@ -117,7 +120,7 @@ def gradient_em(
 
 
 def _first_normals(
-    model: BlockModel, key: PRNGKeyArray, trace: dict[str, Any], data: Data
+    model: BlockModel, key: PRNGKeyArray, trace: dict[str, Any], teams: Teams
 ) -> Parameters:
     normals = {
         name: site["value"]
@@ -125,7 +128,7 @@ def _first_normals(
         if site["type"] == "param" and name != "type_logits"
     }
     nudged = set()
-    for term in model.all_terms(data):
+    for term in model.all_terms(teams.data):
         if term.typical_scale is not None:
             normals[f"{term.scale_site}_loc"] += 2 * _NUDGE
         if hidden := set(term.reads) - {"types"}:
@@ -133,6 +136,8 @@ def _first_normals(
     for index, name in enumerate(sorted(nudged)):
         noise = jax.random.normal(jax.random.fold_in(key, index), normals[f"{name}_loc"].shape)
         normals[f"{name}_loc"] = _NUDGE * noise
+    for term in model.terms:
+        normals |= {f"{name}_loc": value for name, value in term.first_values(teams).items()}
     return normals
 
 

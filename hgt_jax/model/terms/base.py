@@ -68,6 +68,10 @@ class Term(abc.ABC):
             values[self.scale_site] = numpyro.sample(self.scale_site, scale)
         return values
 
+    def first_values(self, teams: Teams) -> dict[str, Array]:
+        """A good start for the unknowns that it reads, if it knows of one."""
+        return {}
+
     def as_sites(self, coefficients: Array, prior: Prior) -> dict[str, Array]:
         """The value of the site from which `sample` makes these coefficients."""
         return {self.name: coefficients}

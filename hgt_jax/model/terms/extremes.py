@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
@@ -19,6 +20,7 @@ class Extremes(Term):
     name = "extremes"
     description = "the weakest or strongest member"
     reads = ("strength",)
+    typical_scale = 0.3
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (3,)
@@ -32,3 +34,18 @@ class Extremes(Term):
     def sample(self, teams: Teams) -> dict[str, Array]:
         strength = standard_normal("strength", len(teams.data.informed))
         return {"strength": strength} | super().sample(teams)
+
+    def first_values(self, teams: Teams) -> dict[str, Array]:
+        """Strengths start at the agents' mean outcomes, or else types would stand in for them."""
+        rows, informed = teams.rows, teams.data.informed
+        rates, weight = rows.outcome / rows.trials, rows.present * rows.weight[:, None]
+        centred = rates - rates @ rows.weight / jnp.maximum(rows.weight.sum(), 1e-6)
+        totals, counts = (
+            jnp.zeros(len(informed)).at[rows.members].add(by_seat)
+            for by_seat in (weight * centred[:, None], weight)
+        )
+        means = totals / (counts + 1)
+        return {
+            "strength": means
+            * jax.lax.rsqrt(means @ means / jnp.maximum(informed.sum(), 1) + 1e-12)
+        }

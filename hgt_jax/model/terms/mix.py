@@ -22,7 +22,7 @@ class Mix(Term):
     name = "mix"
     description = "the team's mix of types"
     reads = ("types",)
-    typical_scale = 0.3
+    typical_scale = 0.2
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (teams.cells.types, _MOST_COUNTED + 1)

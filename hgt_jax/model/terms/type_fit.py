@@ -19,7 +19,7 @@ class TypeFit(Term):
     name = "type_fit"
     description = "how the members' types fit"
     reads = ("types",)
-    typical_scale = 0.7
+    typical_scale = 0.5
     shapes_cells = True
 
     def shape(self, teams: Teams) -> tuple[int, ...]:

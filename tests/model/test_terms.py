@@ -1,0 +1,122 @@
+"""Each term against its formula, written out with loops."""
+
+import itertools
+
+import jax
+import numpy as np
+import pytest
+from numpyro import handlers
+
+from hgt_jax import BlockModel, History
+from hgt_jax.inference.sampler.coefficients import design
+from hgt_jax.model import terms
+
+TEAMS = [[0, 1, 2], [3, 0, 4], [5], [2, 4], [1, 5, 3], [0, 1, 2, 3, 4]]
+TYPES = np.array([0, 1, 2, 1, 1, 0])
+RNG = np.random.default_rng(0)
+HISTORY = History.of_teams(
+    TEAMS,
+    RNG.normal(size=6),
+    task=[0, 1, 1, 0, 2, 0],
+    batch=[0, 0, 1, 1, 2, 2],
+    covariates=RNG.normal(size=(6, 2)),
+    agent_covariates=RNG.normal(size=(6, 2)),
+)
+CELL = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+
+
+def over_members(values):
+    """Teams average their members, and the usual team of three has a pair's variance."""
+    return np.mean(values) * 3 * np.sqrt(2 / 3)
+
+
+def over_mates(value, team):
+    values = [value(*pair) for pair in itertools.combinations(team, 2)]
+    return np.mean(values) * np.sqrt(3) if values else 0.0
+
+
+def mix(c, v, team, row):
+    kinds, counts = np.unique(TYPES[team], return_counts=True)
+    return c[kinds, np.minimum(counts, 3)].sum() + 2 * c[len(kinds) - 1, 0]
+
+
+def task(row):
+    return HISTORY.task[row]
+
+
+FORMULAS = {
+    terms.Theta(): lambda c, v, team, row: np.mean(
+        [
+            v["theta"][CELL[TYPES[i], TYPES[j]]]
+            for i, j in list(itertools.combinations(team, 2)) or [team * 2]
+        ]
+    ),
+    terms.Level(): lambda c, v, team, row: c,
+    terms.TypeFit(): lambda c, v, team, row: over_mates(
+        lambda i, j: c[CELL[TYPES[i], TYPES[j]]] + c[-1] * (1 if TYPES[i] == TYPES[j] else -1), team
+    ),
+    terms.Sizes(): lambda c, v, team, row: (
+        2 * c[0] * np.log2(len(team) / 3) + c[len(team)] * (len(team) != 3)
+    ),
+    terms.Effects(): lambda c, v, team, row: over_members(c[team]),
+    terms.RoleEffects(5): lambda c, v, team, row: over_members(c[team, range(len(team))]),
+    terms.Traits(2): lambda c, v, team, row: over_mates(
+        lambda i, j: v["traits"][i] @ (c * v["traits"][j]) / 2**0.5, team
+    ),
+    terms.Traits(2, ordered=True): lambda c, v, team, row: over_mates(
+        lambda i, j: v["traits"][i] @ c @ v["traits"][j] / 2, team
+    ),
+    terms.Extremes(): lambda c, v, team, row: (
+        c @ [f(v["strength"][team]) for f in (min, max, np.mean)]
+    ),
+    terms.Mix(): mix,
+    terms.TaskLevels(): lambda c, v, team, row: c[task(row)] - c.mean(),
+    terms.TaskEffects(): lambda c, v, team, row: over_members(c[team, task(row)]),
+    terms.TaskFit(): lambda c, v, team, row: over_mates(
+        lambda i, j: c[task(row), CELL[TYPES[i], TYPES[j]]], team
+    ),
+    terms.TaskTraits(2): lambda c, v, team, row: over_mates(
+        lambda i, j: v["traits"][i] @ (c[task(row)] * v["traits"][j]) / 2**0.5, team
+    ),
+    terms.Shifts(): lambda c, v, team, row: c[HISTORY.batch[row]] - c.mean(),
+    terms.Slopes(): lambda c, v, team, row: HISTORY.covariates[row] @ c,
+    terms.AgentSlopes(): lambda c, v, team, row: over_members(HISTORY.agent_covariates[team] @ c),
+}
+
+
+@pytest.mark.parametrize("term", FORMULAS, ids=repr)
+def test_a_term_adds_its_formula_and_is_linear_in_its_coefficients(term):
+    lends_traits = (terms.Traits(2),) if isinstance(term, terms.TaskTraits) else ()
+    model = BlockModel("gaussian", 3, terms=(term, *lends_traits))
+    data, prior = model.arguments(HISTORY)
+    rng = np.random.default_rng(1)
+
+    def any_value(site):
+        return np.abs(rng.normal(size=site["fn"].shape())) - 0.6 * (
+            site["name"] != "trait_precision"
+        )
+
+    @jax.jit
+    def evaluate():
+        with handlers.substitute(substitute_fn=any_value):
+            values = model.sample_values(model.teams(data, prior))
+        teams = model.seat(values, TYPES, model.teams(data, prior))
+        return values, term.unscaled(values, teams), design(term, teams)
+
+    values, added, matrix = jax.tree.map(np.asarray, evaluate())
+    expected = [
+        FORMULAS[term](values[term.name], values, team, row) for row, team in enumerate(TEAMS)
+    ]
+    np.testing.assert_allclose(added, expected, atol=1e-5)
+    np.testing.assert_allclose(values[term.name].ravel() @ matrix, expected, atol=1e-5)
+
+
+def test_every_term_but_likeness_has_a_formula_above():
+    assert {type(term) for term in FORMULAS} == set(terms.Term.__subclasses__()) - {terms.Likeness}
+
+
+def test_no_array_grows_as_types_to_the_power_of_the_size():
+    model = BlockModel("gaussian", 8, terms=(terms.Level(), terms.TypeFit(), terms.Mix()))
+    data, prior = model.arguments(History.of_teams([range(20)], 1.0))
+    program = jax.make_jaxpr(lambda: handlers.seed(model, 0)(data, prior))()
+    assert max(value.aval.size for step in program.eqns for value in step.outvars) <= 2 * 20 * 20

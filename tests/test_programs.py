@@ -1,0 +1,59 @@
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pytest
+
+from hgt_jax.programs import call_traced
+
+
+class Sums(NamedTuple):
+    total: jax.Array
+    by_name: dict
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Each call traces anew, as a new process would. It gives the result and whether the function ran."""
+    before = jax.config.jax_compilation_cache_dir
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path))
+
+    def run(static, values):
+        traced = []
+
+        def function(static, values):
+            traced.append(True)
+            return Sums(values.sum(), {"scaled": len(repr(static)) * values})
+
+        return jax.jit(lambda values: call_traced(function, "sums", static, values))(values), bool(
+            traced
+        )
+
+    yield run
+    jax.config.update("jax_compilation_cache_dir", before)
+
+
+def test_a_stored_program_gives_the_same_result_with_no_tracing(run):
+    assert run(10, np.ones(3))[1]
+    result, traced = run(10, np.arange(3.0))
+    assert not traced
+    assert (result.total, result.by_name["scaled"].tolist()) == (3, [0, 2, 4])
+
+
+def test_another_setting_or_shape_gets_another_program(run):
+    run(10, np.ones(3))
+    assert run(100, np.ones(3))[0].by_name["scaled"][0] == 3
+    assert run(10, np.ones(4))[0].total == 4
+
+
+def test_a_damaged_program_is_made_anew(run, tmp_path):
+    run(10, np.ones(3))
+    [stored] = (tmp_path / "programs").iterdir()
+    stored.write_bytes(stored.read_bytes()[:40])
+    assert run(10, np.ones(3))[0].total == 3
+    assert not run(10, np.ones(3))[1]
+
+
+def test_a_users_own_code_is_never_stored(run, tmp_path):
+    assert run(lambda: 0, np.ones(3))[1]
+    assert not (tmp_path / "programs").exists()
