@@ -74,7 +74,10 @@ class Simulated:
         return History.of(n_agents=len(self.types)).with_tasks(self.scenario.tasks)
 
     def round(self, history: History, batch: int) -> Round:
-        return Round(history, self.scenario.rules(self.present[batch]), self.batches - batch - 1)
+        rules = self.scenario.rules(self.present[batch])
+        if self.scenario.has_terms:  # levels can make splits tie, and then new team-mates win
+            rules = dataclasses.replace(rules, past=history.members, past_batch=history.batch)
+        return Round(history, rules, self.batches - batch - 1)
 
     def observe(self, rng: np.random.Generator, teams: Matching, batch: int) -> History:
         scenario, task = self.scenario, 0 if teams.task is None else teams.task
