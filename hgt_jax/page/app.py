@@ -43,6 +43,7 @@ ROUTES = (
     ("GET", "/findings", findings.screen),
     ("POST", "/findings", findings.begin),
     ("GET", "/findings.css", findings.stylesheet),
+    ("POST", "/team-mates", findings.team_mates),
     ("GET", "/jobs/{name}", findings.job),
     ("DELETE", "/jobs/{name}", findings.cancel),
 )

@@ -26,7 +26,8 @@ class Question:
         later = {file for round in contents.rounds[number - 1 :] for file in round.files}
         study["results"] = [file for file in study.get("results", []) if file not in later]
         files = [*study["results"], *study.get("roster", [])]
-        key = fingerprint(map(Path, files)) + repr(sorted(study.items()))
+        # A first team of one sets `singles`, which changes nothing about the rounds before it.
+        key = fingerprint(map(Path, files)) + repr(sorted((study | {"singles": None}).items()))
         if not study.get("roster") and later:  # or whoever began in this round would be unknown
             study["roster"] = list(contents.people)
             key += repr(contents.people)

@@ -27,14 +27,14 @@ def describe(
         said = {
             "reason": wording.worded(team.reason, question.root),
             "problems": rules(team.problems),
-            "cautions": rules(getattr(team, "cautions", ())),
+            "cautions": rules(team.cautions),
         }
         if pd.isna(team.expected):
-            return said | {"expected": None, "text": ""}
-        span = f"likely {number(team.lower)} to {number(team.upper)}"
+            return said | {"expected": None, "text": "", "range": ""}
         return said | {
             "expected": team.expected,
-            "text": f"Expected {number(team.expected)} ({span})",
+            "text": f"Expected {number(team.expected)}",
+            "range": f"likely {number(team.lower)} to {number(team.upper)}",
         }
 
     mean = None if table["expected"].isna().any() else float(table["expected"].mean())
@@ -42,7 +42,7 @@ def describe(
     return {
         "teams": list(map(about, table.itertuples())),
         "problems": rules(table.attrs["problems"]),
-        "cautions": rules(table.attrs.get("cautions", ())),
+        "cautions": rules(table.attrs["cautions"]),
         "verdict": "All rules are met." if with_rules else "Rules apply to the latest round only.",
         "expected": mean,
         "text": "" if mean is None else f"Expected on average: {scale * mean:,.{decimals}f}{unit}",

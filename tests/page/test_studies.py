@@ -239,6 +239,20 @@ def test_the_example_can_be_cleared_again(served, tab):
     assert not served.files()
 
 
+def test_team_mates_are_looked_up(played):
+    assert played.http.post("/team-mates", json={"name": "bo"}).json() == ["Round 1: Ana, Cy, Di"]
+
+
+def test_teams_for_two_thousand_can_be_cancelled_and_made_again(served, tab):
+    tab.give("Name,set\n" + "\n".join(f"p{n:04},{'abc'[n % 3]}" for n in range(2000)))
+    tab.send("POST", "/rules", {"rule": "balance", "column": "set"})
+    tab.send("POST", "/rounds/1/draw", {"teams": [], "absent": []})
+    tab.send("DELETE", "/jobs/round-1")
+    assert tab.send("GET", "/jobs/round-1") == {"finished": True, "result": None}
+    assert "round-1.csv" not in served.files()
+    assert len(tab.draw(1)["teams"]) == 500
+
+
 def test_a_killed_server_has_lost_nothing(tmp_path):
     with serving(tmp_path) as doomed:
         tab = Tab(doomed)

@@ -88,6 +88,7 @@ export function annotate(check, earlier) {
     item.classList.toggle("broken", team.problems.length > 0);
     fillList($(".problems", item), team.problems);
     fillList($(".cautions", item), team.cautions);
+    $(".range", item).textContent = team.range;
     $(".reason", item).textContent = team.reason;
     $(".expected", item).replaceChildren(team.text, difference(team.expected, before, check.format));
   });

@@ -1,6 +1,6 @@
 // The findings take a moment, so the screen opens first and then fetches them.
 
-import { $, ask, follow, showTrouble } from "./common.js";
+import { $, ask, fillList, follow, showTrouble } from "./common.js";
 
 // The report's stylesheet comes from the worker too, so the screen does not wait for it.
 const style = Object.assign(document.createElement("link"), { rel: "stylesheet", href: "/findings.css" });
@@ -23,5 +23,10 @@ async function load() {
 
 if ($("#findings")) {
   $("#again").addEventListener("click", load);
+  $("#look-up").addEventListener("submit", async (event) => {
+    event.preventDefault();
+    const lines = await ask("POST", "/team-mates", { name: $("#name").value }).catch((error) => [error.message]);
+    fillList($("#mates"), lines);
+  });
   load();
 }

@@ -6,10 +6,12 @@ from typing import Any
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
+from hgt_jax import tables
 from hgt_jax.errors import InputError
 from hgt_jax.page.jobs import Job
 from hgt_jax.page.question import Question
 from hgt_jax.page.site import site_of
+from hgt_jax.page.views.requests import body_of, texts
 from hgt_jax.page.worker import Progress
 
 
@@ -32,6 +34,23 @@ async def begin(request: Request) -> Response:
 
     site.jobs["findings"] = Job(work)
     return JSONResponse({"job": "findings"})
+
+
+async def team_mates(request: Request) -> Response:
+    """A line for each team that one person has been in."""
+    study, asked = await site_of(request).study(), texts(await body_of(request))["name"]
+
+    def lines() -> list[str]:
+        names = study.results.names
+        name = names[tables.find_agents([asked], names, "Name")[0]]
+        return [
+            f"{round.title}: {', '.join(sorted(team.identity[0] - {name})) or 'alone'}"
+            for round in study.rounds
+            for team in round.teams
+            if name in team.members
+        ] or [f"{name} has not been in a team yet."]
+
+    return JSONResponse(await asyncio.to_thread(lines))
 
 
 async def job(request: Request) -> Response:
