@@ -12,10 +12,11 @@ from hgt_jax.devices import run_once
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.prediction import seated
 from hgt_jax.model import BlockModel, Data, Prior
-from hgt_jax.model.teams import PerRow
-from hgt_jax.model.terms import Level
+from hgt_jax.model.teams import PerRow, Teams
+from hgt_jax.model.terms import Level, Term
+from hgt_jax.model.terms.base import Values
 
-_MOST_ROWS = 4096  # that are looked at
+_MOST_ROWS = 2048  # that are looked at
 _INTERVAL = (0.05, 0.95)
 
 
@@ -31,18 +32,34 @@ class Share(NamedTuple):
 
 def shares_of_variation(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> list[Share]:
     """The terms from the largest share down, and then the noise."""
-    if len(data.members) > _MOST_ROWS:
-        data = data.select(
-            np.linspace(0, np.count_nonzero(data.weight) - 1, _MOST_ROWS).astype(int)
-        )
-    shares = run_once(_shares, model, draws, data, prior).astype(float)
-    terms = [(term.name, term.description) for term in model.all_terms(data)]
+    shares = run_once(_shares, model, draws, _some_rows(data), prior).astype(float)
+    terms = [(group[0].name, description) for description, group in _groups(model, data).items()]
     *found, noise = (
         Share(*names, float(share.mean()), *np.quantile(share, _INTERVAL).tolist())
         for names, share in zip([*terms, ("noise", "chance")], shares.T, strict=True)
         if names[0] != Level.name
     )
     return [*sorted(found, key=lambda share: -share.mean), noise]
+
+
+def _groups(model: BlockModel, data: Data) -> dict[str, list[Term]]:
+    """The terms by what they stand for."""
+    groups: dict[str, list[Term]] = {}
+    for term in model.all_terms(data):
+        groups.setdefault(term.description, []).append(term)
+    return groups
+
+
+def _some_rows(data: Data) -> Data:
+    if len(data.members) <= _MOST_ROWS:
+        return data
+    last = np.flatnonzero(data.weight)[-1]
+    return data.select(np.linspace(0, last, _MOST_ROWS).astype(int))
+
+
+def _total(terms: list[Term], values: Values, teams: Teams) -> PerRow:
+    addends = (term.scale(values, teams.prior) * term.unscaled(values, teams) for term in terms)
+    return sum(addends, jnp.zeros(len(teams.rows.members)))
 
 
 def _shares(
@@ -57,15 +74,14 @@ def _shares(
 
     def one(draw: Draw) -> Array:
         values, teams = seated(model, draw, unseated)
-        terms = model.all_terms(data)
-        addends = {t.name: t.scale(values, prior) * t.unscaled(values, teams) for t in terms}
-        outcome = model.outcome(values, teams, sum(addends.values(), jnp.zeros(())))
+        addends = [_total(group, values, teams) for group in _groups(model, data).values()]
+        outcome = model.outcome(values, teams, sum(addends, jnp.zeros(())))
         try:
             mean = outcome.mean / data.trials
         except NotImplementedError:
             mean = model.family.score(outcome)
         signal, noise = variance(mean), variance(teams.rows.outcome / data.trials - mean)
-        parts = jnp.stack([variance(addend) for addend in addends.values()]) + 1e-20
+        parts = jnp.stack([variance(addend) for addend in addends]) + 1e-20
         return jnp.append(signal * parts / parts.sum(), noise + 1e-20) / (signal + noise + 1e-20)
 
     return jax.lax.map(one, draws)
@@ -75,27 +91,31 @@ def cell_outcomes(
     model: BlockModel, draws: Draw, data: Data, prior: Prior
 ) -> Float[np.ndarray, "draws cells"]:
     """Theta where the model has no such site: the outcome of average members of each two types."""
-    first_row = data.select(np.zeros(model.n_cells, int))
-    cells = first_row._replace(members=jnp.asarray(np.column_stack(model.cell_types)))
-    # As an average, the pair then stands for a team of the usual size.
-    as_mean = prior._replace(anchors=None, dilution=np.ones(()))  # type: ignore[arg-type]
-    return run_once(_cell_outcomes, model, draws, cells, as_mean)
+    return run_once(_cell_outcomes, model, draws, _some_rows(data), prior)
 
 
-def _cell_outcomes(model: BlockModel, draws: Draw, cells: Data, prior: Prior) -> Array:
-    unseated, every_type = model.teams(cells, prior), jnp.arange(model.types)
-    terms = [term for term in model.all_terms(cells) if term.shapes_cells]
-    by_agent = {"traits", *(term.name for term in terms if term.per_agent)}
+def _cell_outcomes(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
+    one_per_cell = data.select(np.zeros(model.n_cells, int))
+    one_per_cell = one_per_cell._replace(members=jnp.asarray(np.column_stack(model.cell_types)))
+    # As an average, each pair then stands for a team of the usual size.
+    pairs = model.teams(one_per_cell, prior._replace(anchors=None, dilution=jnp.ones(())))
+    seen, every_type = model.teams(data, prior), jnp.arange(model.types)
+    usual = data.weight * (seen.rows.sizes == prior.usual_size) + 1e-6 * data.weight
+    shaping = [term for term in model.all_terms(data) if term.shapes_cells]
+    others = [term for term in model.all_terms(data) if not term.shapes_cells]
+    by_agent = {"traits", "strength", *(term.name for term in shaping if term.per_agent)}
 
     def one(draw: Draw) -> Array:
-        members = (draw.types == every_type[:, None]) * cells.informed
+        rest = jnp.average(_total(others, *seated(model, draw, seen)), weights=usual)
+        members = (draw.types == every_type[:, None]) * data.informed
         averaging = members / jnp.maximum(members.sum(axis=1, keepdims=True), 1)
         values = {
             name: jnp.tensordot(averaging, value, 1) if name in by_agent else value
             for name, value in draw.values.items()
         }
-        teams = model.seat(values, every_type, unseated)
-        linked = sum(term.scale(values, prior) * term.unscaled(values, teams) for term in terms)
+        linked = _total(shaping, values, model.seat(values, every_type, pairs)) + jnp.nan_to_num(
+            rest
+        )
         return dist.biject_to(prior.cells[model.family.theta].support)(linked)
 
     return jax.lax.map(one, draws)

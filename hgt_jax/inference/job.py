@@ -73,6 +73,7 @@ class Job(NamedTuple):
             (traits, terms.Traits(traits, any_role)),
             (wanted.shifts, terms.Shifts()),
             (wanted.extremes, terms.Extremes()),
+            (wanted.extremes, terms.Strengths()),
             (wanted.mix, terms.Mix()),
             (wanted.likeness and self.anchors is not None, terms.Likeness()),
             (by_task and few_pairings, terms.TaskEffects()),

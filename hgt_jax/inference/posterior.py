@@ -151,16 +151,23 @@ class Posterior:
         return self._explained
 
     def agent_levels(self, role: int | None = None) -> Float[np.ndarray, "draws agents"] | None:
-        """What each agent adds to a team of the usual size, in any role or in this one.
+        """What each agent adds to a usual team, beyond an average agent; in any role, or in this.
 
         It is in the outcome's units, or those of its logit or log. None if agents have no levels.
         """
         levels = self.scaled("effects")
         if levels is None:
             return None
+        if (slope := self.scaled("strength_slope")) is not None:
+            levels = levels + slope[:, None] * np.asarray(self.draws.values["strength"])
         if (by_role := self.scaled("role_effects")) is not None:
             levels = levels + (by_role.mean(axis=-1) if role is None else by_role[..., role])
-        return levels[:, : self.history.n_agents] * np.sqrt(2 / float(self.prior.usual_size))
+        # Only differences among agents who share a side can be told.
+        levels, sides = levels[:, : self.history.n_agents], self.assumptions.sides
+        sides = np.zeros(levels.shape[1], int) if sides is None else np.asarray(sides)
+        seen = (sides == np.arange(self.assumptions.n_sides)[:, None]) * (self.history.loads() > 0)
+        usual = levels @ seen.T / np.maximum(seen.sum(axis=1), 1)
+        return (levels - usual[:, sides]) * np.sqrt(2 / float(self.prior.usual_size))
 
     def task_levels(self) -> Float[np.ndarray, "draws tasks"] | None:
         """How far each task lies above the average one, in the units of `agent_levels`."""

@@ -77,6 +77,8 @@ class Predictor:
         if self.prior.anchors is not None:
             slots = len(self.data.informed) + len(self.data.task_weight)
             quirks: Any = np.random.default_rng(0).normal(size=(count, slots + 2))
+            # Each second draw mirrors the one before, so that they leave the mean alone.
+            quirks[1::2] = quirks[: count - 1 : 2] * np.r_[np.ones(slots), -1, -1]
             draws = draws._replace(values=draws.values | {"quirks": quirks})
         blocks = [
             jax.tree.map(functools.partial(np.take, indices=block, axis=0, mode="clip"), draws)

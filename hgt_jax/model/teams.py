@@ -107,5 +107,9 @@ class Teams(NamedTuple):
         pairs = rows.sizes * (rows.sizes - 1) / 2
         return rows.pair_weight * pairs * jnp.sum(rows.pair_share * by_pair, axis=1)
 
+    def against_other_tasks(self, by_task: Float[Array, "tasks ..."]) -> Array:
+        """How far each task's values lie from their mean over the tasks seen."""
+        return by_task - jnp.tensordot(self.data.task_weight, by_task, 1)
+
     def sum_over_members(self, by_seat: Float[Array, "rows places"]) -> PerRow:
         return jnp.sum(self.rows.member_weight * by_seat, axis=1)

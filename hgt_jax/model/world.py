@@ -12,9 +12,9 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 from numpyro import handlers
 
-from hgt_jax.errors import InputError
 from hgt_jax.model import terms
 from hgt_jax.model.blocks import BlockModel
+from hgt_jax.model.cells import Cells
 from hgt_jax.model.data import Data
 from hgt_jax.model.families import Family
 from hgt_jax.model.history import History
@@ -22,14 +22,6 @@ from hgt_jax.model.padding import pad, padded_size
 from hgt_jax.model.prior import Prior
 
 _TRAITS = 2
-_TERMS = {
-    "effects": terms.Effects(),
-    "traits": terms.Traits(_TRAITS),
-    "task_levels": terms.TaskLevels(),
-    "task_effects": terms.TaskEffects(),
-    "task_fit": terms.TaskFit(),
-    "weakest": terms.Extremes(),
-}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -69,44 +61,20 @@ class World:
                 ("task_levels"), an agent's level on a task ("task_effects"), a cell's value on a
                 task ("task_fit"), and a strength of which a team adds its least ("weakest").
         """
-        scales = {name: scale for name, scale in (scales or {}).items() if scale}
-        if unknown := set(scales) - set(_TERMS):
-            raise InputError(f"A world has no term {unknown.pop()!r}. It has {', '.join(_TERMS)}.")
-        chosen = [_TERMS[name] for name in scales]
+        agents, size = len(types), max(usual_size, 2)
+        cells = Cells(len(truth["shares"]), ordered).size
+        values = {name: np.asarray(value) for name, value in truth.items()} | {"types": types}
+        chosen = []
+        for name, scale in (scales or {}).items():
+            if scale:
+                for term, weight, drawn in _draw_part(rng, name, agents, n_tasks, cells, size):
+                    values |= drawn | {term.scale_site: np.asarray(scale * weight)}
+                    chosen.append(term)
         all_terms = (terms.Theta(family.theta), *chosen) if chosen else ()
         model = BlockModel(family, len(truth["shares"]), ordered, all_terms)
-        agents = len(types)
         data, prior = model.arguments(History.of_teams([], n_agents=agents, n_tasks=n_tasks))
-        fixed: Any = {"term_unit": np.ones(()), "usual_size": np.asarray(max(usual_size, 2), float)}
+        fixed: Any = {"term_unit": np.ones(()), "usual_size": np.asarray(size, float)}
         prior = prior._replace(**fixed)
-
-        values = {name: np.asarray(value) for name, value in truth.items()} | {"types": types}
-        shapes = {
-            "effects": (agents,),
-            "task_levels": (n_tasks,),
-            "task_effects": (agents, n_tasks),
-            "task_fit": (n_tasks, model.n_cells),
-        }
-        size = max(usual_size, 2)
-        per_member, per_pair = (2 * size) ** -0.5, (size * (size - 1) / 2) ** -0.5
-        for name, scale in scales.items():
-            term = _TERMS[name]
-            if name == "traits":
-                values["traits"] = rng.normal(size=(agents, _TRAITS))
-                values["trait_precision"] = np.ones(agents)
-                values[term.name] = rng.choice([-1.0, 1.0], _TRAITS)
-            elif name == "weakest":
-                values["strength"], values[term.name] = rng.normal(size=agents), np.eye(3)[0]
-            else:
-                values[term.name] = rng.normal(size=shapes[name])
-            weight = (
-                per_member
-                if term.per_agent
-                else per_pair
-                if "fit" in name or name == "traits"
-                else 1
-            )
-            values[term.scale_site] = np.asarray(scale * weight)
         return cls(model, values, data, prior)
 
     def expected(self, members: np.ndarray, task: Any = 0) -> np.ndarray:
@@ -134,6 +102,29 @@ class World:
             "covariates": np.zeros((rows, 0)),
         }
         return self.data._replace(**arrays)
+
+
+def _draw_part(
+    rng: np.random.Generator, name: str, agents: int, tasks: int, cells: int, size: int
+) -> list[tuple[terms.Term, float, dict[str, np.ndarray]]]:
+    """The terms behind one scale: each with what turns that into its own, and with its sites."""
+    per_member, per_pair = (2 * size) ** -0.5, (size * (size - 1) / 2) ** -0.5
+    if name == "traits":
+        traits = {"traits": rng.normal(size=(agents, _TRAITS)), "trait_precision": np.ones(agents)}
+        weights = {terms.Traits.name: rng.choice([-1.0, 1.0], _TRAITS)}
+        return [(terms.Traits(_TRAITS), per_pair, traits | weights)]
+    if name == "weakest":
+        below_mean = {"strength": rng.normal(size=agents), terms.Extremes.name: np.eye(2)[0]}
+        mean = {terms.Strengths.name: np.ones(())}
+        return [(terms.Extremes(), 1.0, below_mean), (terms.Strengths(), per_member, mean)]
+    normal_parts = {
+        "effects": (terms.Effects(), per_member, (agents,)),
+        "task_levels": (terms.TaskLevels(), 1.0, (tasks,)),
+        "task_effects": (terms.TaskEffects(), per_member, (agents, tasks)),
+        "task_fit": (terms.TaskFit(), per_pair, (tasks, cells)),
+    }
+    term, weight, shape = normal_parts[name]
+    return [(term, weight, {term.name: rng.normal(size=shape)})]
 
 
 @functools.partial(jax.jit, static_argnums=0)

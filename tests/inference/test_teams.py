@@ -34,7 +34,10 @@ def test_each_kind_of_team_value_is_learned_and_named(term):
     posterior = infer(History.of_teams(seen, rng.normal(60 + WORLDS[term](seen), 1.5)))
     assert explained(posterior, unseen, 60 + WORLDS[term](unseen)) > 0.9
     shares = posterior.explained()
-    assert (shares[0].term, shares[-1].term) == (term, "noise")
+    # A weakest link is mostly a sum of levels, and only the rest counts as its own.
+    expected = ["effects", term] if term == "extremes" else [term]
+    assert [share.term for share in shares[: len(expected)]] == expected
+    assert shares[-1].term == "noise"
     assert sum(share.mean for share in shares) == pytest.approx(1, abs=1e-4)
 
 

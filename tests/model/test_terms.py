@@ -67,16 +67,17 @@ FORMULAS = {
         lambda i, j: v["traits"][i] @ c @ v["traits"][j] / 2, team
     ),
     terms.Extremes(): lambda c, v, team, row: (
-        c @ [f(v["strength"][team]) for f in (min, max, np.mean)]
+        c @ [f(v["strength"][team]) - v["strength"][team].mean() for f in (min, max)]
     ),
+    terms.Strengths(): lambda c, v, team, row: c * over_members(v["strength"][team]),
     terms.Mix(): mix,
     terms.TaskLevels(): lambda c, v, team, row: c[task(row)] - c.mean(),
-    terms.TaskEffects(): lambda c, v, team, row: over_members(c[team, task(row)]),
+    terms.TaskEffects(): lambda c, v, team, row: over_members(c[team, task(row)] - c[team].mean(1)),
     terms.TaskFit(): lambda c, v, team, row: over_mates(
-        lambda i, j: c[task(row), CELL[TYPES[i], TYPES[j]]], team
+        lambda i, j: (c - c.mean(0))[task(row), CELL[TYPES[i], TYPES[j]]], team
     ),
     terms.TaskTraits(2): lambda c, v, team, row: over_mates(
-        lambda i, j: v["traits"][i] @ (c[task(row)] * v["traits"][j]) / 2**0.5, team
+        lambda i, j: v["traits"][i] @ ((c - c.mean(0))[task(row)] * v["traits"][j]) / 2**0.5, team
     ),
     terms.Shifts(): lambda c, v, team, row: c[HISTORY.batch[row]] - c.mean(),
     terms.Slopes(): lambda c, v, team, row: HISTORY.covariates[row] @ c,
@@ -86,8 +87,8 @@ FORMULAS = {
 
 @pytest.mark.parametrize("term", FORMULAS, ids=repr)
 def test_a_term_adds_its_formula_and_is_linear_in_its_coefficients(term):
-    lends_traits = (terms.Traits(2),) if isinstance(term, terms.TaskTraits) else ()
-    model = BlockModel("gaussian", 3, terms=(term, *lends_traits))
+    lender = {terms.TaskTraits(2): [terms.Traits(2)], terms.Strengths(): [terms.Extremes()]}
+    model = BlockModel("gaussian", 3, terms=(term, *lender.get(term, [])))
     data, prior = model.arguments(HISTORY)
     rng = np.random.default_rng(1)
 

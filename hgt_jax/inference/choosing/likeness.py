@@ -1,7 +1,7 @@
 """Learn what makes teams alike, by the marginal likelihood of a Gaussian process.
 
 The process stands in for the model: levels of agents, tasks and sizes, slopes, likeness and
-noise. Only the kernel is kept. The model then learns the scale of each term for itself.
+noise. What belongs to single slots is averaged over, by a mean-field Normal. Only the kernel is kept. The model then learns the scale of each term for itself.
 """
 
 from typing import Any, NamedTuple
@@ -24,13 +24,14 @@ _MOST_ROWS, _MOST_ANCHORS = 768, 1024  # time grows with the cube of each
 _SHUFFLED_ROWS = 2048  # on which likeness is split into levels and the rest
 _SIZES = MAX_TEAM_SIZE + 1
 _LEVEL_SHRINKAGE, _SIZE_SHRINKAGE = 1.0, 0.01  # teams
-_STEPS, _LEARNING_RATE = 40, 0.2
+_STEPS, _LEARNING_RATE = 50, 0.2
 _LEAST_NOISE = 1e-3  # of the variance, which keeps the factorisation sound
 _LEAST_EIGENVALUE = 1e-4  # of the anchors' likenesses; smaller ones are rounding
 
-# Normal priors, on logs. Those per slot are narrow, since weak signals would be overfitted.
-_RELEVANCE, _RELEVANCE_SD, _SLOT_RELEVANCE_SD = -1.5, 1.4, 0.75
-_SLOT_VOLATILITY_SD = 0.15
+# Normal priors, on logs. How far slots differ is learned too, since weak signals would be overfitted.
+_RELEVANCE, _RELEVANCE_SD = -1.5, 1.4
+_SLOT_SDS, _LOG_SLOT_SD_SD = np.array([0.75, 0.15]), 0.5  # of the relevance, and of the volatility
+_FIRST_LOG_DOUBT = -0.5
 _VARIANCES = {
     "agents": 0.05,
     "tasks": 0.05,
@@ -45,12 +46,13 @@ _VARIANCE_SD = 3.0
 
 
 class _Free(NamedTuple):
-    """What is learned. Each number is standard normal under its prior."""
+    """What is learned. Each number but the doubt is standard normal under its prior."""
 
     variances: Float[Array, " parts"]
     relevance: Float[Array, " 2"]  # of agents, and of tasks
-    slot_relevance: Float[Array, " slots"]
-    slot_volatility: Float[Array, " slots"]
+    slot_sds: Float[Array, " 2"]
+    slots: Float[Array, "2 slots"]  # each one's own relevance and volatility
+    log_doubt: Float[Array, "2 slots"]  # of a mean-field Normal round those
 
 
 def learn_anchors(job: Job, values: np.ndarray, run: Runner) -> Anchors:
@@ -67,7 +69,12 @@ def learn_anchors(job: Job, values: np.ndarray, run: Runner) -> Anchors:
     shuffled = _shuffled(job, data)
 
     with lapack_on_one_thread():
-        arrays = data._replace(outcome=outcome), anchored, shuffled
+        arrays = (
+            job.rng.normal(size=(_STEPS // 2, 2, len(data.informed) + len(data.task_weight))),
+            data._replace(outcome=outcome),
+            anchored,
+            shuffled,
+        )
         [(kernel, anchors, among_anchors, to_anchors)] = run(_learn, [(None, arrays)])
         real = len(distinct)
         strengths, directions = np.linalg.eigh(np.asarray(among_anchors[:real, :real], float))
@@ -105,47 +112,47 @@ def _levels(job: Job, teams: Data, values: np.ndarray) -> np.ndarray:
 
 
 def _learn(
-    _: None, data: Data, anchored: Data, shuffled: Data
+    _: None, noises: Array, data: Data, anchored: Data, shuffled: Data
 ) -> tuple[Kernel, Slots, Array, Array]:
     """The kernel, the anchors, their likenesses, and what each adds to each shuffled team."""
     slots, real, teams = len(data.informed) + len(data.task_weight), data.weight, slots_of(data)
     sums = _covariances_of_sums(data)
 
-    def kernel_at(free: _Free) -> Kernel:
-        usual = (
-            _RELEVANCE
-            + _RELEVANCE_SD * free.relevance[(np.arange(slots) >= len(data.informed)) * 1]
-        )
-        relevance = jnp.exp(usual + _SLOT_RELEVANCE_SD * free.slot_relevance)
-        kernel = Kernel(relevance, _SLOT_VOLATILITY_SD * free.slot_volatility, jnp.zeros(()))
-        return kernel._replace(
-            usual_volatility=jnp.average(jnp.log(kernel.amplitude(teams)), weights=real)
-        )
+    def kernel_at(free: _Free, noise: Array | float = 0.0) -> Kernel:
+        is_task = (np.arange(slots) >= len(data.informed)).astype(int)
+        sds = _SLOT_SDS * jnp.exp(_LOG_SLOT_SD_SD * free.slot_sds)
+        relevance, volatility = sds[:, None] * (free.slots + jnp.exp(free.log_doubt) * noise)
+        relevance += _RELEVANCE + _RELEVANCE_SD * free.relevance[is_task]
+        kernel = Kernel(jnp.exp(relevance), volatility, jnp.zeros(()))
+        usual = jnp.average(jnp.log(kernel.amplitude(teams)), weights=real)
+        return kernel._replace(usual_volatility=usual)
 
-    def covariance_at(free: _Free) -> Array:
-        kernel, typical = kernel_at(free), np.array(list(_VARIANCES.values()))
+    def covariance_at(free: _Free, noise: Array) -> Array:
+        kernel, typical = kernel_at(free, noise), np.array(list(_VARIANCES.values()))
         *of_sums, of_likeness, of_noise = typical * jnp.exp(_VARIANCE_SD * free.variances)
         amplitude = kernel.amplitude(teams)
         covariance = of_likeness * amplitude[:, None] * kernel.likeness(teams, teams) * amplitude
         covariance += 1 + sum(variance * each for variance, each in zip(of_sums, sums, strict=True))
-        noise = jnp.where(real > 0, of_noise * amplitude**2 + _LEAST_NOISE, 1)
-        return real[:, None] * covariance * real + jnp.diag(noise)
+        diagonal = jnp.where(real > 0, of_noise * amplitude**2 + _LEAST_NOISE, 1)
+        return real[:, None] * covariance * real + jnp.diag(diagonal)
 
     # A step moves each log by about as much, however wide its prior.
-    widths = _Free(*map(jnp.asarray, (_VARIANCE_SD, _RELEVANCE_SD, 1.0, 1.0)))
+    widths = _Free(*map(jnp.asarray, (_VARIANCE_SD, _RELEVANCE_SD, _LOG_SLOT_SD_SD, 1.0, 1.0)))
     optimizer = optax.adam(optax.cosine_decay_schedule(_LEARNING_RATE, _STEPS, 0.1), b1=0.8, b2=0.9)
 
-    def step(_: Array, state: tuple[_Free, Any]) -> tuple[_Free, Any]:
+    def step(index: Array, state: tuple[_Free, Any]) -> tuple[_Free, Any]:
         free, memory = state
-        covariance, pull_back = jax.vjp(covariance_at, free)
+        noise = noises[index // 2] * (-1) ** (index % 2)  # mirrored, which halves its harm
+        covariance, pull_back = jax.vjp(lambda free: covariance_at(free, noise), free)
         [misfit] = pull_back(_misfit_slope(covariance, jnp.asarray(data.outcome)))
-        slope = jax.tree.map(
-            lambda of_data, of_prior: jnp.nan_to_num(of_data) + of_prior, misfit, free
-        )
+        of_prior = free._replace(log_doubt=jnp.expm1(2 * free.log_doubt))
+        slope = jax.tree.map(lambda first, second: jnp.nan_to_num(first) + second, misfit, of_prior)
         updates, memory = optimizer.update(slope, memory)
         return jax.tree.map(lambda at, by, width: at + by / width, free, updates, widths), memory
 
-    start = _Free(*map(jnp.zeros, (len(_VARIANCES), 2, slots, slots)))
+    start = _Free(
+        *map(jnp.zeros, (len(_VARIANCES), 2, 2, (2, slots))), jnp.full((2, slots), _FIRST_LOG_DOUBT)
+    )
     kernel = kernel_at(jax.lax.fori_loop(0, _STEPS, step, (start, optimizer.init(start)))[0])
     anchors, others = slots_of(anchored), slots_of(shuffled)
     to_anchors = kernel.amplitude(others)[:, None] * kernel.likeness(others, anchors)

@@ -11,6 +11,7 @@ from hgt_jax.model.terms.role_effects import RoleEffects
 from hgt_jax.model.terms.shifts import Shifts
 from hgt_jax.model.terms.sizes import Sizes
 from hgt_jax.model.terms.slopes import Slopes
+from hgt_jax.model.terms.strengths import Strengths
 from hgt_jax.model.terms.task_effects import TaskEffects
 from hgt_jax.model.terms.task_fit import TaskFit
 from hgt_jax.model.terms.task_levels import TaskLevels
@@ -30,6 +31,7 @@ __all__ = [
     "Shifts",
     "Sizes",
     "Slopes",
+    "Strengths",
     "TaskEffects",
     "TaskFit",
     "TaskLevels",

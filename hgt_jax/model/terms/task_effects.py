@@ -21,5 +21,6 @@ class TaskEffects(Term):
         return (len(teams.data.task_weight),)
 
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
-        at_task = jnp.take_along_axis(coefficients, teams.rows.task[:, None, None], axis=2)
-        return teams.sum_over_members(at_task[..., 0])
+        task_weight = teams.data.task_weight
+        own_task = (teams.rows.task[:, None] == jnp.arange(len(task_weight))) - task_weight
+        return teams.sum_over_members(jnp.sum(coefficients * own_task[:, None], axis=-1))

@@ -20,4 +20,5 @@ class TaskFit(Term):
         return (len(teams.data.task_weight), teams.cells.size)
 
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
-        return teams.sum_over_mates(coefficients[teams.rows.task[:, None], teams.cell_of_mates()])
+        own = teams.against_other_tasks(coefficients)
+        return teams.sum_over_mates(own[teams.rows.task[:, None], teams.cell_of_mates()])

@@ -26,4 +26,5 @@ class TaskTraits(Term):
         return (len(teams.data.task_weight), self.count)
 
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
-        return jnp.sum(products(teams) * coefficients[teams.rows.task], axis=-1) / self.count**0.5
+        weights = teams.against_other_tasks(coefficients)[teams.rows.task]
+        return jnp.sum(products(teams) * weights, axis=-1) / self.count**0.5

@@ -1,0 +1,28 @@
+"""What the members' strengths add on average."""
+
+import dataclasses
+
+from jaxtyping import Array
+
+from hgt_jax.model.teams import PerRow, Teams
+from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.effects import Effects
+
+
+@dataclasses.dataclass(frozen=True)
+class Strengths(Term):
+    """A slope on the strengths of `Extremes`, which makes them a part of the agents' levels.
+
+    So every team that an agent is in tells of its strength, not only those where it is weakest.
+    """
+
+    name = "strength_slope"
+    description = Effects.description
+    reads = ("strength",)
+    shapes_cells = True
+
+    def shape(self, teams: Teams) -> tuple[int, ...]:
+        return ()
+
+    def add(self, coefficients: Array, teams: Teams) -> PerRow:
+        return coefficients * teams.sum_over_members(teams.seats["strength"])
