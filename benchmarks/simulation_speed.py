@@ -1,8 +1,6 @@
 """Whole `hgt simulate` commands, against the released commit and against the plain loop."""
 
 import argparse
-import os
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -13,31 +11,18 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import loop_baseline
+from benchmarks.commands import CHECKOUT, HGT, run, spread
 from benchmarks.common import parser_for, run_parts
 from benchmarks.timing import covered
 from hgt_jax import load_scenario, simulate
 
-HERE = Path(__file__).resolve().parents[1]
-
 
 def command(folder: Path, options: argparse.Namespace, *arguments: object) -> tuple[float, str]:
     """The seconds from the start of the process, and the regret that it reports."""
-    cache = str((options.out / "compiled").resolve())
-    begun = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-m", "hgt_jax", "simulate", *map(str, arguments)],
-        cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(folder), "JAX_COMPILATION_CACHE_DIR": cache},
-        capture_output=True,
-        encoding="utf-8",
-        check=True,
+    seconds, printed = run(
+        *HGT, "simulate", *arguments, cache=options.out / "compiled", code=folder
     )
-    return time.perf_counter() - begun, " ".join(done.stdout.splitlines()[-1].split()[1:4])
-
-
-def spread(seconds: list[float]) -> str:
-    extremes = f" ({min(seconds):.1f} to {max(seconds):.1f})" if len(seconds) > 1 else ""
-    return f"{np.median(seconds):.1f}{extremes}"
+    return seconds, " ".join(printed.splitlines()[-1].split()[1:4])
 
 
 def against_release(
@@ -46,7 +31,7 @@ def against_release(
     """Both versions by turns, each with its compiled code on disk."""
     if options.release is None:
         sys.exit("Name the folder of the released commit with --release.")
-    folders = {"released": options.release.resolve(), "this version": HERE}
+    folders = {"released": options.release.resolve(), "this version": CHECKOUT}
     arguments = scenario, "--policy", policy, "--reps"
     for folder in folders.values():
         command(folder, options, *arguments, 2)
@@ -100,8 +85,8 @@ def large(options: argparse.Namespace) -> pd.DataFrame:
         for rep in range(baseline_reps):
             loop_baseline.run(scenario, rep, oracles)
         baseline = (time.perf_counter() - begun) / baseline_reps
-    command(HERE, options, "k3", "--policy", "hgt", "--reps", 2)
-    whole = command(HERE, options, "k3", "--policy", "hgt", "--reps", reps)[0]
+    command(CHECKOUT, options, "k3", "--policy", "hgt", "--reps", 2)
+    whole = command(CHECKOUT, options, "k3", "--policy", "hgt", "--reps", reps)[0]
     call, compiled = compiled_seconds(reps)
     figures = {
         "the loop baseline, ms per repetition": 1000 * baseline,

@@ -5,7 +5,6 @@ python -m benchmarks.teams [--quick] [small] [medium] [large] [rounds]
 
 import argparse
 import time
-import tracemalloc
 from collections.abc import Callable
 from itertools import combinations
 from typing import NamedTuple
@@ -13,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.teams_baseline import annealing, assignment_program, set_partitioning
-from hgt_jax.errors import InfeasibleError
 from hgt_jax.matching import Rules, form_teams
 
 WORLDS = "types and traits", "unrelated pairs", "whole-team effects"
@@ -29,7 +27,9 @@ class World(NamedTuple):
 
     @classmethod
     def draw(cls, rng: np.random.Generator, name: str, n_agents: int) -> "World":
-        factors = np.hstack([np.eye(4)[rng.integers(4, size=n_agents)], rng.normal(0, 0.5, (n_agents, 3))])
+        factors = np.hstack(
+            [np.eye(4)[rng.integers(4, size=n_agents)], rng.normal(0, 0.5, (n_agents, 3))]
+        )
         signs, weights = rng.choice([-1.0, 1.0], 7), None
         if n_agents <= 500:
             weights = (factors * signs) @ factors.T
@@ -71,7 +71,9 @@ def drawn_rules(rng: np.random.Generator, n_agents: int, size: int) -> tuple[Rul
     """Feuds, a required pair, two columns; and every team that they permit, found plainly."""
     order, everyone = rng.permutation(n_agents), np.arange(n_agents)
     feuds = np.array([rng.choice(order[1:], 2, replace=False) for _ in range(rng.integers(3, 20))])
-    leads, minority = (np.isin(everyone, rng.choice(n_agents, k, False)) for k in (4, rng.choice([0, 8])))
+    leads, minority = (
+        np.isin(everyone, rng.choice(n_agents, k, False)) for k in (4, rng.choice([0, 8]))
+    )
     rules = Rules(
         n_agents,
         size=size,
@@ -115,7 +117,9 @@ def medium(quick: bool) -> None:
             teams, took = timed(annealing, rng, world.value, n_agents, 4, steps)
             gain = world.value(teams).sum() - base
             rules, limit = Rules(n_agents, size=4), took / 20
-            runs = [timed(form_teams, world.given(), rules, seed=s, time_limit=limit) for s in range(3)]
+            runs = [
+                timed(form_teams, world.given(), rules, seed=s, time_limit=limit) for s in range(3)
+            ]
             print(
                 f"{n_agents} agents, {name}: annealing gains {gain:.1f} in {took:.1f} s; we gain "
                 f"{spread([(found.value - base) / gain for found, _ in runs], '.3f')} times that in "
@@ -123,7 +127,11 @@ def medium(quick: bool) -> None:
             )
             if index == 0 and not quick:
                 teams, took = timed(assignment_program, world.weights, 4, took)
-                result = "finds no teams" if teams is None else f"gains {world.value(teams).sum() - base:.1f}"
+                result = (
+                    "finds no teams"
+                    if teams is None
+                    else f"gains {world.value(teams).sum() - base:.1f}"
+                )
                 print(f"{n_agents} agents, {name}: HiGHS {result} in {took:.1f} s")
 
 
@@ -139,12 +147,25 @@ def large(quick: bool) -> None:
         seconds.append(took)
         gain = (found.value - world.at_random(rng, 4)) / len(found.members)
         print(f"{n_agents:,} agents: {took:.1f} s, a gain of {gain:.2f} per team")
-    print(f"Ten times the agents take {seconds[1] / seconds[0]:.1f} times as long, in {peak_megabytes():.0f} MiB")
+    print(
+        f"Ten times the agents take {seconds[1] / seconds[0]:.1f} times as long, in {peak_megabytes():.0f} MiB"
+    )
 
 
 def rounds(quick: bool) -> None:
     """Rounds with no repeat, asked for one at a time with another seed each."""
-    sizes = [(8, 2), (12, 3), (15, 3), (18, 3), (20, 4), (24, 4), (28, 4), (30, 4), (32, 4), (30, 5)]
+    sizes = [
+        (8, 2),
+        (12, 3),
+        (15, 3),
+        (18, 3),
+        (20, 4),
+        (24, 4),
+        (28, 4),
+        (30, 4),
+        (32, 4),
+        (30, 5),
+    ]
     for n_agents, size in sizes[:2] if quick else sizes:
         past, batch, seconds = [], [], []
         while True:
@@ -154,7 +175,9 @@ def rounds(quick: bool) -> None:
                 break
             past, batch = past + found.members.tolist(), batch + [len(seconds)] * len(found.members)
             seconds.append(took)
-        print(f"{n_agents} in teams of {size}: {len(seconds)} rounds, each in {spread(seconds, '.2f')} s")
+        print(
+            f"{n_agents} in teams of {size}: {len(seconds)} rounds, each in {spread(seconds, '.2f')} s"
+        )
 
 
 def main() -> None:

@@ -16,9 +16,13 @@ _HOT, _COLD = 0.3, 0.06  # of the deviation of a swap's effect; the best of the 
 def set_partitioning(teams: np.ndarray, values: np.ndarray, n_agents: int) -> float | None:
     """The exact optimum over listed teams, by HiGHS; None if they hold no partition."""
     columns = np.repeat(np.arange(len(teams)), teams.shape[1])
-    cover = sparse.csr_array((np.ones(teams.size), (teams.ravel(), columns)), (n_agents, len(teams)))
+    cover = sparse.csr_array(
+        (np.ones(teams.size), (teams.ravel(), columns)), (n_agents, len(teams))
+    )
     once = LinearConstraint(cover, 1, 1)
-    result = milp(-values, constraints=once, integrality=1, options={"mip_rel_gap": 0, "presolve": False})
+    result = milp(
+        -values, constraints=once, integrality=1, options={"mip_rel_gap": 0, "presolve": False}
+    )
     return -result.fun if result.success else None
 
 
@@ -27,21 +31,36 @@ def assignment_program(weights: np.ndarray, size: int, seconds: float) -> np.nda
     n_agents, n_teams = len(weights), len(weights) // size
     first, second = np.array(list(combinations(range(n_agents), 2))).T
     ones, eye, pairs = np.ones, sparse.eye_array, np.arange(len(first))
-    ends = [sparse.csr_array((ones(len(pairs)), (pairs, end)), (len(pairs), n_agents)) for end in (first, second)]
+    ends = [
+        sparse.csr_array((ones(len(pairs)), (pairs, end)), (len(pairs), n_agents))
+        for end in (first, second)
+    ]
     # Mates are in the same team, and each agent has size - 1 of them.
     rows = sparse.block_array(
         [
             [sparse.kron(eye(n_agents), ones((1, n_teams))), None],
             [sparse.kron(ones((1, n_agents)), eye(n_teams)), None],
             [None, (ends[0] + ends[1]).T],
-            [sparse.kron(ends[0] - ends[1], eye(n_teams)), sparse.kron(eye(len(pairs)), ones((n_teams, 1)))],
+            [
+                sparse.kron(ends[0] - ends[1], eye(n_teams)),
+                sparse.kron(eye(len(pairs)), ones((n_teams, 1))),
+            ],
         ]
     )
     counts = n_agents, n_teams, n_agents, len(pairs) * n_teams
-    limits = np.repeat([1, size, size - 1, -np.inf], counts), np.repeat([1, size, size - 1, 1], counts)
+    limits = (
+        np.repeat([1, size, size - 1, -np.inf], counts),
+        np.repeat([1, size, size - 1, 1], counts),
+    )
     costs = np.append(np.zeros(n_agents * n_teams), -weights[first, second])
     options = {"time_limit": seconds}
-    result = milp(costs, constraints=LinearConstraint(rows, *limits), integrality=1, bounds=(0, 1), options=options)
+    result = milp(
+        costs,
+        constraints=LinearConstraint(rows, *limits),
+        integrality=1,
+        bounds=(0, 1),
+        options=options,
+    )
     if result.x is None:
         return None
     team_of = result.x[: n_agents * n_teams].reshape(n_agents, n_teams).argmax(axis=1)
