@@ -128,7 +128,7 @@ def _evaluate(model: BlockModel, pairs: PairData, q: ByType) -> tuple[EMState, B
     """The M-step at `q`, the ELBO there, and the E-step that would follow."""
     sums = pairs.sums.by_type(q)
     own = own_sums(model, sums)
-    totals = cell_totals(model, jnp.sum(q[:, None] * own[:, None], axis=-1))
+    totals = cell_totals(model, jnp.einsum("asi,mbsi->mabs", q, own, precision="highest"))
     counts = q.sum(-1)
     maximize = functools.partial(_maximize, model, pairs.priors)
     natural, log_shares, bound = jax.vmap(maximize, -1, -1)(totals, counts)

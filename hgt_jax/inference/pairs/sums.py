@@ -12,7 +12,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
-from scipy import sparse
 
 from hgt_jax.model import Data, padded_size
 from hgt_jax.model.conjugate import Conjugate
@@ -22,6 +21,7 @@ _ALWAYS_DENSE = 256  # agents
 _DENSE_FILL = 1 / 8  # of the agents × agents matrix
 _SLAB = 8  # partners gathered in one fused pass
 _SCATTER_COST = 16  # of one entry, in gathers
+_SPARE_BLOCKS, _SMALL_BLOCK = 8, 16_384  # blocks of up to so many entries are allotted in plenty
 _LARGEST_TO_SUBTRACT = 1e3  # a statistic; the rounding of larger ones would drown those near 1
 
 ByAgent = Float[Array, "agents columns"]
@@ -40,59 +40,88 @@ class DenseSums(NamedTuple):
         return jnp.einsum("bsj,mij->mbsi", q, self.matrices, precision="highest")
 
 
+class _Blocks(NamedTuple):
+    """Entries of a matrix in equal blocks, of which a compiled loop visits those in use.
+
+    Unused entries point past the last agent, at a row of zeros.
+    """
+
+    partners: Int[Array, "blocks ..."]
+    values: Float[Array, "blocks ..."] | None  # None if all are 1
+    used: Int[Array, ""]
+
+    def take(self, x: ByAgent, *indices: Array | int) -> ByAgent:
+        """The partners' rows times their values. XLA gathers faster with one index at a time."""
+        partners, values = self.partners, self.values
+        for index in indices:
+            partners, values = partners[index], None if values is None else values[index]
+        rows = x.at[partners].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return rows if values is None else values[:, None] * rows
+
+
 class _Table(NamedTuple):
     """One statistic's matrix."""
 
-    partners: Int[Array, "slabs slab agents"]
-    values: Float[Array, "slabs slab agents"]
-    slabs: Int[Array, ""]  # how many are in use
-    spill_agents: Int[Array, " spill"]
-    spill_partners: Int[Array, " spill"]
-    spill_values: Float[Array, " spill"]
+    slabs: _Blocks  # each is places × agents
+    spill: _Blocks  # the partners for whom the slabs have no place
+    spill_agents: Int[Array, "blocks entries"]
     row_sums: Float[Array, " agents"]
     rounding: Float[Array, " agents"] | None  # how wrong those may be; None is too wrong to use
 
     @classmethod
-    def of(cls, matrix: sparse.csr_array) -> "_Table":
-        load, agents = np.diff(matrix.indptr), matrix.shape[0]
+    def of(cls, entries: "Entries") -> "_Table":
+        starts, partners, values = entries.by_row()
+        load, agents = np.diff(starts), entries.agents
         slabs = _cheapest_slabs(load)
-        partners, values = (
-            np.zeros((_SLAB * padded_size(slabs, 1), agents), t) for t in (np.int32, matrix.dtype)
-        )
-        for place in range(_SLAB * slabs):
-            entries = matrix.indptr[:-1] + place
-            matrix.indices.take(entries, out=partners[place], mode="clip")
-            matrix.data.take(entries, out=values[place], mode="clip")
-            partners[place] *= load > place
-            values[place] *= load > place
-
         extra = np.maximum(load - _SLAB * slabs, 0)
         owners = np.repeat(np.arange(agents, dtype=np.int32), extra)
-        entries = (matrix.indptr[1:] - np.cumsum(extra))[owners] + np.arange(len(owners))
-        room = 1 << max(len(owners), agents // 8).bit_length()
-        ones, sizes = np.ones(agents, matrix.dtype), abs(matrix)
-        rounding = 8 * np.finfo(matrix.dtype).eps * (sizes @ ones)
+        spilled = (starts[1:] - np.cumsum(extra))[owners] + np.arange(len(owners))
+        block = max(agents // _SLAB, 1)
+        blocks = -(-len(owners) // block)
+
+        def in_slabs(array: np.ndarray, fill: int) -> np.ndarray:
+            laid = np.zeros((_SLAB * _room(slabs, agents), agents), array.dtype)
+            for place in range(_SLAB * slabs):
+                laid[place] = np.where(load > place, array.take(starts[:-1] + place, mode="clip"), fill)
+            return laid.reshape(-1, _SLAB, agents)
+
+        def in_blocks(array: np.ndarray, fill: int) -> np.ndarray:
+            return pad(array, block * _room(blocks, block), fill).reshape(-1, block)
+
+        dtype = entries.values.dtype
+        if values is None:
+            row_sums = sizes = load.astype(dtype)
+        else:
+            row_sums, sizes = (
+                np.bincount(entries.rows, each, agents).astype(dtype)
+                for each in (entries.values, np.abs(entries.values))
+            )
+        is_small = values is None or np.abs(values).max(initial=0) <= _LARGEST_TO_SUBTRACT
         arrays: list[Any] = [
-            partners.reshape(-1, _SLAB, agents),
-            values.reshape(-1, _SLAB, agents),
+            in_slabs(partners, agents),
+            None if values is None else in_slabs(values, 0),
             np.int32(slabs),
-            *(pad(each, room) for each in (owners, matrix.indices[entries], matrix.data[entries])),
-            matrix @ ones,
-            rounding if sizes.data.max(initial=0) <= _LARGEST_TO_SUBTRACT else None,
+            in_blocks(partners[spilled], agents),
+            None if values is None else in_blocks(values[spilled], 0),
+            np.int32(blocks),
+            in_blocks(owners, 0),
+            row_sums,
+            8 * np.finfo(dtype).eps * sizes if is_small else None,
         ]
-        return cls(*arrays)
+        return cls(_Blocks(*arrays[:3]), _Blocks(*arrays[3:6]), *arrays[6:])
 
     def times(self, x: ByAgent) -> ByAgent:
-        def rows(index: Array) -> Array:
-            return x.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        rows = jnp.pad(x, ((0, 1), (0, 0)))
 
         def add_slab(slab: Array, total: ByAgent) -> ByAgent:
-            partners, values = self.partners[slab], self.values[slab]
-            return total + sum(values[k][:, None] * rows(partners[k]) for k in range(_SLAB))
+            return total + sum(self.slabs.take(rows, slab, place) for place in range(_SLAB))
 
-        total = jax.lax.fori_loop(0, self.slabs, add_slab, jnp.zeros_like(x))
-        spilled = self.spill_values[:, None] * rows(self.spill_partners)
-        return total.at[self.spill_agents].add(spilled, mode="promise_in_bounds")
+        def add_spill(block: Array, total: ByAgent) -> ByAgent:
+            owners = total.at[self.spill_agents[block]]
+            return owners.add(self.spill.take(rows, block), mode="promise_in_bounds")
+
+        total = jax.lax.fori_loop(0, self.slabs.used, add_slab, jnp.zeros_like(x))
+        return jax.lax.fori_loop(0, self.spill.used, add_spill, total)
 
     def by_type(self, q: ByType) -> list[ByType]:
         """Probabilities sum to 1, so the last type needs no gather: it has what is left."""
@@ -131,8 +160,16 @@ class Entries(NamedTuple):
         sums = np.bincount(places, self.values, self.agents**2)
         return sums.astype(self.values.dtype).reshape(self.agents, -1)
 
-    def compressed(self) -> sparse.csr_array:
-        return sparse.csr_array((self.values, (self.rows, self.columns)), (self.agents,) * 2)
+    def by_row(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Where each row starts, and the sorted entries' columns and values; None if all are 1."""
+        if np.all(self.values == 1):  # sorting numbers is far faster than reordering by them
+            keys = self.rows.astype(np.int64) << 32 | self.columns
+            keys.sort()
+            return keys.searchsorted(np.arange(self.agents + 1) << 32), keys.astype(np.int32), None
+        from scipy import sparse  # slow to import, and binary outcomes do without
+
+        matrix = sparse.csr_array((self.values, (self.rows, self.columns)), (self.agents,) * 2)
+        return matrix.indptr, matrix.indices.astype(np.int32, copy=False), matrix.data
 
 
 def statistic_matrices(data: Data, conjugate: Conjugate, ordered: bool) -> list[Entries]:
@@ -140,8 +177,8 @@ def statistic_matrices(data: Data, conjugate: Conjugate, ordered: bool) -> list[
     dtype, forward, backward = jax.dtypes.canonicalize_dtype(float), [], []
     for statistic in conjugate.statistics(np.asarray(data.outcome), np.asarray(data.trials)):
         values = (statistic * np.asarray(data.weight)).astype(dtype)
-        used = values != 0
-        first, second, values = (np.asarray(a)[used] for a in (data.first, data.second, values))
+        used = np.flatnonzero(values)
+        (first, second), values = np.asarray(data.members).take(used, axis=0).T, values[used]
         forward.append((first, second, values))
         backward.append((second, first, values))
     if ordered:
@@ -158,7 +195,12 @@ def partner_sums(matrices: Sequence[Entries]) -> PartnerSums:
     if agents <= _ALWAYS_DENSE or max(len(m.values) for m in matrices) > _DENSE_FILL * agents**2:
         dense: Any = np.array([matrix.dense() for matrix in matrices])
         return DenseSums(dense)
-    return SparseSums(tuple(_Table.of(matrix.compressed()) for matrix in matrices))
+    return SparseSums(tuple(map(_Table.of, matrices)))
+
+
+def _room(blocks: int, size: int) -> int:
+    """How many blocks to allot. Spare ones cost no time, and let more data share a program."""
+    return max(padded_size(blocks, 1), _SPARE_BLOCKS if size <= _SMALL_BLOCK else 1)
 
 
 def _cheapest_slabs(load: np.ndarray) -> int:
