@@ -8,7 +8,8 @@ from numpyro.infer import SVI
 from scipy import special, stats
 
 from hgt_jax import BlockModel, History, PairELBO, fit_em
-from hgt_jax.inference.pairs.em import PairData, variational_em
+from hgt_jax.inference.pairs.ascent import variational_em
+from hgt_jax.inference.pairs.em import PairData
 from tests import made_up
 
 FIRST, SECOND = np.array([0, 0, 1, 2, 3, 3, 1]), np.array([1, 2, 2, 3, 0, 0, 0])

@@ -1,4 +1,4 @@
-"""Variational EM in closed form, for plain blocks of an exponential family."""
+"""One step of variational EM in closed form, for plain blocks of an exponential family."""
 
 import functools
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax.scipy.special import digamma
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from hgt_jax.errors import InputError
 from hgt_jax.inference.pairs.sums import ByType, PartnerSums, partner_sums, statistic_matrices
@@ -46,21 +46,6 @@ class EMState(NamedTuple):
     elbo: Float[Array, " starts"]
 
 
-class EMInfo(NamedTuple):
-    converged: Bool[Array, " starts"]
-    steps: Int[Array, " starts"]
-    trace: Float[Array, "max_steps starts"]  # the ELBO after each step; NaN once all have stopped
-
-
-class _Ascent(NamedTuple):
-    steps: Int[Array, ""]
-    kept: ByType  # the best probabilities so far
-    trying: ByType
-    length: Float[Array, " starts"]  # of the step between the two, as a share of a full one
-    state: EMState  # at `kept`
-    info: EMInfo
-
-
 def closed_form(model: BlockModel) -> Conjugate:
     if model.family.conjugate is None:
         raise InputError(
@@ -70,61 +55,7 @@ def closed_form(model: BlockModel) -> Conjugate:
     return model.family.conjugate
 
 
-@functools.partial(jax.jit, static_argnames=("model", "max_steps"))
-def variational_em(
-    model: BlockModel,
-    pairs: PairData,
-    starts: TypeProbabilities,
-    max_steps: int = 200,
-    tolerance: float | Array = 1e-3,
-) -> tuple[TypeProbabilities, EMState, EMInfo]:
-    """Climb the ELBO from every start at once, to each agent's type probabilities (the paper's q).
-
-    All agents move together, which can overshoot. So each start has a step length, and a step
-    that lowers its ELBO is undone and tried again at half the length. A start has converged when
-    a full step would move less than `tolerance` of an average agent's probability.
-    """
-    agents = jnp.maximum(pairs.informed.sum(), 1)
-    rounding = 8 * jnp.finfo(starts.dtype).eps
-
-    def step(ascent: _Ascent) -> _Ascent:
-        steps, kept, trying, length, state, info = ascent
-        tried, proposal = _evaluate(model, pairs, trying)
-        rose = tried.elbo >= state.elbo - rounding * jnp.abs(state.elbo)
-        keep = rose & ~info.converged
-        state = jax.tree.map(functools.partial(jnp.where, keep), tried, state)
-        kept = jnp.where(keep[:, None], trying, kept)
-        length = jnp.where(rose, jnp.minimum(1.25 * length, 1), length / 2)
-        onward = trying + length[:, None] * (proposal - trying)
-        trying = jnp.where(keep[:, None], onward, (kept + trying) / 2)
-        change = jnp.abs(trying - kept).sum((0, 2)) / length
-        settled = (keep & (change < 2 * tolerance * agents)) | (length < 1e-3)
-        info = EMInfo(
-            info.converged | settled,
-            info.steps + ~info.converged,
-            info.trace.at[steps].set(state.elbo),
-        )
-        return _Ascent(steps + 1, kept, trying, length, state, info)
-
-    # The first pass of the loop only evaluates the starts: one copy of the step to compile.
-    _, types, count = starts.shape
-    full = functools.partial(jnp.full, dtype=starts.dtype)
-    statistics = len(closed_form(model).statistics(np.zeros(0), np.zeros(0)))
-    totals, by_type = full((statistics, model.n_cells, count), 0), full((types, count), 0)
-    state = EMState(totals, by_type, by_type, full(count, -jnp.inf))
-    info = EMInfo(jnp.zeros(count, bool), jnp.zeros(count, int), full((max_steps, count), jnp.nan))
-    begin = jnp.moveaxis(starts, 0, -1) * pairs.informed
-    end = jax.lax.while_loop(
-        lambda ascent: (ascent.steps < max_steps) & ~ascent.info.converged.all(),
-        step,
-        _Ascent(jnp.zeros((), int), begin, begin, full(count, 0.5), state, info),
-    )
-    # Agents with no pairs took no part; the shares and their hints are all that is known of them.
-    unseen = _softmax(end.state.log_shares[..., None] + _hints(pairs))
-    return jnp.moveaxis(jnp.where(pairs.informed, end.kept, unseen), -1, 0), end.state, end.info
-
-
-def _evaluate(model: BlockModel, pairs: PairData, q: ByType) -> tuple[EMState, ByType]:
+def evaluate(model: BlockModel, pairs: PairData, q: ByType) -> tuple[EMState, ByType]:
     """The M-step at `q`, the ELBO there, and the E-step that would follow."""
     sums = pairs.sums.by_type(q)
     own = own_sums(model, sums)
@@ -140,6 +71,11 @@ def _evaluate(model: BlockModel, pairs: PairData, q: ByType) -> tuple[EMState, B
         logits += coefficients[statistic, :, partner] * sums[statistic, partner]
     state = EMState(totals, counts, log_shares, bound + entropy + pairs.log_base)
     return state, _softmax(logits) * pairs.informed
+
+
+def without_pairs(pairs: PairData, state: EMState) -> ByType:
+    """The probabilities of an agent of whom only the shares and the hints tell anything."""
+    return _softmax(state.log_shares[..., None] + _hints(pairs))
 
 
 def _hints(pairs: PairData) -> Float[Array, "types 1 agents"] | float:

@@ -1,5 +1,6 @@
 """The paper's estimator: maximum likelihood by variational EM, from many starts."""
 
+import functools
 import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,14 +13,9 @@ from jaxtyping import Array, Bool, Float, Int
 
 from hgt_jax.devices import run_once
 from hgt_jax.errors import InputError
-from hgt_jax.inference.pairs.em import (
-    EMInfo,
-    EMState,
-    PairData,
-    TypeProbabilities,
-    closed_form,
-    variational_em,
-)
+from hgt_jax.inference.pairs.ascent import EMInfo, variational_em
+from hgt_jax.inference.pairs.em import EMState, PairData, TypeProbabilities, closed_form
+from hgt_jax.inference.pairs.regrouping import climb_and_regroup
 from hgt_jax.inference.pairs.starts import make_starts
 from hgt_jax.model import BlockModel, Data, Family, History, as_family, padded_size
 from hgt_jax.model.checks import (
@@ -60,7 +56,7 @@ class EMSpec(NamedTuple):
 
 def default_starts(agents: int) -> int:
     """Small studies have many local optima and cheap starts; large ones the reverse."""
-    return 16 if agents <= 1000 else 8 if agents <= 200_000 else 4
+    return 16 if agents <= 1000 else 8 if agents <= 20_000 else 4
 
 
 def best_start(model: BlockModel, q: TypeProbabilities, state: EMState, info: EMInfo) -> Estimate:
@@ -120,11 +116,16 @@ def fit_em(
         types: The number of types, K.
         family: One with a closed form: bernoulli, binomial, gaussian(-per-cell) or poisson.
         ordered: Whether the two roles differ, so that theta need not be symmetric.
-        starts: How many, or each agent's weight for each type in each start.
+        starts: How many, or each agent's weight for each type in each start. Starts that fall
+            behind are given up. Unless they are given, merging and splitting types is tried too.
         max_steps: The most steps of EM; `converged` says whether they sufficed.
         tolerance: How little of an average agent's probability a step may move, to stop.
         seed: Of the starts.
         devices: Share the starts among these, such as `jax.devices()`.
+
+    Returns:
+        The best fit: `theta` and its `theta_se`, `shares`, `type_probabilities`, the `elbo` and
+        its `elbo_trace`, the number of `steps`, and whether it `converged`.
 
     >>> fit = fit_em(History.of([0, 0, 1, 2], [1, 2, 3, 3], [1, 0, 1, 1]), types=1)
     >>> fit.theta.round(2), bool(fit.converged)
@@ -154,16 +155,9 @@ def fit_em(
             f"starts has shape {np.shape(starts)}; it needs ({history.n_agents}, {types}, starts)."
         )
 
-    mesh = None
-    if devices is not None:
-        mesh = Mesh(np.array(devices), ("starts",))
-        begin = begin[
-            ..., np.arange(-(-begin.shape[-1] // mesh.size) * mesh.size) % begin.shape[-1]
-        ]
-        pairs, begin = jax.tree.map(lambda array: _on_all(array, mesh), (pairs, begin))
-    fit = run_once(
-        estimate, EMSpec(model, max_steps, mesh), pairs, begin, tolerance, long_running=True
-    )
+    mesh = None if devices is None else Mesh(np.array(devices), ("starts",))
+    climb = functools.partial(_climb, EMSpec(model, max_steps, mesh), pairs, tolerance)
+    fit = climb(begin) if np.ndim(starts) else climb_and_regroup(model, pairs, begin, climb)
     jacobian = len(history) * np.log(units.spread)
     return fit._replace(
         theta=units.restore(fit.theta),
@@ -172,6 +166,14 @@ def fit_em(
         elbo=fit.elbo - jacobian,
         elbo_trace=fit.elbo_trace[: fit.steps] - jacobian,
     )
+
+
+def _climb(spec: EMSpec, pairs: PairData, tolerance: float, starts: np.ndarray) -> Estimate:
+    if (mesh := spec.mesh) is not None:
+        count = starts.shape[-1]
+        starts = starts[..., np.arange(count + -count % mesh.size) % count]
+        pairs, starts = jax.tree.map(lambda array: _on_all(array, mesh), (pairs, starts))
+    return run_once(estimate, spec, pairs, starts, tolerance, long_running=True)
 
 
 def _as_probabilities(starts: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hgt_jax.devices import key_from, run_once
 from hgt_jax.inference.pairs.em import PairData, TypeProbabilities, closed_form
@@ -41,13 +41,18 @@ def make_starts(
         )
     elif model.types > 1 and not plain_if_small:
         labels[:, :leaning] = _smoothed_noise(rng, model, pairs, leaning).argmax(axis=1)
-    chosen = labels[:, None] == np.arange(model.types, dtype=np.int8)[:, None]
-    real = jax.dtypes.canonicalize_dtype(float).type
-    starts = np.where(chosen, real(1 - DOUBT + DOUBT / model.types), real(DOUBT / model.types))
+    starts = from_labels(labels, model.types)
     if pairs.hints is not None:
         starts *= np.exp(np.maximum(np.asarray(pairs.hints), -30))[:, :, None]
         starts /= starts.sum(1, keepdims=True)
     return starts
+
+
+def from_labels(labels: Int[np.ndarray, "agents starts"], types: int) -> np.ndarray:
+    """Starts that are nearly sure of these types."""
+    chosen = labels[:, None] == np.arange(types, dtype=labels.dtype)[:, None]
+    real = jax.dtypes.canonicalize_dtype(float).type
+    return np.where(chosen, real(1 - DOUBT + DOUBT / types), real(DOUBT / types))
 
 
 def _smoothed_noise(

@@ -82,7 +82,9 @@ class _Table(NamedTuple):
         def in_slabs(array: np.ndarray, fill: int) -> np.ndarray:
             laid = np.zeros((_SLAB * _room(slabs, agents), agents), array.dtype)
             for place in range(_SLAB * slabs):
-                laid[place] = np.where(load > place, array.take(starts[:-1] + place, mode="clip"), fill)
+                laid[place] = np.where(
+                    load > place, array.take(starts[:-1] + place, mode="clip"), fill
+                )
             return laid.reshape(-1, _SLAB, agents)
 
         def in_blocks(array: np.ndarray, fill: int) -> np.ndarray:

@@ -14,7 +14,8 @@ from hgt_jax.devices import key_from, run_once
 from hgt_jax.inference.choosing.linear import normal_scores, without_levels
 from hgt_jax.inference.draws import Draw, draw_types
 from hgt_jax.inference.job import Job
-from hgt_jax.inference.pairs.em import PairData, closed_form, variational_em
+from hgt_jax.inference.pairs.ascent import variational_em
+from hgt_jax.inference.pairs.em import PairData, closed_form
 from hgt_jax.inference.pairs.estimate import default_starts
 from hgt_jax.inference.pairs.starts import make_starts
 from hgt_jax.inference.pairs.sums import SparseSums
