@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +28,7 @@ from hgt_jax.tables import read_results
 
 K3 = hgt_jax.load_scenario("k3")
 THETA = np.array(K3.theta)
+TOLERANCE = 1e-3  # that of `fit_em`
 
 
 def random_batch(agents: int) -> tuple[hgt_jax.History, np.ndarray]:
@@ -46,42 +46,115 @@ def random_batch(agents: int) -> tuple[hgt_jax.History, np.ndarray]:
 
 def split_at_mean(path: str) -> hgt_jax.History:
     """A file of results, made binary: the baselines know no other family."""
-    rows = read_results([path]).rows.dropna(subset="outcome")
-    if rows["outcome"].nunique() < 2:
-        raise hgt_jax.InputError(f"{path} needs at least two different outcomes to be fitted.")
-    agents, _ = pd.concat([rows["agent_a"], rows["agent_b"]]).factorize()
-    return hgt_jax.History.of(*agents.reshape(2, -1), rows["outcome"] > rows["outcome"].mean())
+    results = read_results([path])
+    history = hgt_jax.History.of_teams(results.members, results.outcome).known()
+    if len(np.unique(history.outcome)) < 2 or not history.only_pairs:
+        raise hgt_jax.InputError(f"{path} needs pairs with at least two different outcomes.")
+    return hgt_jax.History.of_teams(history.members, history.outcome > history.outcome.mean())
 
 
 def random_starts(agents: int, starts: int) -> np.ndarray:
     return np.random.default_rng(0).dirichlet([1] * 3, (agents, starts)).swapaxes(1, 2).astype("f")
 
 
-def own_em(data: Data, starts: np.ndarray, steps: int) -> Callable[[int], float]:
-    """Exactly `steps` of EM as `fit_em` runs it, on data already on the device."""
-    spec = EMSpec(hgt_jax.BlockModel("bernoulli", 3), steps)
-    arguments = jax.device_put((PairData.of(spec.model, data), starts, 0.0))
-    return lambda _: run_once(estimate, spec, *arguments, long_running=True).elbo
-
-
-def em_steps(who: str, source: int | str, starts: int, steps: int, repeats: int) -> Timing:
-    """The same starts and the same number of steps, on data already laid out."""
+def em(who: str, source: int | str, starts: int, repeats: int) -> Timing:
+    """EM from the same random starts until it converges, on data already laid out."""
     history = random_batch(source)[0] if isinstance(source, int) else split_at_mean(source)
-    data = Data.of(history, padded=True)
+    data, spec = Data.of(history, padded=True), EMSpec(hgt_jax.BlockModel("bernoulli", 3), 200)
     begin = random_starts(len(data.informed), starts)
+    arguments = jax.device_put((PairData.of(spec.model, data), begin, TOLERANCE))
+
+    def own(_: int) -> float:
+        return run_once(estimate, spec, *arguments, long_running=True).elbo
 
     def judge(elbos: list[float]) -> str:
-        return f"ELBO {float(elbos[0]):.6g}"
+        return f"ELBO {float(elbos[0]):.7g}"
 
     if who == "hgt_jax":
-        return timed(own_em(data, begin, steps), repeats, judge, compiles=True)
-    matrices, begin = (
-        em_baseline.prepare(history.n_agents, history.first, history.second, history.outcome),
-        begin[: history.n_agents],
+        return timed(own, repeats, judge, compiles=True)
+    matrices = em_baseline.prepare(history.n_agents, history.first, history.second, history.outcome)
+    # No user knows the best ELBO in advance, so this is a bound on what any stopping rule can do.
+    enough = own(0) - TOLERANCE / 10 * history.n_agents if "told" in who else np.inf
+    begin = begin[: history.n_agents]
+    return timed(
+        lambda _: em_baseline.fit(matrices, begin, spec.max_steps, TOLERANCE, enough)[-1],
+        repeats,
+        judge,
     )
-    if who == "plain NumPy":
-        return timed(lambda _: em_baseline.fit_in_turn(matrices, begin, steps)[-1], repeats, judge)
-    return timed(lambda _: em_baseline.fit(matrices, begin, steps, 0.0)[-1], repeats, judge)
+
+
+def write_pairs(path: Path, agents: int) -> np.ndarray:
+    """A results file in which agent 7 is "p7". Returns the true types."""
+    history, types = random_batch(agents)
+    names = np.array([f"p{agent}" for agent in range(agents)], object)
+    columns = names[history.first], names[history.second], history.outcome.astype(int)
+    rows = pd.DataFrame(dict(zip(("agent_a", "agent_b", "outcome"), columns, strict=True)))
+    rows.to_csv(path, index=False)
+    return types
+
+
+def fit_command(who: str, agents: int, repeats: int) -> Timing:
+    """`hgt fit --types 3 --json`, from the start of the process."""
+    with tempfile.TemporaryDirectory() as folder:
+        types = write_pairs(path := Path(folder, "pairs.csv"), agents)
+        script = [Path(__file__).with_name("script_baseline.py"), path]
+        own = ["-m", "hgt_jax", "fit", path, "--types", "3", "--json"]
+        command = [sys.executable, *(own if who == "hgt_jax" else script)]
+        environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": folder}
+
+        def judge(outputs: list[bytes]) -> str:
+            found = json.loads(outputs[-1])["agents"]
+            labels = np.argmax([found[f"p{agent}"] for agent in range(agents)], axis=1)
+            return f"{false_label_rate(types, labels):.2%} false labels"
+
+        timing = timed(
+            lambda _: subprocess.check_output(command, stderr=subprocess.DEVNULL, env=environment),
+            repeats + (who == "hgt_jax"),
+            judge,
+        )
+    if who != "hgt_jax":
+        return timing
+    empty, *warm = timing.seconds
+    return Timing(
+        warm, f"{timing.quality}; {empty:.1f} s on an empty cache", empty - np.median(warm)
+    )
+
+
+def reading(who: str, agents: int) -> Timing:
+    """From a CSV file to numbered agents."""
+
+    def with_pandas(path: Path) -> None:
+        rows = pd.read_csv(path)
+        pd.factorize(pd.concat([rows["agent_a"], rows["agent_b"]]))
+
+    with tempfile.TemporaryDirectory() as folder:
+        write_pairs(path := Path(folder, "pairs.csv"), agents)
+        read = (lambda path: read_results([path]).names[:0]) if who == "hgt_jax" else with_pandas
+        return timed(lambda _: read(path), 5, lambda _: "")
+
+
+def optima(models: int, agents: int) -> Timing:
+    """How many drawn block models end worse than EM does from their true types."""
+
+    def shortfall(seed: int) -> float:
+        rng, types, load = np.random.default_rng(seed), 2 + seed % 5, 5 << seed // 5 % 4
+        theta = np.triu(rng.uniform(0.05, 0.95, (types, types)))
+        theta += np.triu(theta, 1).T
+        labels = rng.choice(types, agents, p=rng.dirichlet([3] * types))
+        first = rng.integers(agents, size=load * agents)
+        second = (first + rng.integers(1, agents, len(first))) % agents
+        outcome = rng.random(len(first)) < theta[labels[first], labels[second]]
+        history = hgt_jax.History.of(first, second, outcome, n_agents=agents)
+        truth = np.eye(types)[labels][..., None] + 0.01
+        return (
+            hgt_jax.fit_em(history, types, starts=truth).elbo - hgt_jax.fit_em(history, types).elbo
+        )
+
+    def judge(shortfalls: list[float]) -> str:
+        counts = [f"{np.sum(np.array(shortfalls) > nats)} by over {nats}" for nats in (10, 100)]
+        return f"ELBO lower in {' and '.join(counts)} nats"
+
+    return timed(shortfall, models, judge)
 
 
 def whole_fit(who: str, agents: int, repeats: int) -> Timing | None:
@@ -213,30 +286,6 @@ def refits() -> Timing:
         lambda peaks: f"peak memory {peaks[-1] - peaks[9]:+.0f} MiB from refit 10 to 200",
         compiles=True,
     )
-
-
-def traffic(agents: int, starts: int) -> Timing:
-    """One step of EM, and the bytes that its gathers alone must move."""
-    data, steps = Data.of(random_batch(agents)[0], padded=True), 10
-    begin = random_starts(len(data.informed), starts)
-    timing = timed(own_em(data, begin, steps), 3, lambda _: "", compiles=True)
-    seconds = [each / steps for each in timing.seconds]
-    # Each end of a pair reads an index and a value, and whole cache lines of its partner's row.
-    moved = 2 * data.weight.sum() * (8 + 64 * -(-4 * (len(THETA) - 1) * starts // 64))
-    quality = f"{moved / 1e9:.1f} GB gathered, {moved / np.median(seconds) / 1e9:.0f} GB/s"
-    return timing._replace(seconds=seconds, quality=quality)
-
-
-def bandwidth() -> Timing:
-    """Read and write 1 GiB in place, with all the cores that XLA uses."""
-    bump, held = jax.jit(lambda x: x + 1, donate_argnums=0), [jax.numpy.zeros(1 << 28)]
-    timing = timed(
-        lambda _: held.append(jax.block_until_ready(bump(held.pop()))),
-        7,
-        lambda _: "",
-        compiles=True,
-    )
-    return timing._replace(quality=f"{2 * 2**30 / np.median(timing.seconds) / 1e9:.0f} GB/s")
 
 
 if __name__ == "__main__":

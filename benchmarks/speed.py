@@ -27,27 +27,29 @@ def race(work: str, function: str, who: list[str], *arguments: Any) -> Race:
     return work, {name: (function, [name, *arguments]) for name in ["hgt_jax", *who]}
 
 
+def command(options: argparse.Namespace) -> Iterator[Race]:
+    agents = 4000 if options.quick else 100_000
+    yield race(f"hgt fit, {agents:,} agents", "fit_command", ["pandas and SciPy"], agents, 3)
+    yield race(f"Reading {20 * agents:,} pairs", "reading", ["pandas, unchecked"], agents)
+
+
 def fit(options: argparse.Namespace) -> Iterator[Race]:
-    sizes = [(48, 16, 60, 51), (5000, 8, 30, 7), (100_000, 8, 10, 3)]
-    for source, starts, steps, repeats in [(options.file, 8, 30, 5)] if options.file else sizes:
+    sizes = [(48, 16, 51), (5000, 8, 7), (100_000, 8, 3)][: 1 if options.quick else None]
+    for source, starts, repeats in [(options.file, 8, 5)] if options.file else sizes:
         size = source if options.file else f"{source:,} agents"
-        yield race(
-            f"EM, {size}, {starts} starts × {steps} steps",
-            "em_steps",
-            ["plain NumPy", "tuned NumPy"],
-            source,
-            starts,
-            steps,
-            repeats,
-        )
+        others = ["tuned NumPy", "tuned NumPy, told when to stop"]
+        yield race(f"EM, {size}, {starts} starts", "em", others, source, starts, repeats)
 
 
 def scale(options: argparse.Namespace) -> Iterator[Race]:
     yield race("Whole fit, 5,000 agents", "whole_fit", ["graph-tool"], 5000, 5)
-    for agents in (100_000, 1_000_000):
+    for agents in () if options.quick else (100_000, 1_000_000):
         yield race(f"Whole fit, {agents:,} agents", "whole_fit", [], agents, 1 + 2 * (agents < 1e6))
-    yield "EM step, 1,000,000 agents, 4 starts", {"hgt_jax": ("traffic", [1_000_000, 4])}
-    yield "Memory bandwidth", {"hgt_jax": ("bandwidth", [])}
+
+
+def optima(options: argparse.Namespace) -> Iterator[Race]:
+    models = 2 if options.quick else 160
+    yield f"{models} drawn block models, 4,000 agents", {"hgt_jax": ("optima", [models, 4000])}
 
 
 def matching(options: argparse.Namespace) -> Iterator[Race]:
@@ -176,10 +178,11 @@ if __name__ == "__main__":
     RATIOS: dict[str, float] = {}
     PARTS = {
         races.__name__: functools.partial(hold, races, RATIOS)
-        for races in (fit, scale, matching, studies, loop)
+        for races in (command, fit, scale, optima, matching, studies, loop)
     }
     parser = parser_for(__doc__, PARTS)
     parser.add_argument("--file", help="for the part `fit`: your own results, split at their mean")
+    parser.add_argument("--quick", action="store_true", help="small sizes in the first four parts")
     parser.add_argument("--time-limit", type=float, default=5, help="seconds, for each HiGHS run")
     parser.add_argument(
         "--rounds",

@@ -27,7 +27,7 @@ def test_a_file_with_nothing_to_fit_is_refused(tmp_path):
 def test_contenders_that_take_the_same_steps_reach_the_same_bound(tmp_path):
     draw_results("k3")[0].to_csv(path := tmp_path / "mine.csv", index=False)
     own, baseline = (
-        float(contenders.em_steps(who, str(path), 4, 10, 1).quality.split()[-1])
+        float(contenders.em(who, str(path), 4, 1).quality.split()[-1])
         for who in ("hgt_jax", "tuned NumPy")
     )
     assert own == pytest.approx(baseline, rel=1e-4)

@@ -92,11 +92,15 @@ def _without_header(table: Table) -> tuple[Table, list[int]]:
     if table.has_header:
         names = [title for title in table.header if title]
         if len(names) < _SHORTEST_ROW_OF_NAMES:
-            raise InputError(f"{table.name} names no agents. Put one name on each row.")
+            raise InputError(
+                f"{table.name} names no agents below its first line. Put one name on each row."
+            )
         cells = pd.DataFrame(names, range(1, len(names) + 1), dtype=object)
         table = replace(table, header=("1",), cells=cells, unit="cell", has_header=False)
     filled = [table.glance(position) for position in range(len(table.header))]
     filled = [column for column in filled if not column.blank.all()]
+    if not filled:
+        raise InputError(f"{table.name} names no agents. Put one name on each row.")
     worded = [column for column in filled if any(map(str.isalpha, "".join(column.texts)))]
     position = table.header.index((worded or filled)[0].title)
     if len(filled) == 1 and _HEADING.fullmatch(filled[0].text(0).casefold()):

@@ -32,6 +32,18 @@ class EMInfo(NamedTuple):
     trace: Float[Array, "max_steps starts"]  # the ELBO after each of those steps
 
 
+class Summit(NamedTuple):
+    """Where the best start ended."""
+
+    type_probabilities: Float[Array, "agents types"]
+    state: EMState
+    info: EMInfo
+
+    @property
+    def elbo(self) -> Float[Array, ""]:
+        return self.state.elbo
+
+
 class _Ascent(NamedTuple):
     kept: ByType  # the best probabilities so far
     trying: ByType
@@ -68,6 +80,19 @@ def variational_em(
         )
     q = jnp.where(pairs.informed, end.kept, without_pairs(pairs, end.state))
     return jnp.moveaxis(q, -1, 0), end.state, end.info
+
+
+def climb(
+    model: BlockModel,
+    pairs: PairData,
+    starts: TypeProbabilities,
+    max_steps: int = 200,
+    tolerance: float | Array = 1e-3,
+) -> Summit:
+    """The best of `variational_em`'s starts."""
+    found = variational_em(model, pairs, starts, max_steps, tolerance)
+    best = jnp.argmax(found[1].elbo)
+    return Summit(*jax.tree.map(lambda array: array[..., best], found))
 
 
 def _begin(model: BlockModel, q: ByType, max_steps: int) -> _Ascent:

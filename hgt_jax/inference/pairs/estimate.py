@@ -13,8 +13,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from hgt_jax.devices import run_once
 from hgt_jax.errors import InputError
-from hgt_jax.inference.pairs.ascent import EMInfo, variational_em
-from hgt_jax.inference.pairs.em import EMState, PairData, TypeProbabilities, closed_form
+from hgt_jax.inference.pairs.ascent import Summit, climb
+from hgt_jax.inference.pairs.em import PairData, TypeProbabilities, closed_form
 from hgt_jax.inference.pairs.regrouping import climb_and_regroup
 from hgt_jax.inference.pairs.starts import make_starts
 from hgt_jax.model import BlockModel, Data, Family, History, as_family, padded_size
@@ -59,9 +59,8 @@ def default_starts(agents: int) -> int:
     return 16 if agents <= 1000 else 8 if agents <= 20_000 else 4
 
 
-def best_start(model: BlockModel, q: TypeProbabilities, state: EMState, info: EMInfo) -> Estimate:
-    best = jnp.argmax(state.elbo)
-    q, state, info = jax.tree.map(lambda array: array[..., best], (q, state, info))
+def _as_estimate(model: BlockModel, summit: Summit) -> Estimate:
+    q, state, info = summit
     conjugate = closed_form(model)
     return Estimate(
         conjugate.estimate(state.totals)["theta"][model.cell_of],
@@ -81,14 +80,14 @@ def estimate(
     """EM from every start, and the best of them."""
     model, max_steps, mesh = spec
 
-    def climb(pairs: PairData, starts: TypeProbabilities) -> Estimate:
-        return best_start(model, *variational_em(model, pairs, starts, max_steps, tolerance))
+    def best(pairs: PairData, starts: TypeProbabilities) -> Estimate:
+        return _as_estimate(model, climb(model, pairs, starts, max_steps, tolerance))
 
     if mesh is None:
-        return climb(pairs, starts)
+        return best(pairs, starts)
 
     def own_best(pairs: PairData, starts: TypeProbabilities) -> Estimate:
-        bests = jax.lax.all_gather(climb(pairs, starts), "starts")
+        bests = jax.lax.all_gather(best(pairs, starts), "starts")
         return jax.tree.map(lambda array: array[jnp.argmax(bests.elbo)], bests)
 
     whole, by_start = PartitionSpec(), PartitionSpec(None, None, "starts")
@@ -156,8 +155,8 @@ def fit_em(
         )
 
     mesh = None if devices is None else Mesh(np.array(devices), ("starts",))
-    climb = functools.partial(_climb, EMSpec(model, max_steps, mesh), pairs, tolerance)
-    fit = climb(begin) if np.ndim(starts) else climb_and_regroup(model, pairs, begin, climb)
+    fit_from = functools.partial(_fit_from, EMSpec(model, max_steps, mesh), pairs, tolerance)
+    fit = fit_from(begin) if np.ndim(starts) else climb_and_regroup(model, pairs, begin, fit_from)
     jacobian = len(history) * np.log(units.spread)
     return fit._replace(
         theta=units.restore(fit.theta),
@@ -168,7 +167,7 @@ def fit_em(
     )
 
 
-def _climb(spec: EMSpec, pairs: PairData, tolerance: float, starts: np.ndarray) -> Estimate:
+def _fit_from(spec: EMSpec, pairs: PairData, tolerance: float, starts: np.ndarray) -> Estimate:
     if (mesh := spec.mesh) is not None:
         count = starts.shape[-1]
         starts = starts[..., np.arange(count + -count % mesh.size) % count]

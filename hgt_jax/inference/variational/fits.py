@@ -14,9 +14,10 @@ from hgt_jax.devices import key_from, run_once
 from hgt_jax.inference.choosing.linear import normal_scores, without_levels
 from hgt_jax.inference.draws import Draw, draw_types
 from hgt_jax.inference.job import Job
-from hgt_jax.inference.pairs.ascent import variational_em
+from hgt_jax.inference.pairs.ascent import climb
 from hgt_jax.inference.pairs.em import PairData, closed_form
 from hgt_jax.inference.pairs.estimate import default_starts
+from hgt_jax.inference.pairs.regrouping import climb_and_regroup
 from hgt_jax.inference.pairs.starts import make_starts
 from hgt_jax.inference.pairs.sums import SparseSums
 from hgt_jax.inference.posterior import Posterior
@@ -103,9 +104,8 @@ def _closed_form_fitter(job: Job, data: Data) -> Callable[[int], _Fit]:
             carried = previous.summary.probabilities
             starts[: len(carried), :, -1] = carried
         long_running = isinstance(problem.sums, SparseSums)
-        found = run_once(variational_em, model, problem, starts, long_running=long_running)
-        best = np.nanargmax(found[1].elbo)
-        probabilities, state, info = jax.tree.map(lambda array: array[..., best].copy(), found)
+        fit_from = functools.partial(run_once, climb, model, problem, long_running=long_running)
+        probabilities, state, info = climb_and_regroup(model, problem, starts, fit_from)
 
         def draw(count: int) -> Draw:
             values = run_once(_draw_cells, (model, count), key_from(job.rng), state.totals, prior)
