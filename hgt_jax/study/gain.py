@@ -169,15 +169,15 @@ def _reshuffled(
     members, taken = copies.members.copy(), copies.members != NOBODY
     if sides is not None:
         for side, rows in enumerate(taken.T):
-            members[rows, side] = _deal(rng, present[sides[present] == side], rows.sum(), 1)[:, 0]
+            members[rows, side] = deal(rng, present[sides[present] == side], rows.sum(), 1)[:, 0]
     else:
         for size in np.unique(copies.sizes):
             rows = copies.sizes == size
-            members[taken & rows[:, None]] = _deal(rng, present, rows.sum(), size).ravel()
+            members[taken & rows[:, None]] = deal(rng, present, rows.sum(), size).ravel()
     return dataclasses.replace(copies, members=members)
 
 
-def _deal(rng: np.random.Generator, agents: np.ndarray, count: int, size: int) -> np.ndarray:
+def deal(rng: np.random.Generator, agents: np.ndarray, count: int, size: int) -> np.ndarray:
     """Random teams, dealt from shuffled packs so that each agent is in about as many."""
     if count * size <= len(agents):
         return rng.choice(agents, (count, size), replace=False)

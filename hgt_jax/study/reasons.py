@@ -3,19 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from hgt_jax.matching import Rules
 from hgt_jax.matching.members import fingerprints, mates_of
 from hgt_jax.places import NOBODY
+from hgt_jax.study.gain import deal
 from hgt_jax.study.learner import SHOWING
 from hgt_jax.study.plan import Plan
 
-_SWAPS = 8  # tried for each team
+_TRIALS = 16  # random teams that each team is compared with
 _NO_EVIDENCE = "No outcome is known yet to go by"
-_NO_DIFFERENCE = "The results so far do not favour these team-mates over others"
-# From this share of the draws in which the team beats the swaps, this is said of it.
+# From this share of the draws in which the team's members fit, this is said of it.
 _VERDICTS = (
     (0.9, "The results suggest that they do better with each other than with other team-mates"),
     (0.7, "They may suit each other better than other team-mates, though the evidence is thin"),
-    (0.15, _NO_DIFFERENCE),
+    (0.15, "The results so far do not favour these team-mates over others"),
     (0.0, "Other team-mates might suit them better"),
 )
 _ROUNDING = 1e-4  # of the outcomes' spread
@@ -24,10 +25,10 @@ _ROUNDING = 1e-4  # of the outcomes' spread
 def give_reasons(plan: Plan, members: np.ndarray, task: np.ndarray | None) -> list[str]:
     """For each team: what the results say of its members' fit, and whether they have met."""
     verdicts = [_NO_EVIDENCE] * len(members)
-    if plan.learner.is_informed:
+    if plan.learner.is_informed and len(members):
         verdicts = [
             next(verdict for least, verdict in _VERDICTS if chance >= least)
-            for chance in _chance_of_beating_swaps(plan, members, task)
+            for chance in _chance_of_fitting(plan, members, task)
         ]
     is_fixed = np.isin(fingerprints(members), fingerprints(plan.rules.listed("fixed")[0]))
     return [
@@ -36,38 +37,45 @@ def give_reasons(plan: Plan, members: np.ndarray, task: np.ndarray | None) -> li
     ]
 
 
-def _chance_of_beating_swaps(
-    plan: Plan, members: np.ndarray, task: np.ndarray | None
-) -> np.ndarray:
-    """Swap a member with one of another team, and compare the two teams' total.
+def _chance_of_fitting(plan: Plan, members: np.ndarray, task: np.ndarray | None) -> np.ndarray:
+    """How likely each team is to be worth more than the sum of what its members add elsewhere.
 
-    The agents' own levels cancel in such a total, so what is left is how well they fit.
+    What a member adds is found by putting it into random teams of others. The agents' own levels
+    cancel in that comparison, so what is left is how well they fit each other.
     """
-    learner, count = plan.learner, len(members)
-    if count < 2:
-        return np.full(count, 0.5)
-    rng, own = learner.rng(SHOWING), np.repeat(np.arange(count), _SWAPS)
-    other, swap = (own + rng.integers(1, count, len(own))) % count, np.arange(len(own))
-    first, second = members[own], members[other]
-    here, there = (np.argmax(rng.random(t.shape) * (t != NOBODY), axis=1) for t in (first, second))
-    there = here if learner.record.assumptions.roles_differ else there
-    leaving, coming = first[swap, here], second[swap, there]
-    possible = (coming != NOBODY) & (coming != first.T).all(0) & (leaving != second.T).all(0)
-    first[swap, here] = np.where(possible, coming, leaving)
-    second[swap, there] = np.where(possible, leaving, coming)
-
-    teams, tasks = np.vstack([members, first, second]), None
+    learner, (count, places) = plan.learner, members.shape
+    rng = learner.rng(SHOWING)
+    others = np.array([_others(rng, plan.rules, team) for team in members])
+    # Teams × trials × variants × places: the others alone, then with each member in turn.
+    is_put_in = np.arange(-1, places)[:, None] == np.arange(places)
+    variants = np.where(is_put_in, members[:, None, None], others[:, :, None])
+    teams, tasks = np.vstack([members, variants.reshape(-1, places)]), None
     if task is not None and task.min() >= 0:
-        tasks = np.concatenate([task, task[own], task[other]])
+        tasks = np.append(task, np.repeat(task, _TRIALS * (places + 1)))
     features = None
     if (conditions := plan.conditions) is not None:
         features = conditions.features(conditions.find(teams, tasks))
+
     posterior = learner.rough_posterior
     values = learner.policy.sign * posterior.expected_teams(teams, task=tasks, covariates=features)
-    before, after = values[:, :count], values[:, count:].reshape(len(values), 2, -1).sum(1)
-    lead = (before[:, own] + before[:, other] - after).reshape(len(values), count, -1).mean(2)
-    is_tie = np.abs(lead) <= _ROUNDING * posterior.units.spread
-    return np.where(is_tie, 0.5, lead > 0).mean(0)
+    own, tried = values[:, :count, None], values[:, count:].reshape(-1, *variants.shape[:3])
+    lead = own - tried[..., 0] - np.sum(tried[..., 1:] - tried[..., :1], axis=-1)
+    unclear = lead.std(2) / np.sqrt(_TRIALS) + _ROUNDING * posterior.units.spread
+    return np.where(np.abs(lead.mean(2)) <= unclear, 0.5, lead.mean(2) > 0).mean(0)
+
+
+def _others(rng: np.random.Generator, rules: Rules, team: np.ndarray) -> np.ndarray:
+    """Trials × places: random teams of this one's shape. Where others are too few, it stands."""
+    others = np.tile(team, (_TRIALS, 1))
+    is_free = rules.high > 0
+    is_free[team[team != NOBODY]] = False
+    side_of_place = np.zeros_like(team) if rules.sides is None else np.arange(len(team))
+    for side in np.unique(side_of_place):
+        places = np.flatnonzero((side_of_place == side) & (team != NOBODY))
+        pool = np.flatnonzero(is_free if rules.sides is None else is_free & (rules.sides == side))
+        if len(pool) >= len(places) > 0:
+            others[:, places] = deal(rng, pool, _TRIALS, len(places))
+    return others
 
 
 def _pasts(plan: Plan, members: np.ndarray) -> list[str]:

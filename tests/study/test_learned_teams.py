@@ -94,5 +94,5 @@ def test_under_drift_each_batch_is_valued_as_things_then_stood():
         ]
         table = pd.DataFrame(NAMES[every[rows]], columns=MEMBERS[:2])
         batches.append(table.assign(batch=batch + 1, outcome=rng.normal(is_best[rows], 0.1)))
-    options = {"plain": True, "types": 2, "family": "gaussian", "half_life": 0.3, "effort": 0.3}
+    options = {"plain": True, "types": 2, "family": "gaussian", "half_life": 0.1, "effort": 0.3}
     assert Study(batches, **options).fit().gain.mean == pytest.approx(0.9 - 0.5, abs=0.08)
