@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,9 +12,9 @@ import pandas as pd
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
 from hgt_jax.model import History
-from hgt_jax.places import NOBODY
 from hgt_jax.study.conditions import describes_the_team
 from hgt_jax.study.intervals import describe
+from hgt_jax.study.shuffles import reshuffled
 
 if TYPE_CHECKING:
     from hgt_jax.inference.posterior import Posterior
@@ -24,7 +23,8 @@ _COMPARED = (4096, 16384)  # the least and most random teams, over all batches
 _RANDOM_PER_ROW = 4  # between those; it adds a tenth to the error of a comparison
 _FEWEST_IN_A_BATCH = 32
 _DRAWS = 200
-_MOST_REFITS = 12  # under drift
+_MOST_FITS = 4  # under drift
+_LEAST_NOISE = 1e-6  # of the values' variance
 _REFIT_EFFORT = 0.3
 
 
@@ -68,17 +68,19 @@ def estimate_gain(rng: np.random.Generator, posterior: Posterior, labels: Sequen
     history = posterior.history
     ends = np.flatnonzero(np.diff(history.batch)) + 1  # rows come by batch
     batches = [history.select(slice(*span)) for span in zip([0, *ends], [*ends, None], strict=True)]
-    comparisons = _comparisons(rng, history, batches, posterior.assumptions.sides)
+    compared = list(_comparisons(rng, history, batches, posterior.assumptions.sides))
+    fits, fit_of_batch = _fits_over_time(rng, posterior, batches)
+    values = _value(fits, [teams for both in compared for teams in both])
     gains, luck, table = np.zeros(_DRAWS), np.zeros(_DRAWS), []
-    for own, (chosen, random, is_refit) in zip(
-        batches, _value(_as_things_stood(rng, posterior, batches), comparisons), strict=True
+    for own, (sample, _), fit, chosen, others in zip(
+        batches, compared, fit_of_batch, values[::2], values[1::2], strict=True
     ):
-        made = chosen.mean(1)
+        made, random = chosen[..., fit].mean(1), others[..., fit]
+        if len(fits) > 1 and len(sample) > 2 * len(fits):
+            random = random + _lag(sample.outcome / sample.trials, chosen, others, fit)
         share, spread = len(own) / len(history), random.std(1)
         all_alike = np.ptp(random, axis=1) == 0  # then any difference is rounding
-        gained = np.where(all_alike, 0, made - random.mean(1))
-        # Separate fits share their data, so their errors are taken to add up and not to cancel.
-        gains += share * (np.sort(gained) if is_refit else gained)
+        gains += share * np.where(all_alike, 0, made - random.mean(1))
         error = spread * np.sqrt(1 / chosen.shape[1] + 1 / random.shape[1])
         luck += share * ~all_alike * rng.normal(0, error)
         expected, _, lower, upper = describe(made).values()
@@ -105,28 +107,24 @@ def _comparisons(
     count, of_team = max(total // len(batches), _FEWEST_IN_A_BATCH), describes_the_team(history)
     for own, present in zip(batches, _present(batches), strict=True):
         chosen = own.select(rng.choice(len(own), min(len(own), count), replace=False))
-        random = _reshuffled(rng, chosen, count, present, sides)
+        random = reshuffled(rng, chosen, count, present, sides)
         unchosen = rng.choice(batches[0].covariates, len(random))
         covariates = np.where(of_team, unchosen, random.covariates)
         yield chosen, dataclasses.replace(random, covariates=covariates)
 
 
-def _value(
-    beliefs: Sequence[Posterior], comparisons: Iterator[tuple[History, History]]
-) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
-    """Draws × teams for both sides of each comparison, and whether the fits are several."""
-    by_fit = itertools.groupby(zip(beliefs, comparisons, strict=True), key=lambda each: each[0])
-    for posterior, batches in by_fit:
-        parts = [teams for _, both in batches for teams in both]
-        members, task, covariates = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("members", "task", "covariates")
-        )
-        draws = posterior.thinned(_DRAWS).expected_teams(members, task=task, covariates=covariates)
-        draws = draws[np.arange(_DRAWS) % len(draws)]  # as many from every fit
-        values = np.split(draws, np.cumsum([len(part) for part in parts])[:-1], axis=1)
-        for chosen, random in zip(values[::2], values[1::2], strict=True):
-            yield chosen, random, beliefs[0] is not beliefs[-1]
+def _value(fits: Sequence[Posterior], parts: Sequence[History]) -> list[np.ndarray]:
+    """Draws × teams × fits for each part. One call values them all, since calls are padded."""
+    members, task, covariates = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("members", "task", "covariates")
+    )
+    by_fit = [
+        fit.thinned(_DRAWS).expected_teams(members, task=task, covariates=covariates)
+        for fit in fits
+    ]
+    values = np.stack([draws[np.arange(_DRAWS) % len(draws)] for draws in by_fit], axis=-1)
+    return np.split(values, np.cumsum([len(part) for part in parts])[:-1], axis=1)
 
 
 def _present(batches: Sequence[History]) -> Iterator[np.ndarray]:
@@ -139,48 +137,43 @@ def _present(batches: Sequence[History]) -> Iterator[np.ndarray]:
         yield np.flatnonzero(((arrival <= number) & (number <= departure))[:-1])
 
 
-def _as_things_stood(
+def _fits_over_time(
     rng: np.random.Generator, posterior: Posterior, batches: Sequence[History]
-) -> list[Posterior]:
-    """The beliefs that value each batch.
+) -> tuple[list[Posterior], np.ndarray]:
+    """The fits that value the batches, and for each batch the first of them that has seen it.
 
-    Under drift the posterior describes the present alone. So earlier batches get fits that end
-    with them, or with a batch soon after if there are many.
+    Under drift the posterior describes the present alone, so the past gets fits that end earlier.
     """
     if posterior.assumptions.half_life in (None, np.inf):
-        return [posterior] * len(batches)
+        return [posterior], np.zeros(len(batches), int)
     from hgt_jax.inference.job import Job
     from hgt_jax.inference.pooled import infer_all
 
-    ends = np.unique(np.ceil(np.linspace(0, len(batches), _MOST_REFITS + 1)[1:])).astype(int)
+    ends = np.unique(np.ceil(np.linspace(0, len(batches), _MOST_FITS + 1)[1:])).astype(int)
     rows = np.cumsum([len(batch) for batch in batches])[ends[:-1] - 1]
     pasts = [posterior.history.select(slice(end)) for end in rows]
-    fits = infer_all(
-        [Job(rng, past, posterior.assumptions, effort=_REFIT_EFFORT) for past in pasts]
-    )
-    return [[*fits, posterior][fit] for fit in np.searchsorted(ends - 1, range(len(batches)))]
+    jobs = [Job(rng, past, posterior.assumptions, effort=_REFIT_EFFORT) for past in pasts]
+    return [*infer_all(jobs), posterior], np.searchsorted(ends - 1, range(len(batches)))
 
 
-def _reshuffled(
-    rng: np.random.Generator, teams: History, count: int, present: np.ndarray, sides: Any
-) -> History:
-    """About `count` copies of these rows, each with other members drawn from those present."""
-    copies = teams.select(np.tile(np.arange(len(teams)), -(-count // len(teams))))
-    members, taken = copies.members.copy(), copies.members != NOBODY
-    if sides is not None:
-        for side, rows in enumerate(taken.T):
-            members[rows, side] = deal(rng, present[sides[present] == side], rows.sum(), 1)[:, 0]
-    else:
-        for size in np.unique(copies.sizes):
-            rows = copies.sizes == size
-            members[taken & rows[:, None]] = deal(rng, present, rows.sum(), size).ravel()
-    return dataclasses.replace(copies, members=members)
+def _lag(outcomes: np.ndarray, chosen: np.ndarray, random: np.ndarray, fit: int) -> np.ndarray:
+    """What a fit misses of random teams because it lags behind a change: draws × teams.
 
+    In each draw, the batch's residuals are regressed on the values that all the fits give its
+    teams, with standard normal priors on the slopes. Where the fit is right, the slopes are 0.
 
-def deal(rng: np.random.Generator, agents: np.ndarray, count: int, size: int) -> np.ndarray:
-    """Random teams, dealt from shuffled packs so that each agent is in about as many."""
-    if count * size <= len(agents):
-        return rng.choice(agents, (count, size), replace=False)
-    per_pack = len(agents) // size
-    packs = rng.permuted(np.tile(agents, (-(-count // per_pack), 1)), axis=1)
-    return packs[:, : per_pack * size].reshape(-1, size)[:count]
+    Args:
+        outcomes: Of the batch's teams.
+        chosen: Draws × those teams × fits.
+        random: Draws × random teams × fits.
+        fit: The one that values this batch.
+    """
+    centre = chosen.mean(1, keepdims=True)
+    patterns, residuals = chosen - centre, (outcomes - chosen[..., fit])[..., None]
+    residuals = left = residuals - residuals.mean(1, keepdims=True)
+    for _ in range(2):  # the second pass knows the noise better
+        noise = left.var(1, keepdims=True) + _LEAST_NOISE * (patterns.var() or 1.0)
+        precision = patterns.mT @ patterns + noise * np.eye(chosen.shape[2])
+        slopes = np.linalg.solve(precision, patterns.mT @ residuals)
+        left = residuals - patterns @ slopes
+    return ((random - centre) @ slopes)[..., 0]

@@ -6,20 +6,20 @@ import pandas as pd
 from hgt_jax.matching import Rules
 from hgt_jax.matching.members import fingerprints, mates_of
 from hgt_jax.places import NOBODY
-from hgt_jax.study.gain import deal
 from hgt_jax.study.learner import SHOWING
 from hgt_jax.study.plan import Plan
+from hgt_jax.study.shuffles import deal
 
 _TRIALS = 16  # random teams that each team is compared with
 _NO_EVIDENCE = "No outcome is known yet to go by"
 # From this share of the draws in which the team's members fit, this is said of it.
 _VERDICTS = (
-    (0.9, "The results suggest that they do better with each other than with other team-mates"),
-    (0.7, "They may suit each other better than other team-mates, though the evidence is thin"),
-    (0.15, "The results so far do not favour these team-mates over others"),
+    (0.95, "The results suggest that they do better with each other than with other team-mates"),
+    (0.8, "They may suit each other better than other team-mates, though the evidence is thin"),
+    (0.1, "The results so far do not favour these team-mates over others"),
     (0.0, "Other team-mates might suit them better"),
 )
-_ROUNDING = 1e-4  # of the outcomes' spread
+_NEGLIGIBLE = 0.05  # of the outcomes' standard deviation
 
 
 def give_reasons(plan: Plan, members: np.ndarray, task: np.ndarray | None) -> list[str]:
@@ -60,7 +60,9 @@ def _chance_of_fitting(plan: Plan, members: np.ndarray, task: np.ndarray | None)
     values = learner.policy.sign * posterior.expected_teams(teams, task=tasks, covariates=features)
     own, tried = values[:, :count, None], values[:, count:].reshape(-1, *variants.shape[:3])
     lead = own - tried[..., 0] - np.sum(tried[..., 1:] - tried[..., :1], axis=-1)
-    unclear = lead.std(2) / np.sqrt(_TRIALS) + _ROUNDING * posterior.units.spread
+    known = posterior.history
+    spread = np.std(known.outcome / known.trials) if len(known) else 0.0
+    unclear = lead.std(2) / np.sqrt(_TRIALS) + _NEGLIGIBLE * spread
     return np.where(np.abs(lead.mean(2)) <= unclear, 0.5, lead.mean(2) > 0).mean(0)
 
 

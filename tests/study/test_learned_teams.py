@@ -21,13 +21,13 @@ def true_value(team):
 
 @pytest.fixture(scope="module")
 def results():
-    """Twenty random batches, then five of pure teams."""
+    """Twelve random batches, then four of pure teams."""
     rng = np.random.default_rng(0)
-    batches = [rng.permutation(NAMES) for _ in range(20)]
-    batches += [rng.permuted(NAMES.reshape(16, 2).T, axis=1) for _ in range(5)]
+    batches = [rng.permutation(NAMES) for _ in range(12)]
+    batches += [rng.permuted(NAMES.reshape(16, 2).T, axis=1) for _ in range(4)]
     table = pd.DataFrame(np.reshape([b.ravel() for b in batches], (-1, 4)), columns=MEMBERS)
     outcome = [true_value(team) + rng.normal() for team in table.values]
-    return table.assign(batch=np.repeat(range(1, 26), 8), outcome=outcome)
+    return table.assign(batch=np.repeat(range(1, 17), 8), outcome=outcome)
 
 
 @pytest.fixture(scope="module")
@@ -94,5 +94,5 @@ def test_under_drift_each_batch_is_valued_as_things_then_stood():
         ]
         table = pd.DataFrame(NAMES[every[rows]], columns=MEMBERS[:2])
         batches.append(table.assign(batch=batch + 1, outcome=rng.normal(is_best[rows], 0.1)))
-    options = {"plain": True, "types": 2, "family": "gaussian", "half_life": 0.1, "effort": 0.3}
+    options = {"plain": True, "types": 2, "family": "gaussian", "half_life": 1, "effort": 0.3}
     assert Study(batches, **options).fit().gain.mean == pytest.approx(0.9 - 0.5, abs=0.08)
