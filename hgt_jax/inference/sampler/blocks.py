@@ -9,11 +9,11 @@ it is a Crank-Nicolson Langevin proposal (Cotter, Roberts, Stuart and White, 201
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import cho_solve
+from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Float
 
 from hgt_jax.inference.sampler.dice import Dice
@@ -61,10 +61,25 @@ def with_slack(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
     return matrix * (1 + _ROUNDINGS * jnp.finfo(matrix.dtype).eps * jnp.eye(len(matrix)))
 
 
-def cholesky(matrix: Float[Array, "size size"]) -> tuple[Array, bool]:
-    """The factor, as `cho_solve` takes it."""
+def cholesky(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
+    """The lower factor."""
     # The transpose is the same matrix, in the layout that LAPACK wants.
-    return jax.lax.linalg.cholesky(with_slack(matrix).T, symmetrize_input=False), True
+    factorise = _unbatched(lambda whole: jax.lax.linalg.cholesky(whole, symmetrize_input=False))
+    return factorise(with_slack(matrix).T)
+
+
+def cho_solve(factor: Float[Array, "size size"], right: Array) -> Array:
+    """The solution of matrix @ x = right, given the matrix's `cholesky` factor."""
+    return _unbatched(lambda lower, b: jax.scipy.linalg.cho_solve((lower, True), b))(factor, right)
+
+
+def _unbatched(call: Callable[..., Array]) -> Any:
+    """On a CPU, one chain after another.
+
+    A batched call of LAPACK waits inside XLA's thread pool for tasks in that same pool. Once every
+    thread does so, as when several fits run at a time, they wait for ever.
+    """
+    return sequential_vmap(call) if jax.default_backend() == "cpu" else call
 
 
 def gram(left: Array, right: Array) -> Array:

@@ -6,10 +6,17 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Bool, Float
 
-from hgt_jax.inference.sampler.blocks import Block, Chance, Position, cholesky, gram, move
+from hgt_jax.inference.sampler.blocks import (
+    Block,
+    Chance,
+    Position,
+    cho_solve,
+    cholesky,
+    gram,
+    move,
+)
 from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood
 from hgt_jax.model.teams import PerRow, Teams
