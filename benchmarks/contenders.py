@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -16,10 +15,11 @@ import pandas as pd
 
 import hgt_jax
 from benchmarks import em_baseline, loop_baseline
+from benchmarks.commands import HGT, run
 from benchmarks.matching_baseline import agent_level_program
 from benchmarks.timing import Timing, peak_mib, timed
 from hgt_jax.devices import run_once
-from hgt_jax.experiments.simulated import draw_history, false_label_rate
+from hgt_jax.experiments.simulated import false_label_rate
 from hgt_jax.inference.pairs.em import PairData
 from hgt_jax.inference.pairs.estimate import EMSpec, estimate
 from hgt_jax.matching import solve
@@ -97,27 +97,17 @@ def fit_command(who: str, agents: int, repeats: int) -> Timing:
     """`hgt fit --types 3 --json`, from the start of the process."""
     with tempfile.TemporaryDirectory() as folder:
         types = write_pairs(path := Path(folder, "pairs.csv"), agents)
-        script = [Path(__file__).with_name("script_baseline.py"), path]
-        own = ["-m", "hgt_jax", "fit", path, "--types", "3", "--json"]
-        command = [sys.executable, *(own if who == "hgt_jax" else script)]
-        environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": folder}
-
-        def judge(outputs: list[bytes]) -> str:
-            found = json.loads(outputs[-1])["agents"]
-            labels = np.argmax([found[f"p{agent}"] for agent in range(agents)], axis=1)
-            return f"{false_label_rate(types, labels):.2%} false labels"
-
-        timing = timed(
-            lambda _: subprocess.check_output(command, stderr=subprocess.DEVNULL, env=environment),
-            repeats + (who == "hgt_jax"),
-            judge,
-        )
+        own = (*HGT, "fit", path, "--types", 3, "--json")
+        command = own if who == "hgt_jax" else ("-m", "benchmarks.script_baseline", path)
+        runs = [run(*command, cache=Path(folder)) for _ in range(repeats + (who == "hgt_jax"))]
+    found = json.loads(runs[-1][1])["agents"]
+    labels = np.argmax([found[f"p{agent}"] for agent in range(agents)], axis=1)
+    quality = f"{false_label_rate(types, labels):.2%} false labels"
+    seconds = [each for each, _ in runs]
     if who != "hgt_jax":
-        return timing
-    empty, *warm = timing.seconds
-    return Timing(
-        warm, f"{timing.quality}; {empty:.1f} s on an empty cache", empty - np.median(warm)
-    )
+        return Timing(seconds, quality)
+    empty, *warm = seconds
+    return Timing(warm, f"{quality}; {empty:.1f} s on an empty cache", empty - np.median(warm))
 
 
 def reading(who: str, agents: int) -> Timing:
@@ -250,42 +240,6 @@ def paper_simulations(who: str, reps: int) -> Timing:
         )
 
     return timed(work, 1, lambda regrets: f"mean regret {regrets[0]:.1f}")
-
-
-def start_up(who: str, family: str) -> Timing:
-    scenario = dataclasses.replace(
-        K3, agents=30, pairs=15, load=1, batches=6, family=family, noise=0.2
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        hgt_jax.draw_results(scenario)[0].to_csv(path := Path(folder, "class.csv"), index=False)
-        imports = ["-c", "import jax, numpyro, optax, pandas, networkx, scipy.optimize, highspy"]
-        command = [
-            sys.executable,
-            *(["-m", "hgt_jax", "suggest", str(path)] if who == "hgt_jax" else imports),
-        ]
-        environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": folder}
-        first, *later = timed(
-            lambda _: subprocess.check_output(command, stderr=subprocess.DEVNULL, env=environment),
-            6,
-            lambda _: "",
-        ).seconds
-    # Only the first run compiles, and in another process: all we see is the time it adds.
-    return Timing(later, "", max(first - np.median(later), 0.0) if who == "hgt_jax" else None)
-
-
-def refits() -> Timing:
-    history, _ = draw_history(np.random.default_rng(0), hgt_jax.load_scenario("weekly"))
-
-    def work(seed: int) -> float:
-        hgt_jax.infer(history, hgt_jax.Assumptions(types=2), seed=seed)
-        return peak_mib()
-
-    return timed(
-        work,
-        200,
-        lambda peaks: f"peak memory {peaks[-1] - peaks[9]:+.0f} MiB from refit 10 to 200",
-        compiles=True,
-    )
 
 
 if __name__ == "__main__":

@@ -81,9 +81,6 @@ def studies(options: argparse.Namespace) -> Iterator[Race]:
         "suggest, 20,000 agents, load 4, compiling included",
         {"hgt_jax": ("large_suggestion", [20_000])},
     )
-    for family in ("bernoulli", "gaussian"):
-        yield race(f"hgt suggest, class of 30, {family}", "start_up", ["imports alone"], family)
-    yield "Refit, 32 agents, 200 times", {"hgt_jax": ("refits", [])}
 
 
 def loop(options: argparse.Namespace) -> Iterator[Race]:

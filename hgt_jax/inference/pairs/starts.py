@@ -1,6 +1,7 @@
 """Where EM starts: at random, and from the spectrum of the outcomes."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -15,7 +16,7 @@ from hgt_jax.model import BlockModel
 
 SMALL_STUDY = 96  # agents; up to here many rough starts do as well as k-means, and compile nothing
 _HEAVY = 50_000  # agents; beyond this the power steps are worth a longer compilation
-_POWER_STEPS = 24
+_POWER_STEPS = 14
 _CLUSTER_SAMPLE = 4096  # agents that k-means looks at
 DOUBT = 0.1  # the probability that a start leaves to the other types
 
@@ -116,16 +117,34 @@ def _embedding(
         outcomes, counts = outcomes_and_counts(damping * x, sign)
         return damping * (outcomes - mean * counts)
 
-    def power_step(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        image = multiply(carry[0])
+    points = _leading_vectors(multiply, key, (len(pairs.informed), model.types + 1))
+    return (damping * points)[:, : model.types]
+
+
+def _leading_vectors(
+    multiply: Callable[[Array], Array], key: PRNGKeyArray, shape: tuple[int, int]
+) -> Array:
+    """Eigenvectors times the sizes of their eigenvalues, the largest first.
+
+    This is the power method with momentum, which is Chebyshev's recurrence: it needs half the
+    steps, if the momentum is the square of half the noise's spectral radius. That is how much the
+    matrix stretches a vector of noise. The last step has none, so that it shows the eigenvalues.
+    """
+
+    def step(index: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        basis, before, momentum, _ = carry
+        image = multiply(basis)
+        stretch = jnp.sum(image**2, 0) / (jnp.sum(basis**2, 0) + 1e-30)
+        momentum = jnp.minimum(momentum, stretch.min())
+        image -= jnp.where(index < _POWER_STEPS - 1, momentum, 0) * before
         squares, axes = jnp.linalg.eigh(jnp.matmul(image.T, image, precision="highest"))
         lengths = jnp.sqrt(jnp.maximum(squares, 1e-6 * squares[-1] + 1e-30))
-        return image @ (axes / lengths), lengths
+        return image @ (axes / lengths), basis @ (axes / lengths), momentum, lengths
 
-    width = 8 * -(-(model.types + 1) // 8)
-    basis = jax.random.normal(key, (len(pairs.informed), width))
-    basis, lengths = jax.lax.fori_loop(0, _POWER_STEPS, power_step, (basis, jnp.ones(width)))
-    return (damping * basis * lengths)[:, ::-1][:, : model.types]
+    noise = jax.random.rademacher(key, shape, float)
+    begin = noise, jnp.zeros(shape), jnp.array(jnp.inf, float), jnp.ones(shape[1])
+    basis, _, _, lengths = jax.lax.fori_loop(0, _POWER_STEPS, step, begin)
+    return (basis * lengths)[:, ::-1]
 
 
 def _nearest(points: Array, centres: Array) -> Array:
