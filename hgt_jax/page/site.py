@@ -38,6 +38,7 @@ class Site:
         self.draws = 0  # so that each redraw differs from those before it
         self._files = asyncio.Lock()  # nobody reads in the middle of a save
         self._latest: Contents | None = None
+        self._rereading: asyncio.Task[None] | None = None  # a task that nobody holds may vanish
         self._warming = asyncio.Lock()
         self._waiting: asyncio.Task[None] | None = None
 
@@ -55,7 +56,14 @@ class Site:
             return {"version": change.save().version, "news": change.news}
 
         async with self._files:
-            return await asyncio.to_thread(save)
+            answer = await asyncio.to_thread(save)
+        self._rereading = asyncio.create_task(self._reread())
+        return answer
+
+    async def _reread(self) -> None:
+        """Read the saved files now, so that the next move need not wait for that."""
+        with contextlib.suppress(InputError, OSError):
+            await self.study()
 
     def warm_up(self, number: int | None = None) -> None:
         """Have the worker load its libraries and learn what a round needs, before it is asked.

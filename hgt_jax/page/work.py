@@ -17,10 +17,12 @@ from hgt_jax.page.question import Question
 from hgt_jax.page.rounds import ESTIMATES, Team, as_cell, as_table, without_trailing_gaps
 from hgt_jax.page.verdicts import describe
 from hgt_jax.page.worker import Progress
+from hgt_jax.places import MAX_TEAM_SIZE
 from hgt_jax.study import Fit
 
 _STUDIES_KEPT = 4  # this round's, the findings', and earlier rounds that are being corrected
 _MOST_REHEARSED = 200  # teams; a larger rehearsal might still be running when it is needed
+_MOST_JOINING = 2
 _opening, _rehearsing = threading.Lock(), threading.Lock()
 
 
@@ -31,6 +33,7 @@ class _Learner:
         self._question, self._lock = question, threading.Lock()
         self._study: Study | None = None
         self.fit: Fit | None = None  # there is none without outcomes
+        self.is_prepared = False
         self.findings: str | None = None
 
     def ready(self, progress: Progress) -> Study:
@@ -59,17 +62,26 @@ def _first_teams() -> None:
 
 
 def prepare(progress: Progress, question: Question) -> None:
-    """Learn what the user is about to need. Before any outcome, rehearse with made-up marks.
-
-    That compiles the model for this many people and teams, while the real marks are being typed.
-    """
+    """Learn, and compile, what the user is about to need."""
     learner = _learner(question)
     study = learner.ready(progress)
-    if learner.fit is None and 0 < len(results := study.results) <= _MOST_REHEARSED:
-        marks = np.random.default_rng(0).normal(size=len(results))
-        with _rehearsing, wording.notices(question.root):
+    if learner.is_prepared or not len(results := study.results):
+        return
+    learner.is_prepared = True
+    with wording.notices(question.root):
+        if learner.fit is None:
+            if len(results) > _MOST_REHEARSED:
+                return
+            # Made-up marks compile the model for this class, while the real ones are typed.
+            results = results.assign(outcome=np.random.default_rng(0).normal(size=len(results)))
             task = "task" if "task" in results else None
-            Study(results.assign(outcome=marks), list(study.agents), task=task, singles=True).fit()
+            study = Study(results, list(study.agents), task=task, singles=True)
+            with _rehearsing:
+                study.fit()
+        # Each size of team has compiled code of its own, and a move makes a team larger.
+        largest = max(map(len, tables.members_of(results)))
+        for size in range(largest, min(largest + _MOST_JOINING, MAX_TEAM_SIZE) + 1):
+            study.predict([tuple(study.agents[:size])])
 
 
 def draw(

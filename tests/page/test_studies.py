@@ -243,20 +243,20 @@ def test_team_mates_are_looked_up(played):
     assert played.http.post("/team-mates", json={"name": "bo"}).json() == ["Round 1: Ana, Cy, Di"]
 
 
-def test_teams_for_two_thousand_can_be_cancelled_and_made_again(served, tab):
+def test_teams_for_two_thousand(tab):
     tab.give("Name,set\n" + "\n".join(f"p{n:04},{'abc'[n % 3]}" for n in range(2000)))
     tab.send("POST", "/rules", {"rule": "balance", "column": "set"})
-    tab.send("POST", "/rounds/1/draw", {"teams": [], "absent": []})
-    tab.send("DELETE", "/jobs/round-1")
-    assert tab.send("GET", "/jobs/round-1") == {"finished": True, "result": None}
-    assert "round-1.csv" not in served.files()
     assert len(tab.draw(1)["teams"]) == 500
 
 
-def test_a_killed_server_has_lost_nothing(tmp_path):
+def test_cancelled_work_saves_nothing_and_a_killed_server_loses_nothing(tmp_path):
     with serving(tmp_path) as doomed:
         tab = Tab(doomed)
         tab.give("\n".join(NAMES))
+        tab.send("POST", "/rounds/1/draw", {"teams": [], "absent": []})
+        tab.send("DELETE", "/jobs/round-1")  # the worker is still loading its libraries
+        assert tab.send("GET", "/jobs/round-1") == {"finished": True, "result": None}
+        assert "round-1.csv" not in doomed.files()
         tab.put_teams(1, [NAMES[:6], NAMES[6:]])
         tab.put_outcomes(1, [4, 5])
         doomed.process.kill()

@@ -5,10 +5,12 @@ import { $, ask, change, go, hideTrouble, memory, showTrouble } from "./common.j
 const TYPING_PAUSE_MS = 250;
 const form = $("#intake");
 const pasted = $("#pasted");
-let source = null; // its bytes, and how the server is to know it
+let source = null; // the file, unless it is the pasted text, and how the server is to know it
 let latest = 0;
 let timer;
 let hasChosen = false; // until the user picks columns, the server guesses afresh
+
+const bytes = () => source.file ?? new Blob([pasted.value]);
 
 function address(action) {
   const choices = hasChosen ? new FormData(form) : [];
@@ -20,10 +22,11 @@ function address(action) {
 async function preview() {
   clearTimeout(timer);
   const turn = ++latest;
-  if (!source) return $("#reading").replaceChildren();
+  memory.set("pasted", pasted.value);
+  if (!source?.file && !pasted.value.trim()) return $("#reading").replaceChildren();
   if (!$("#reading").children.length) $("#reading").textContent = "Reading…";
   try {
-    const { html } = await ask("POST", address("preview"), source.bytes);
+    const { html } = await ask("POST", address("preview"), bytes());
     if (turn !== latest) return;
     const focused = document.activeElement;
     $("#reading").innerHTML = html; // escaped by the server's templates
@@ -41,19 +44,18 @@ function findAgain({ id, name, value }) {
 }
 
 function takeText() {
-  memory.set("pasted", pasted.value);
-  if (!pasted.value || source?.known.name || source?.known.stored) hasChosen = false;
-  source = pasted.value.trim() ? { bytes: new Blob([pasted.value]), known: {} } : null;
+  if (!pasted.value || source?.file) hasChosen = false;
+  source = pasted.value ? { known: {} } : null;
   clearTimeout(timer);
   timer = setTimeout(preview, TYPING_PAUSE_MS);
 }
 
-async function takeFile(bytes, known) {
+async function takeFile(file, known) {
   const most = Number($("#file").dataset.mostMib);
-  if (bytes.size > most * 2 ** 20) {
+  if (file.size > most * 2 ** 20) {
     return showTrouble(new Error(`${known.name} is over ${most} MB, the most that the page takes.`));
   }
-  source = { bytes, known };
+  source = { file, known };
   hasChosen = false;
   $("#reading").replaceChildren();
   await preview();
@@ -61,8 +63,9 @@ async function takeFile(bytes, known) {
 }
 
 async function use() {
+  clearTimeout(timer);
   try {
-    const answer = await change("POST", address("use"), source.bytes);
+    const answer = await change("POST", address("use"), bytes());
     memory.set("pasted", null);
     go("/", answer);
   } catch (error) {
