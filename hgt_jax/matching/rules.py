@@ -213,6 +213,11 @@ class Rules:
         return self.ordered and self.sides is None
 
     @property
+    def only_pairs(self) -> bool:
+        """Whether every team is a pair with no task."""
+        return self.size == (2, 2) and self.largest == 2 and not self.tasks
+
+    @property
     def plain_pairs(self) -> bool:
         """Whether every team is a pair, under rules that a b-matching can hold."""
         lists = (teams for teams in (self.allowed, self.barred, self.fixed) if teams is not None)

@@ -12,7 +12,7 @@ from hgt_jax.policies.base import LARGE, Round
 
 _EVALUATIONS = 2e8  # draws × pairs, for a table of pairs
 _FEWEST_DRAWS = 32
-_TEAM_DRAWS = 128  # a search asks for tens of thousands of teams
+TEAM_DRAWS = 128  # a search asks for tens of thousands of teams
 _LANDMARKS, _RANK = 192, 24  # agents whose expected outcomes give all others', and their rank
 
 
@@ -21,7 +21,7 @@ def expected_values(
 ) -> Callable[[np.ndarray, np.ndarray | None], np.ndarray]:
     """A function that gives sign × mean + optimism × sd of any teams on their tasks."""
     is_large = np.count_nonzero(round.rules.high) > LARGE
-    few = posterior.thinned(_FEWEST_DRAWS if is_large else _TEAM_DRAWS)
+    few = posterior.thinned(_FEWEST_DRAWS if is_large else TEAM_DRAWS)
 
     def values_of(members: np.ndarray, task: np.ndarray | None) -> np.ndarray:
         covariates = covariates_of(members, round.candidates, task)

@@ -52,7 +52,7 @@ class HGT(Policy):
     )
 
     def check(self, rules: Rules) -> None:
-        if rules.largest > 2 or rules.size[0] < 2 or rules.tasks:
+        if not rules.only_pairs:
             raise self._only_pairs("these rules ask for")
 
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Signals]:

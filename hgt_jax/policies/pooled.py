@@ -9,10 +9,16 @@ from hgt_jax.errors import InfeasibleError
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.matching import Matching, Rules, TeamValues, Values
 from hgt_jax.policies.base import Policy, Round
-from hgt_jax.policies.expectations import expected_values, expected_weights
+from hgt_jax.policies.expectations import TEAM_DRAWS, expected_values, expected_weights
 
-# Splits count as tied if a swap moves the total by less than this share of the outcomes' sd.
-_TIE = 0.02
+# Splits count as tied if a swap moves the total by less than both of these shares: of the
+# differences between teams, and of the doubt about a team. In drawn classes after 8 rounds, a swap
+# came to 3 to 16% of the differences where only levels counted, and to 27% where fit did too.
+_TIE_OF_DIFFERENCES, _TIE_OF_DOUBT = 0.15, 0.4
+_TEAMS_FOR_TIES = 128
+# Teams and tasks have far more candidates than can be tried. With an end in sight, a whole standard
+# deviation earned a little more than less did in replays (see docs/experiments.md).
+_BOLDNESS_WITH_TEAMS = 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,11 +34,12 @@ class Pooled(Policy):
 
     def weights(self, rng: np.random.Generator, beliefs: Posterior, round: Round) -> Values:
         rules, optimism = round.rules, self._optimism(round)
-        only_pairs = rules.size == (2, 2) and rules.largest == 2 and not rules.tasks
         return TeamValues(
             expected_values(beliefs, round, self.sign, optimism),
-            expected_weights(rng, beliefs, round, self.sign, optimism) if only_pairs else None,
-            tie=0.0 if beliefs.is_plain else _TIE * _spread(beliefs),
+            expected_weights(rng, beliefs, round, self.sign, optimism)
+            if rules.only_pairs
+            else None,
+            tie=_tie(beliefs) if _loads_are_fixed(rules) else 0.0,
         )
 
     def choose(self, rng: np.random.Generator, beliefs: Posterior, round: Round) -> Matching:
@@ -42,16 +49,25 @@ class Pooled(Policy):
         return super().choose(rng, beliefs, round)
 
     def _optimism(self, round: Round) -> float:
-        if np.array_equal(round.rules.low, round.rules.high):
+        if _loads_are_fixed(round.rules):
             return 0.0
-        left = round.batches_left
-        return self.optimism * (1.0 if left is None else left / (left + 2))
+        if (left := round.batches_left) is None:
+            return self.optimism
+        boldness = 1 if round.rules.only_pairs else _BOLDNESS_WITH_TEAMS
+        return boldness * self.optimism * left / (left + 2)
 
 
-def _spread(beliefs: Posterior) -> float:
-    """The standard deviation of the outcomes so far, per trial."""
-    rates = beliefs.history.outcome / beliefs.history.trials
-    return float(rates.std()) if len(rates) else 0.0
+def _loads_are_fixed(rules: Rules) -> bool:
+    return np.array_equal(rules.low, rules.high)
+
+
+def _tie(beliefs: Posterior) -> float:
+    """A change in the total that is too small to matter, and that may well be noise."""
+    latest = beliefs.history.select(slice(-_TEAMS_FOR_TIES, None))
+    if beliefs.is_plain or not len(latest):
+        return 0.0
+    mean, sd = beliefs.thinned(TEAM_DRAWS).team_moments(latest.members, task=int(latest.task[-1]))
+    return float(min(_TIE_OF_DIFFERENCES * mean.std(), _TIE_OF_DOUBT * sd.mean()))
 
 
 def _try_newcomers(rng: np.random.Generator, round: Round) -> Rules | None:

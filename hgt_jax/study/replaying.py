@@ -44,7 +44,7 @@ def replay(
             clip=setup.clip,
             effort=EFFORT * setup.effort,
         )
-        for label, policy in labelled(policies, rules.largest == 2 and not rules.tasks).items()
+        for label, policy in labelled(policies, rules.only_pairs).items()
     }
     name_unused_options(setup, made.values())
     world = Recorded.of(record.history, rules, batches, request.no_repeat)

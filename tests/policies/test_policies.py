@@ -6,6 +6,7 @@ from scipy import stats
 
 from hgt_jax import Assumptions, History, InputError, Policy, Rules, ThetaPrior, infer
 from hgt_jax.matching import Task
+from hgt_jax.matching.notes import ON_TIES
 from hgt_jax.policies import POLICIES, Lesson, Pooled, Round, assumed_by, expectations, make_policy
 from tests import made_up
 
@@ -143,3 +144,19 @@ def test_covariates_are_the_mean_of_a_teams_rows_in_any_order():
     rows = History.of_teams([[0, 1, 2], [2, 0, 1], [0, 1]], covariates=[[1.0], [2.0], [5.0]])
     found = expectations.covariates_of(np.array([[1, 2, 0], [1, 0, -1], [1, 2, -1]]), rows)
     assert found.tolist() == [[1.5], [5.0], [0.0]]
+
+
+@pytest.mark.parametrize("fit", [0, 2])
+def test_splits_tie_only_where_outcomes_are_all_in_levels(fit):
+    """Levels dwarf the fit of like with like. Where there is such a fit, it is still pursued."""
+    rng = np.random.default_rng(0)
+    level, kind = rng.normal(0, 8, 28), np.arange(28) % 2
+    teams = np.vstack([rng.permutation(28).reshape(7, 4) for _ in range(18)])
+    outcome = level[teams].sum(1) + fit * (kind[teams].sum(1) - 2) ** 2 + rng.normal(0, 0.3, 126)
+    history = History.of_teams(teams, 60 + outcome, batch=np.arange(126) // 7)
+    chosen = choose("pooled", history, Rules(28, size=4), Assumptions(), effort=0.3)
+    assert (ON_TIES in chosen.notes) == (not fit)
+    if fit:
+        assert np.mean(np.ptp(kind[chosen.members], axis=1) == 0) > 0.5
+    else:
+        assert level[chosen.members].sum(1).std() < 0.3 * level[teams].sum(1).std()
