@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.teams_baseline import annealing, assignment_program, set_partitioning
+from benchmarks.timing import peak_mib
 from hgt_jax.matching import Rules, form_teams
 
 WORLDS = "types and traits", "unrelated pairs", "whole-team effects"
@@ -94,8 +95,9 @@ def small(quick: bool) -> None:
     """24 agents in threes or fours under drawn rules, with values as a black box."""
     shortfalls, proofs, seconds, rng = [], 0, [], np.random.default_rng(0)
     while len(shortfalls) < (2 if quick else 50):
-        size, world = 3 + len(shortfalls) % 2, World.draw(rng, WORLDS[len(shortfalls) % 3], 24)
-        rules, teams = drawn_rules(rng, 12 if quick else 24, size)
+        size, n_agents = 3 + len(shortfalls) % 2, 12 if quick else 24
+        world = World.draw(rng, WORLDS[len(shortfalls) % 3], n_agents)
+        rules, teams = drawn_rules(rng, n_agents, size)
         if (best := set_partitioning(teams, world.value(teams), rules.n_agents)) is None:
             continue
         found, took = timed(form_teams, world.value, rules)
@@ -148,7 +150,7 @@ def large(quick: bool) -> None:
         gain = (found.value - world.at_random(rng, 4)) / len(found.members)
         print(f"{n_agents:,} agents: {took:.1f} s, a gain of {gain:.2f} per team")
     print(
-        f"Ten times the agents take {seconds[1] / seconds[0]:.1f} times as long, in {peak_megabytes():.0f} MiB"
+        f"Ten times the agents take {seconds[1] / seconds[0]:.1f} times as long, in {peak_mib():.0f} MiB"
     )
 
 

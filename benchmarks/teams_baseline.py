@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint, milp
 
 Value = Callable[[np.ndarray], np.ndarray]
 
-_HOT, _COLD = 0.3, 0.06  # of the deviation of a swap's effect; the best of the schedules tried
+_HOT, _COLD = 0.15, 0.03  # of the deviation of a swap's effect; the best of three schedules tried
 
 
 def set_partitioning(teams: np.ndarray, values: np.ndarray, n_agents: int) -> float | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.matching.clauses import Clause, parts_of, smallest_clash, whole_rules, without
+from hgt_jax.matching.columns import COLUMN_RULES
 from hgt_jax.matching.inputs import LARGEST_SIZE
 from hgt_jax.matching.pairs import causes as pair_causes
 from hgt_jax.matching.program import OutOfTimeError, UnexplainedError
@@ -53,9 +54,13 @@ def explain(rules: Rules, attempt: Attempt, is_proved: bool = True) -> Infeasibl
     parts = smallest_clash(parts, lambda dropped: trials.fail(without(core, dropped)))
     cause = _cause(core, parts, is_proved)
 
-    trials = _Trials(attempt)
-    ways = list(islice(_ways_out(rules, parts or clash, trials), _WAYS_OUT))
-    ways = ways or list(islice(_last_resorts(rules, clash, trials), 1))
+    ways = list(
+        islice(
+            _ways_out(rules, parts or clash, _Trials(attempt)),
+            _WAYS_OUT + (not clash and bool(rules.pairs)),
+        )
+    )
+    ways = ways or list(islice(_last_resorts(rules, clash, _Trials(attempt)), 1))
     if not ways:
         return InfeasibleError(cause, " Change the sizes, the loads or the number of teams.")
     return InfeasibleError(cause, " To get teams, ", listing(ways, "or"), ".")
@@ -139,31 +144,39 @@ def _ways_out(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterato
         yield Message("use ", Option("pairs" if rules.plain_pairs else "teams", number))
     parts = (part for part in clash[::-1] if part.agents and trials.work(without(rules, [part])))
     for part in islice(parts, 1):
-        verb = (
-            "take {} out of "
-            if part.field in ("forbidden", "required", "fixed")
-            else "empty the cells of {} for "
+        who, is_listed = rules.some_names(part.agents), part.field not in COLUMN_RULES
+        yield Message(
+            f"take {who} out of " if is_listed else f"empty the cells of {who} for ", part.name
         )
-        yield Message(verb.format(rules.some_names(part.agents)), part.name)
-    if not rules.plain_pairs:
-        if trials.work(rules, leftover="sit-out"):
-            yield Message("use ", Option("leftover", "sit-out"))
-        for size in islice(
-            (size for size in _other_sizes(rules) if trials.work(rules, size=size)), 1
-        ):
-            yield Message("use ", ranged("size", *size))
+    kinds = [_new_loads, _new_sizes, _fewer_rules]
+    if not rules.plain_pairs:  # whoever asks for larger teams usually wants everyone in one
+        kinds = [_new_sizes, _fewer_rules, _new_loads]
+    for kind in kinds:
+        yield from kind(rules, clash, trials)
+
+
+def _new_sizes(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterator[Message]:
+    leftover = "join" if rules.plain_pairs else "sit-out"
+    if not rules.plain_pairs or (rules.pairs and 3 * rules.pairs <= rules.low.sum()):
+        sizes = (size for size in _other_sizes(rules) if trials.work(rules, size=size))
+        yield from (Message("use ", ranged("size", *size)) for size in islice(sizes, 1))
+    if rules.leftover != leftover and trials.work(rules, leftover=leftover):
+        yield Message("use ", Option("leftover", leftover))
+
+
+def _new_loads(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterator[Message]:
     general = (rules.high > 0) & ~_has_own_load(rules)
-    for low, high in _other_loads(rules, general):
-        if trials.work(
-            rules, low=np.where(general, low, rules.low), high=np.where(general, high, rules.high)
-        ):
-            yield Message("use ", ranged("load", low, high))
-    if rules.plain_pairs and trials.work(rules, leftover="join"):
-        yield Message("use ", Option("leftover", "join"))
-    for name in dict.fromkeys(part.name for part in clash if not _is_no_repeat(part)):
-        [rule] = [rule for rule in whole_rules(rules) if rule.name == name]
-        if trials.work(without(rules, [rule])):
-            yield Message("leave out ", name)
+    for least, most in _other_loads(rules, general):
+        low, high = np.where(general, least, rules.low), np.where(general, most, rules.high)
+        if trials.work(rules, low=low, high=high):
+            yield Message("use ", ranged("load", least, most))
+
+
+def _fewer_rules(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterator[Message]:
+    blamed = {part.name for part in clash if not _is_no_repeat(part)}
+    for rule in whole_rules(rules):
+        if rule.name in blamed and trials.work(without(rules, [rule])):
+            yield Message("leave out ", rule.name)
 
 
 def _last_resorts(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterator[Message]:
@@ -184,9 +197,10 @@ def _has_own_load(rules: Rules) -> np.ndarray:
 
 
 def _other_sizes(rules: Rules) -> Iterator[tuple[int, int]]:
-    (least, most), n_teams = rules.size, rules.n_teams
-    if n_teams:
-        yield max(rules.low.sum() // n_teams, 2), max(-(-rules.low.sum() // n_teams), 2)
+    """Sizes that divide the head count evenly, and then ever wider ranges."""
+    (least, most), places = rules.size, int(rules.low.sum())
+    if n_teams := rules.n_teams or -(-places // most):
+        yield max(places // n_teams, 2), max(-(-places // n_teams), 2)
     for step in 1, 2, 3:
         yield from [(least - step, most)] * (least - step >= 2)
         yield from [(least, most + step)] * (most + step <= LARGEST_SIZE)
@@ -199,5 +213,7 @@ def _other_loads(rules: Rules, general: np.ndarray) -> Iterator[tuple[int, int]]
     fewer = (
         min(low - 1, int(rules.possible_partners[general].min())) if rules.plain_pairs else low - 1
     )
-    loads = [(max(fewer, 0), high), (low, high + 1), (0, high), (0, max(rules.n_teams or 0, high))]
+    loads = [(max(fewer, 0), high), (low, high + 1), (0, high)]
+    if (rules.n_teams or 0) * rules.size[0] > rules.high.sum() or rules.sides is not None:
+        loads.append((0, max(rules.n_teams or 0, high)))
     yield from (load for load in dict.fromkeys(loads) if load != (low, high))

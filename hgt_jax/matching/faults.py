@@ -29,6 +29,14 @@ def whole_team_rules(rules: Rules) -> Iterator[tuple[Option, Count]]:
         yield Option("keep_roles"), _counter(are_reversed, rules)
 
 
+def rules_against(rules: Rules, agents: np.ndarray, others: np.ndarray) -> list[str | Option]:
+    """The names of the rules that keep one of these agents from one of the others."""
+    # An agent's pair with itself breaks some rules, and is beside the point.
+    are_two = agents[:, None] != others
+    objections = rules.objections(agents[:, None], others)
+    return [rule for rule, broken in objections if (broken & are_two).any()]
+
+
 def class_sizes(column: Column, rules: Rules) -> np.ndarray:
     """For each agent and then `NOBODY`, how many of those present have the same value."""
     counts = np.bincount(column.codes + 1, rules.high > 0)

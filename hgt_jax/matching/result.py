@@ -6,12 +6,13 @@ import numpy as np
 
 
 class Budget(NamedTuple):
-    """How long and how far a route searches. `solve` describes the fields."""
+    """How long and how far a route searches. `solve` describes most of the fields."""
 
     deadline: float  # on the clock of `time.monotonic`
     gap: float = 0.0
     effort: float = 1.0
     rounds_ahead: int = 0
+    patience: float = 1.0  # scales the search for any valid teams, before it gives up
 
 
 class Matching(NamedTuple):

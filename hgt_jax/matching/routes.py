@@ -159,7 +159,7 @@ def _are_tied(values: Values, rules: Rules) -> bool:
 def _count_teams(rules: Rules, deadline: float) -> int:
     """How many teams the rules give, whatever their aims."""
     bare = replace(rules, balance={}, fewest_repeats=False, solver="auto")
-    return len(_route(np.random.default_rng(0), None, bare, Budget(deadline)).members)
+    return len(_route(np.random.default_rng(0), None, bare, Budget(deadline, patience=0.4)).members)
 
 
 def _on_roles(rules: Rules) -> list[Message]:

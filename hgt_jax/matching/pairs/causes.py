@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hgt_jax.matching.faults import rules_against
 from hgt_jax.matching.keys import decode, loads
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.wording import listing, some
@@ -171,9 +172,6 @@ def _crowded_side(rules: Rules, agent: int, places: int) -> Message:
 
 def _under(rules: Rules, agents: np.ndarray) -> Message:
     """Names the rules that keep these agents from some partner."""
-    agents, present = agents[:_MOST_AGENTS_TO_BLAME, None], np.flatnonzero(rules.high)
-    # An agent's pair with itself breaks some rules, and is beside the point.
-    objections = rules.objections(agents, present)
-    at_fault = [rule for rule, broken in objections if (broken & (agents != present)).any()]
+    at_fault = rules_against(rules, agents[:_MOST_AGENTS_TO_BLAME], np.flatnonzero(rules.high))
     at_fault += [Option("require")] * bool(len(rules.required_keys))
     return Message(" under ", listing(at_fault)) if at_fault else Message()

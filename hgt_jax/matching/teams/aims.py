@@ -126,7 +126,7 @@ def take_turns(layout: Layout) -> Iterator[Aim]:
         return
     # Whoever may not rest is seated anyway, so they can rank with the highest.
     cost = np.append(np.where(layout.may_rest, rank.max() - rank[:-1], 0), 0)
-    optional = np.sort(np.repeat(cost[:-1], layout.high - layout.low))
+    optional = np.sort(np.repeat(cost[:-1], np.minimum(layout.high - layout.low, layout.n_teams)))
 
     def enough(members: np.ndarray) -> float:
         chosen = max(sizes_of(members).sum() - layout.low.sum(), 0)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,14 @@ _UNHURRIED = 0.1  # the share of the time in which the clock has no say
 _QUENCH = 0.1  # the share of the steps at the end in which only gains are taken
 
 
+class Stage(NamedTuple):
+    """An aim within one block."""
+
+    aim: Aim
+    guides: Sequence[AnyGuide]
+    cap: float  # that its total is held to, unless it is the last
+
+
 class Annealing:
     """Chains that wander, and the best batch that each has seen with every held aim kept.
 
@@ -30,16 +39,10 @@ class Annealing:
         lowest: Its cost under the last aim; infinite while the chain has not kept the others.
     """
 
-    def __init__(
-        self,
-        mover: Mover,
-        aims: Sequence[Aim],
-        guides: Sequence[Sequence[AnyGuide]],
-        caps: np.ndarray,
-        chains: Batch,
-        others: Batch,
-    ) -> None:
-        self.mover, self.aims, self.guides, self.caps = mover, aims, guides, caps
+    def __init__(self, mover: Mover, stages: Sequence[Stage], chains: Batch, others: Batch) -> None:
+        self.mover, self.guides = mover, [stage.guides for stage in stages]
+        self.aims = aims = [stage.aim for stage in stages]
+        self.caps = np.array([stage.cap for stage in stages[:-1]])
         self.others = others  # the teams of other blocks, which costs of whole batches must see
         self.chains = Batch(chains.members.copy(), chains.kind.copy())
         self.best = Batch(chains.members.copy(), chains.kind.copy())
@@ -52,10 +55,13 @@ class Annealing:
         self.one_by_one = is_covering or any(aim.of_batch for aim in aims[1:])
         self._record()
 
-    def run(self, steps: int, heat: tuple[float, float], enough: float, deadline: float) -> bool:
+    def run(
+        self, steps: float, heat: tuple[float, float], deadline: float, stall: float = np.inf
+    ) -> bool:
         """Cool from the first temperature to the second, or until a chain has done enough.
 
-        If the deadline is too near for so many steps, it cools faster, and gives False.
+        It also ends after `stall` steps without a gain. If the deadline is too near for so many
+        steps, it cools faster, and gives False.
         """
         aim, rota = (
             self.aims[-1],
@@ -64,9 +70,10 @@ class Annealing:
         grains = np.array([held.grain for held in self.aims[:-1]])
         strictness, kept = np.ones(len(grains)), np.zeros(len(grains))
         began, is_hurried = time.monotonic(), False
-        for step in range(steps):
+        enough, last_gain = aim.enough(self.chains.members[0]) + aim.tolerance, 0
+        for step in range(int(steps) + 1):
             used = (time.monotonic() - began) / max(deadline - began, 1e-9)
-            if self.lowest.min() <= enough + aim.tolerance or used > 1:
+            if (lowest := self.lowest.min()) <= enough or step - last_gain > stall or used > 1:
                 return used <= 1
             by_clock = (max(used - _UNHURRIED, 0) / (1 - _UNHURRIED)) ** 0.7
             progress, is_hurried = (
@@ -85,6 +92,7 @@ class Annealing:
             except OutOfTimeError:
                 return False
             kept += self._record()
+            last_gain = step if self.lowest.min() < lowest else last_gain
         return not is_hurried
 
     def _weigh(self, weights: np.ndarray) -> None:

@@ -1,15 +1,20 @@
 """Why no teams can meet the rules, where counting shows it."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from hgt_jax.matching.columns import BLANK, Column
+from hgt_jax.matching.faults import rules_against
 from hgt_jax.matching.keys import pairs_within
 from hgt_jax.matching.teams.deal import bonds
 from hgt_jax.matching.teams.layout import Layout
 from hgt_jax.matching.wording import listing, some
 from hgt_jax.messages import Message, Option
+
+_MOST_AGENTS_TO_COMPARE = 300
+_MOST_CLIQUES = 2000
 
 
 def counting_causes(layout: Layout) -> Iterator[Message]:
@@ -34,6 +39,37 @@ def counting_causes(layout: Layout) -> Iterator[Message]:
             text = f"{rules.name(agent)} is the only one with {column.label(agent)}, so "
             yield Message(text, column.rule, " cannot be met.")
     yield from _of_bonds(layout)
+    yield from _of_objections(layout)
+
+
+def _of_objections(layout: Layout) -> Iterator[Message]:
+    """An agent with too few possible mates, or more agents who may not meet than there are teams."""
+    rules, agents = layout.rules, np.flatnonzero(layout.high)
+    if not rules.forbidden_keys or len(agents) > _MOST_AGENTS_TO_COMPARE or not layout.n_teams:
+        return
+    is_barred = ~rules.permits(agents[:, None], agents) & (agents[:, None] != agents)
+    partners, wanted = len(agents) - 1 - is_barred.sum(axis=1), min(layout.by_kind.least) - 1
+    needed = layout.low[agents] > 0
+    for row in np.flatnonzero(needed & (partners < wanted)).tolist():
+        text = f"{rules.name(agents[row])} needs {some(wanted, 'team-mate')}, but has "
+        under = rules_against(rules, agents[[row]], agents)
+        yield Message(text, f"{partners[row]} to choose from under ", listing(under), ".")
+    # Each of a clique that is too large is barred from as many others as there are teams.
+    while (spared := needed & (is_barred[:, needed].sum(axis=1) < layout.n_teams)).any():
+        needed &= ~spared
+    if not needed.any():
+        return
+    import networkx as nx
+
+    graph = nx.from_numpy_array(is_barred[needed][:, needed])
+    for clique in islice(nx.find_cliques(graph), _MOST_CLIQUES):
+        if len(clique) > layout.n_teams:
+            rivals = agents[needed][sorted(clique)[: layout.n_teams + 1]]
+            yield Message(
+                f"No two of {rules.some_names(rivals)} may share a team under ",
+                listing(rules_against(rules, rivals, rivals)),
+                f", so they need {len(rivals)} teams, but there can be only {layout.n_teams}.",
+            )
 
 
 def _of_bonds(layout: Layout) -> Iterator[Message]:

@@ -287,8 +287,8 @@ class _Filler:
         if not 0 < short <= counts.sum() + 1 or most.min() <= 2:
             return False
         self.notes.append(
-            f"Too many are left over for one to join each team, so {some(short, 'team')} "
-            f"{'has' if short == 1 else 'have'} one member fewer instead."
+            f"One more in each team would still leave some out, so {some(short, 'team')} "
+            f"{'has' if short == 1 else 'have'} one member fewer."
         )
         return True
 
@@ -320,9 +320,13 @@ class _Filler:
                 "), and",
             )
         sizes = span(least.min(), most.max()) if len(counts) else "any size"
-        return Message(
-            who,
-            f" must fill {span(self.low[agents].sum(), self.high[agents].sum())} places, but "
-            f"{some(counts.sum(), 'team')} of {sizes} {'has' if counts.sum() == 1 else 'have'} "
-            f"{span(counts @ least, counts @ most)}.",
+        low, high, places = (
+            self.low[agents].sum(),
+            self.high[agents].sum(),
+            (counts @ least, counts @ most),
         )
+        if rules.n_teams is None and low == len(agents):
+            return Message(who, f" cannot be split into teams of {sizes}.")
+        own = f"need {low}" if low > places[1] else f"can fill at most {high}"
+        teams = f"{some(counts.sum(), 'team')} of {sizes} {'has' if counts.sum() == 1 else 'have'}"
+        return Message(who, f" {own} places, but {teams} {span(*places)}.")

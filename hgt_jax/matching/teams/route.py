@@ -29,6 +29,8 @@ _MOST_TO_LIST = 13_000  # all fours among 25 agents
 _MOST_TO_LIST_WHEN_STUCK = 100_000
 _TOO_FEW_TO_SEARCH = 250  # HiGHS alone is quicker
 _LEAST_TIME_FOR_RULES = 1.0  # seconds that the first valid batch always gets
+_MANY_TEAMS = 25  # beyond which their means are only made nearly equal
+_TIME_TO_FINISH = 0.04  # the share of the time limit that is kept for checking the answer
 _ROUNDS_AHEAD = 3  # that are provided for at the cost of values or of even means
 _LIFTS = 1.0, 0.3, 0.1  # each target for the weakest team, as a share of the way to the mean
 
@@ -53,6 +55,7 @@ class Forming:
 
     def __init__(self, rng: np.random.Generator, layout: Layout, budget: Budget) -> None:
         self.rng, self.layout, self.effort = rng, layout, budget.effort
+        self.patience = budget.patience
         self.rounds_ahead = max(budget.rounds_ahead, _ROUNDS_AHEAD)
         self.deadline = max(budget.deadline, time.monotonic() + _LEAST_TIME_FOR_RULES)
         self.held, self.bound, self.notes = [aims.keep_rules(layout)], np.inf, list(layout.notes)
@@ -73,6 +76,7 @@ class Forming:
     def pursue_all(self, appraise: Appraiser | None) -> None:
         """Every aim, in order of precedence."""
         layout, rules = self.layout, self.layout.rules
+        self.deadline -= _TIME_TO_FINISH * min(max(self.deadline - time.monotonic(), 0), 60)
         if appraise is not None:
             began = time.monotonic()
             appraise(self.batch.members, self.task)
@@ -84,7 +88,9 @@ class Forming:
         if rules.fewest_repeats:
             self._avoid_repeats()
         n_firm = len(self.held)
-        for aim in aims.even_means(layout, leaves_room=appraise is not None):
+        for aim in aims.even_means(
+            layout, leaves_room=appraise is not None or layout.n_teams > _MANY_TEAMS
+        ):
             self.pursue(aim)
         if appraise is not None:
             self._raise_value(Worth(self.rng, appraise, layout, self.batch))
@@ -137,8 +143,8 @@ class Forming:
     def _attempts(self) -> Iterator[Batch | None]:
         """A quick search; then every valid team; then longer searches, for ever fewer teams."""
         if not self._needs_list:
-            yield self._search_for_valid(1)[0]
-        if listed := self._list(_MOST_TO_LIST_WHEN_STUCK):
+            yield self._search_for_valid(1.0)[0]
+        if listed := self._list(int(_MOST_TO_LIST_WHEN_STUCK * self.patience**2)):
             if len(listed.task) <= _MOST_TO_LIST or self._needs_list:
                 self.listed = listed
             with suppress(OutOfTimeError):
@@ -149,14 +155,14 @@ class Forming:
         layout: Layout | None = self.layout
         while layout is not None and layout.n_teams:
             self.layout = layout
-            batch, stuck = self._search_for_valid(4)
+            batch, stuck = self._search_for_valid(4 * self.patience)
             yield batch
             layout = layout.with_fewer(stuck)
 
-    def _search_for_valid(self, patience: int) -> tuple[Batch | None, np.ndarray]:
+    def _search_for_valid(self, length: float) -> tuple[Batch | None, np.ndarray]:
         """A valid batch, or else the kinds of the teams that still break a rule."""
         layout, keep = self.layout, self.held[0]
-        search = Search(self.rng, layout, patience * max(self.effort, 1), self.deadline)
+        search = Search(self.rng, layout, length, self.deadline)
         members, kind = batch = search.improve(deal(self.rng, layout), [], keep)
         is_broken = (keep.cost(members, layout.task_of(kind)) > 0) | ~layout.fits(members, kind)
         if not is_broken.any() and keep.is_met(members, layout.task_of(kind)):

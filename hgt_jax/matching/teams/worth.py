@@ -17,7 +17,8 @@ from hgt_jax.matching.values import Appraiser
 
 _PROBES = 64  # swaps that are tried, to learn the scale of the values
 _ROUNDING = 1e-5  # of the values' spread: single precision, with room for sums
-_HEAT = 0.07, 0.01  # in standard deviations of what a random swap changes
+# In standard deviations of what a random swap changes, as tuned on 30 to 300 agents.
+_HEAT_FOR_SWAPS, _HEAT_FOR_ROTATIONS = (0.22, 0.04), (0.07, 0.01)
 _PRICE_OF_A_REPEAT = 0.25  # as bad as a team half a standard deviation from the mean
 
 
@@ -86,11 +87,10 @@ class Worth:
         is_spread = self.layout.overlaps and bool(values.mate_penalty or values.agent_penalty)
         slack = 2 * self.swing * np.sqrt(self.layout.n_teams) if self.is_tied else 0.0
         # A quick function needs no forecast, if each step asks for only teams² values.
-        rotates = (
-            self.layout.n_teams >= FEWEST_TEAMS_TO_ROTATE
-            and (self.layout.low == self.layout.high).all()
-        )
-        is_direct = rotates and self.appraise.blocks is None and not values.is_slow
+        rotates = self.layout.n_teams >= FEWEST_TEAMS_TO_ROTATE
+        has_bench = (self.layout.low < self.layout.high).any()
+        is_direct = rotates and not (has_bench or values.is_slow) and self.appraise.blocks is None
+        hot, cold = _HEAT_FOR_ROTATIONS if rotates and not has_bench else _HEAT_FOR_SWAPS
         return Aim(
             self._cost,
             lambda agents: [
@@ -99,7 +99,7 @@ class Worth:
                 else self._guide(agents)
             ],
             enough=lambda members: -np.inf,
-            heat=(_HEAT[0] * unit, _HEAT[1] * unit),
+            heat=(hot * unit, cold * unit),
             grain=max(slack, unit / 100),
             of_batch=self._overlap if is_spread else None,
             crowding=values.agent_penalty,
