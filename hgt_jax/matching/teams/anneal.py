@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hgt_jax.matching.members import has_twice
+from hgt_jax.matching.keys import contains
+from hgt_jax.matching.members import fingerprints, has_twice
 from hgt_jax.matching.program import OutOfTimeError
 from hgt_jax.matching.teams.aims import Aim
 from hgt_jax.matching.teams.guides import AnyGuide, merged
@@ -105,8 +106,8 @@ class Annealing:
         """Judge moves by their true costs, and make those that pass."""
         layout = self.mover.layout
         is_bad = ~layout.fits(moves.members, moves.kind)
-        if layout.overlaps and len(self.aims) > 1:  # such a team has no value
-            is_bad |= has_twice(moves.members)
+        if layout.overlaps and len(self.aims) > 1:
+            is_bad |= has_twice(moves.members) | self._are_copies(moves)
         moves = moves.select(moves.by_move(is_bad) == 0) if is_bad.any() else moves
         if self.one_by_one:
             order = self.mover.rng.permutation(len(moves.chain))
@@ -130,6 +131,17 @@ class Annealing:
             moves, costs = moves.select(taken), costs[:, taken]
         _apply(moves, self.chains)
         self.costs[:, moves.chain, moves.row] = costs
+
+    def _are_copies(self, moves: Moves) -> np.ndarray:
+        """Which new teams their chain has already, or gets twice. The best team tempts to that."""
+        task_of, chain = self.mover.layout.task_of, np.arange(len(self.lowest), dtype=np.uint64)
+        held = fingerprints(self.chains.members, task_of(self.chains.kind)) + chain[:, None]
+        new = fingerprints(moves.members, task_of(moves.kind)) + chain[moves.chain]
+        is_again = np.ones(len(new), bool)
+        is_again[np.unique(new, return_index=True)[1]] = False
+        return is_again | (
+            contains(np.sort(held, axis=None), new) & (new != held[moves.chain, moves.row])
+        )
 
     def _record(self) -> np.ndarray:
         """Keep new bests. Gives the share of the chains that keep each held aim."""
