@@ -12,12 +12,13 @@ from hgt_jax.study import Fit
 _LABEL_WIDTH = 26  # characters on one line of a term's description
 
 
-def explained(fit: Fit, ax: Axes | None = None) -> Axes:
+def explained(fit: Fit, ax: Axes | None = None, *, least: float = 0.0) -> Axes:
     """Each term's share of the variation in the outcomes, with its 90% interval. Noise is last.
 
     Args:
         fit: What `Study.fit` returned.
         ax: Where to draw. By default, a new figure.
+        least: Terms with a smaller share are left out.
 
     Returns:
         The axes.
@@ -27,6 +28,7 @@ def explained(fit: Fit, ax: Axes | None = None) -> Axes:
     'Share of the variation, with 90% interval'
     """
     table = fit.explained
+    table = table[(table["mean"] >= least) | (table.index == table.index[-1])]
     rows = range(len(table))
     ax = style.axes(ax, height=1.0 + 0.4 * len(table))
     colours = [style.COLOURS[5]] * (len(table) - 1) + ["#CCCCCC"]

@@ -14,7 +14,7 @@ from hgt_jax.study import Fit, words
 
 _SURE = 0.9  # the probability from which an agent counts as placed in a type
 _MOST_PICTURED = 21  # rows of estimates; more are only listed
-_SLIGHT = 0.02  # a share of the variation below which a term is not worth a picture
+_SLIGHT = 0.02  # a share of the variation that is not worth a mention
 
 Facts = dict[str, Any]
 
@@ -62,12 +62,15 @@ def _variation(fit: Fit) -> Facts:
     *terms, noise = fit.explained.itertuples()
     terms.sort(key=lambda term: -term.mean)
     stands_out = terms and terms[0].lower > max([_SLIGHT, *(term.upper for term in terms[1:])])
+    shown = [term for term in terms if term.mean >= _SLIGHT]
+    plot = functools.partial(plots.explained, fit, least=_SLIGHT)
     return {
-        "terms": terms,
+        "terms": shown,
+        "slight": _SLIGHT if len(shown) < len(terms) else None,
         "noise": noise,
         "leader": terms[0] if stands_out else None,
         "sure": [term for term in terms if term.lower > _SLIGHT],
-        "picture": picture(functools.partial(plots.explained, fit), 1.2 + 0.4 * len(terms)),
+        "picture": picture(plot, 1.0 + 0.4 * len(shown)) if shown else None,
     }
 
 

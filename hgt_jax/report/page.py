@@ -44,7 +44,7 @@ def render(fit: Fit, teams: pd.DataFrame) -> str:
         estimated=teams["expected"].notna().any(),
         sitting_out=teams.attrs.get("sitting_out", []),
         remarks=list(map(plainly, teams.attrs.get("notes", []))),
-        team_mates=team_mates(fit.rows, list(fit.type_probabilities.index)),
+        team_mates=team_mates(fit.rows, sorted(fit.type_probabilities.index)),
     )
 
 
