@@ -37,12 +37,14 @@ class _Notices(logging.StreamHandler):
 def script() -> NoReturn:
     """`main` as a process of its own."""
     # Imports and tracing make millions of lasting objects. Searching those for garbage again and
-    # again, and once more at exit, would take much of a small study's time.
+    # again would take much of a small study's time, and so would taking them apart at the end.
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     keep_compiled_code()
     status = main()
-    gc.freeze()
-    sys.exit(status)
+    if "serve" in sys.argv[1:2] or sys.gettrace() or sys.getprofile():  # these have work at exit
+        sys.exit(status)
+    sys.stderr.flush()
+    os._exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,9 +1,12 @@
 """Each command: options in, the text for standard output out."""
 
 import dataclasses
+import importlib
 import logging
+import os
 import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import pandas as pd
@@ -18,6 +21,7 @@ from hgt_jax.progress import ticking
 
 logger = logging.getLogger("hgt_jax")
 
+_LARGE_RESULTS = 4_000_000  # bytes
 _NO_WORKBOOKS = (".csv", ".tsv", ".txt", ".parquet")
 
 
@@ -51,7 +55,7 @@ def _name_idle_options(options: Options) -> None:
 
 
 def _suggest(options: Options) -> str:
-    study, given = Study(**options.study), options.values
+    study, given = _study(options), options.values
     teams = printing.rounded(study.ask(**options.rules))
     if teams["expected"].isna().all():
         print("No outcome is known yet, so the rules and chance decide.", file=sys.stderr)
@@ -69,18 +73,18 @@ def _suggest(options: Options) -> str:
 
 
 def _fit(options: Options) -> str:
-    fit = Study(**options.study).fit()
+    fit = _study(options).fit()
     return printing.to_json(fit.to_dict()) if options.values.get("json") else f"{fit}\n"
 
 
 def _predict(options: Options) -> str:
     teams = _need(options, "for", "--for FILE, with the teams to predict")
-    return _deliver(printing.rounded(Study(**options.study).predict(teams)), options)
+    return _deliver(printing.rounded(_study(options).predict(teams)), options)
 
 
 def _report(options: Options) -> str:
     output, force = _need(options, "output", "-o FILE.html"), options.values.get("force", False)
-    Study(**options.study).report(output, force=force, **options.rules)
+    _study(options).report(output, force=force, **options.rules)
     print(f"Wrote {output}.", file=sys.stderr)
     return ""
 
@@ -106,9 +110,18 @@ def _simulate(options: Options) -> str:
 def _replay(options: Options) -> str:
     batches = _need(options, "batches", "--batches T")
     arguments = options.of(catalogue.COMPARISON) | options.rules
-    table = Study(**options.study).replay(batches=batches, progress=True, **arguments)
+    table = _study(options).replay(batches=batches, progress=True, **arguments)
     as_json = options.values.get("json")
     return printing.replay_json(table) if as_json else printing.replay_text(table)
+
+
+def _study(options: Options) -> Study:
+    """Reading large files leaves Python's lock free, so the model's libraries load meanwhile."""
+    files = filter(os.path.isfile, options.values.get("results", ()))
+    with ThreadPoolExecutor(1) as background:
+        if sum(map(os.path.getsize, files)) > _LARGE_RESULTS:
+            background.submit(importlib.import_module, "numpyro")
+        return Study(**options.study)
 
 
 def _need(options: Options, name: str, example: str) -> Any:

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.io.json import ujson_dumps
 
 from hgt_jax.cli.flags import worded
+from hgt_jax.study.fit import JSON_DIGITS
 
 _SHOWN_TEAMS = 40
 _SHOWN_BATCHES = 12
@@ -102,6 +104,9 @@ def to_json(document: dict[str, Any]) -> str:
             return worded(value)
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    # The agents' probabilities are finite, and too many to look through.
-    ready = {key: value if key == "agents" else strict(value) for key, value in document.items()}
-    return json.dumps(ready, allow_nan=False, check_circular=False) + "\n"
+    rest = json.dumps(strict({k: v for k, v in document.items() if k != "agents"}), allow_nan=False)
+    if "agents" not in document:
+        return rest + "\n"
+    # These may be millions of numbers, which pandas writes several times faster.
+    agents = ujson_dumps(document["agents"], double_precision=JSON_DIGITS)
+    return f'{rest[:-1]}, "agents": {agents}}}\n'

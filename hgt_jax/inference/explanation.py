@@ -32,11 +32,22 @@ class Share(NamedTuple):
 
 def shares_of_variation(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> list[Share]:
     """The terms from the largest share down, and then the noise."""
-    shares = run_once(_shares, model, draws, _some_rows(data), prior).astype(float)
+    return _named(run_once(_shares, model, draws, _some_rows(data), prior), model, data)
+
+
+def shares_of_one_term(
+    model: BlockModel, expected: Float[np.ndarray, "draws rows"], outcome: np.ndarray, data: Data
+) -> list[Share]:
+    """The same for plain blocks, whose expected outcomes need no compiled code."""
+    parts = np.column_stack([expected.var(1), (outcome - expected).var(1) + np.finfo(float).tiny])
+    return _named(parts / parts.sum(1, keepdims=True), model, data)
+
+
+def _named(shares: Float[np.ndarray, "draws parts"], model: BlockModel, data: Data) -> list[Share]:
     terms = [(group[0].name, description) for description, group in _groups(model, data).items()]
     *found, noise = (
         Share(*names, float(share.mean()), *np.quantile(share, _INTERVAL).tolist())
-        for names, share in zip([*terms, ("noise", "chance")], shares.T, strict=True)
+        for names, share in zip([*terms, ("noise", "chance")], shares.T.astype(float), strict=True)
         if names[0] != Level.name
     )
     return [*sorted(found, key=lambda share: -share.mean), noise]

@@ -14,14 +14,19 @@ from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.convergence import Convergence
 from hgt_jax.inference.draws import Draw
-from hgt_jax.inference.explanation import Share, cell_outcomes, shares_of_variation
+from hgt_jax.inference.explanation import (
+    Share,
+    cell_outcomes,
+    shares_of_one_term,
+    shares_of_variation,
+)
 from hgt_jax.inference.labels import TypeSummary, summarize
 from hgt_jax.inference.prediction import Predictor
 from hgt_jax.model import BlockModel, Data, History, Prior, Units
 from hgt_jax.model.history import as_members, as_pairs, whole_numbers
 
 _MONITORED_TEAMS = 64
-_DRAWS_TO_EXPLAIN = 100
+_DRAWS_TO_EXPLAIN, _ROWS_TO_EXPLAIN = 100, 16384
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -233,8 +238,13 @@ class Posterior:
 
     @functools.cached_property
     def _explained(self) -> list[Share]:
-        draws = self.thinned(_DRAWS_TO_EXPLAIN).draws
-        return shares_of_variation(self.model, draws, self._data, self.prior)
+        few, history = self.thinned(_DRAWS_TO_EXPLAIN), self.history
+        is_steady = self.assumptions.half_life in (None, np.inf)
+        if not (self.is_plain and is_steady and history.only_pairs and history.n_tasks == 1):
+            return shares_of_variation(self.model, few.draws, self._data, self.prior)
+        rows = history.select(slice(None, None, len(history) // _ROWS_TO_EXPLAIN + 1))
+        expected, outcome = few.expected_teams(rows.members), rows.outcome / rows.trials
+        return shares_of_one_term(self.model, expected, outcome, self._outline)
 
 
 def _numbers(name: str, given: ArrayLike, rows: int, least: int, beyond: float) -> np.ndarray:

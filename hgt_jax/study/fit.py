@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from hgt_jax.inference.posterior import Posterior
 
 _ESTIMATE = ["mean", "lower", "upper"]
-_JSON_DIGITS = 10  # of an agent's probabilities; more are rounding, and slow to print
+JSON_DIGITS = 10  # of an agent's probabilities; more are rounding, and slow to print
 _SHOWN_AGENTS = 100
 _VALUED_ON_TASKS, _FEWEST_ON_A_TASK = 2048, 64  # teams
 _DRAWS_ON_TASKS = 200
@@ -173,7 +173,7 @@ class Fit:
         gain = None
         if posterior.can_judge_gain:
             gain = {name: getattr(self.gain, name) for name in (*_ESTIMATE, "baseline")}
-        by_agent = probabilities.to_numpy().round(_JSON_DIGITS).tolist()
+        by_agent = probabilities.to_numpy().round(JSON_DIGITS).tolist()
         return {
             "n_agents": len(probabilities),
             "n_outcomes": len(posterior.history),
