@@ -8,8 +8,9 @@ import numpy as np
 
 from hgt_jax.matching.columns import BLANK, COLUMN_RULES
 from hgt_jax.matching.keys import decode
+from hgt_jax.matching.mates import name_of
 from hgt_jax.matching.members import NOBODY
-from hgt_jax.matching.rules import Rules, name_of
+from hgt_jax.matching.rules import Rules
 from hgt_jax.messages import Option
 
 _HARD_COLUMNS = [rule for rule in COLUMN_RULES if rule != "balance"]

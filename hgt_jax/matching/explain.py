@@ -16,7 +16,7 @@ from hgt_jax.matching.pairs import causes as pair_causes
 from hgt_jax.matching.program import OutOfTimeError, UnexplainedError
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.teams import causes as team_causes
-from hgt_jax.matching.teams.layout import lay_out
+from hgt_jax.matching.teams.headcount import lay_out
 from hgt_jax.matching.wording import listing, ranged
 from hgt_jax.messages import Message, Option
 
@@ -142,7 +142,8 @@ def _ways_out(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterato
             yield Message("use ", Option("fewest_repeats", True), " in place of ", rule.name)
     if rules.pairs is not None and (number := trials.teams(replace(rules, pairs=None))):
         yield Message("use ", Option("pairs" if rules.plain_pairs else "teams", number))
-    parts = (part for part in clash[::-1] if part.agents and trials.work(without(rules, [part])))
+    mildest = sorted(clash, key=lambda part: (part.field != "fixed", len(part.agents)))
+    parts = (part for part in mildest if part.agents and trials.work(without(rules, [part])))
     for part in islice(parts, 1):
         who, is_listed = rules.some_names(part.agents), part.field not in COLUMN_RULES
         yield Message(

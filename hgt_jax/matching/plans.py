@@ -13,7 +13,8 @@ from hgt_jax.matching.notes import on_repeats
 from hgt_jax.matching.result import Matching
 from hgt_jax.matching.routes import TIME_LIMIT, solve
 from hgt_jax.matching.rules import Rules
-from hgt_jax.matching.teams.layout import Batch, lay_out
+from hgt_jax.matching.teams.headcount import lay_out
+from hgt_jax.matching.teams.layout import Batch
 from hgt_jax.matching.teams.outlook import Outlook
 from hgt_jax.matching.values import Values
 from hgt_jax.messages import Message, Option
@@ -54,13 +55,18 @@ def plan_rounds(
     if values is None and rounds > 1:
         plan = _untangled(rng, rules, plan, deadline)
 
-    told: set[str] = set()
-    for index, matching in enumerate(plan):
-        notes = [note for note in matching.notes if note not in told]
-        told.update(notes)
-        label = f"Round {index + 1} of the plan: " * (rounds > 1)
-        plan[index] = matching._replace(notes=tuple(Message(label, note) for note in notes))
-    return plan
+    return _with_notes_by_round(plan)
+
+
+def _with_notes_by_round(plan: list[Matching]) -> list[Matching]:
+    """What holds for every round is said once, and anything else with its round."""
+    common = [note for note in plan[0].notes if all(note in other.notes for other in plan)]
+    labelled = []
+    for number, matching in enumerate(plan, 1):
+        own = (note for note in matching.notes if note not in common)
+        notes = [Message(f"Round {number} of the plan: ", note) for note in own]
+        labelled.append(matching._replace(notes=(*(common if number == 1 else ()), *notes)))
+    return labelled
 
 
 def _after(rules: Rules, matching: Matching) -> Rules:

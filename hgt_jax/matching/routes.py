@@ -15,7 +15,7 @@ from hgt_jax.matching.program import UnexplainedError
 from hgt_jax.matching.result import Budget, Matching
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.teams.deal import deal
-from hgt_jax.matching.teams.layout import lay_out
+from hgt_jax.matching.teams.headcount import lay_out
 from hgt_jax.matching.teams.route import solve_teams
 from hgt_jax.matching.teams.worth import Worth
 from hgt_jax.matching.values import Appraiser, TeamValues, Values, as_pair_weights

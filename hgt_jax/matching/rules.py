@@ -1,7 +1,7 @@
 """Who may work with whom, on what, and how often."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, InitVar, dataclass, field, replace
+from dataclasses import KW_ONLY, InitVar, dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hgt_jax.errors import InputError
 from hgt_jax.matching import inputs
 from hgt_jax.matching.columns import COLUMN_RULES, Column, read_columns
-from hgt_jax.matching.keys import contains, decode, distinct, encode, pairs_within
+from hgt_jax.matching.mates import MateRules
 from hgt_jax.matching.members import ANY_TASK, NOBODY, in_order, sizes_of
 from hgt_jax.matching.wording import a_few
 from hgt_jax.messages import Option
@@ -44,7 +44,7 @@ class Task(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class Rules(MateRules):
     """The rules for one batch of teams among the agents 0, ..., n_agents - 1.
 
     A list of teams has a row for each, which -1 fills up. A column is given as
@@ -228,116 +228,6 @@ class Rules:
             and all((sizes_of(teams) == 2).all() for teams in lists)
         )
 
-    def most_pairs(self) -> int:
-        """A ceiling on the number of pairs, from loads and labels but no list of pairs."""
-        room = np.minimum(self.high, self.possible_partners)
-        side_load, group_load = np.bincount(self.across_codes, room), np.bincount(self.groups, room)
-        most = group_load // 2
-        if self.across_labels is not None:
-            # Every pair has an agent from outside its group's largest side.
-            np.minimum.at(most, self.groups, group_load[self.groups] - side_load[self.across_codes])
-        return int(most.sum())
-
-    def permits(self, first: ArrayLike, second: ArrayLike) -> np.ndarray:
-        """Whether these agents may be team-mates: two, both present, and no rule against."""
-        first, second = np.asarray(first), np.asarray(second)
-        permitted = (first != second) & (self.high[first] > 0) & (self.high[second] > 0)
-        for _, broken in self.objections(first, second):
-            permitted &= ~broken
-        return permitted
-
-    def objections(
-        self, first: np.ndarray, second: np.ndarray
-    ) -> Iterator[tuple[str | Option, np.ndarray]]:
-        """Each rule on who may be team-mates: its name, and which of these pairs break it."""
-        for column in self.columns("within"):
-            yield column.rule, column.codes[first] != column.codes[second]
-        for column in self.columns("across", "apart"):
-            yield column.rule, column.distinct_blanks[first] == column.distinct_blanks[second]
-        if self.sides is not None:
-            yield Option("sides"), self.sides[first] == self.sides[second]
-        if self.allowed is not None and self.allowed.shape[1] == self.largest == 2:
-            keys = encode(first, second, self.n_agents)
-            yield Option("allow"), ~contains(self.allowed_keys, keys)
-        for rule, keys in self.forbidden_keys.items():
-            yield name_of(rule), contains(keys, encode(first, second, self.n_agents))
-
-    def permitted_pairs(self) -> np.ndarray:
-        """Every permitted pair, lower agent first. Quadratic in a group, unless they are listed."""
-        if self.allowed is not None and self.allowed.shape[1] == 2:
-            pairs = decode(self.allowed_keys, self.n_agents)
-            return pairs[self.permits(*pairs.T)]
-        agents = np.flatnonzero(self.high)
-        agents = agents[np.argsort(self.groups[agents], kind="stable")]
-        pairs = agents[pairs_within(self.groups[agents])]
-        return pairs[self.permits(*pairs.T)]
-
-    def after_required(self) -> "Rules":
-        """The rules on the other pairs, once the required ones are made."""
-        if not len(self.required_keys):
-            return self
-        made = decode(self.required_keys, self.n_agents)
-        load = np.bincount(made.ravel(), minlength=self.n_agents)
-        return replace(
-            self,
-            low=np.maximum(self.low - load, 0),
-            high=self.high - load,
-            pairs=None if self.pairs is None else self.pairs - len(made),
-            forbidden={"not open": np.vstack([made, *self.forbidden.values()])},
-            required=None,
-        )
-
-    @property
-    def lists_pairs(self) -> bool:
-        """Whether any rule names single pairs, so that like agents are not interchangeable."""
-        lists = [self.required_keys, *self.forbidden.values()]
-        return self.allowed is not None or any(map(len, lists))
-
-    @cached_property
-    def groups(self) -> np.ndarray:
-        """The `within` labels together, as integers from 0."""
-        groups = np.zeros(self.n_agents, np.int64)
-        for column in self.columns("within"):
-            groups = inputs.as_codes(groups * (self.n_agents + 1) + column.codes)
-        return groups
-
-    @cached_property
-    def across_labels(self) -> np.ndarray | None:
-        """The sides, or else the first column in which team-mates differ."""
-        columns = [column.distinct_blanks for column in self.columns("across", "apart")]
-        return self.sides if self.sides is not None or not columns else columns[0]
-
-    @cached_property
-    def across_codes(self) -> np.ndarray:
-        """`across_labels` as integers from 0, with each group's labels apart."""
-        if self.across_labels is None:
-            return self.groups
-        return inputs.as_codes(self.groups * 2 * self.n_agents + self.across_labels)
-
-    @cached_property
-    def possible_partners(self) -> np.ndarray:
-        """How many agents each could work with, given absences and labels."""
-        present, codes = self.high > 0, self.across_codes
-        own = 1 if self.across_labels is None else np.bincount(codes, present)[codes]
-        return (np.bincount(self.groups, present)[self.groups] - own).astype(int) * present
-
-    @cached_property
-    def required_keys(self) -> np.ndarray:
-        return self._keys(self.required)
-
-    @cached_property
-    def allowed_keys(self) -> np.ndarray:
-        return self._keys(self.allowed)
-
-    @cached_property
-    def forbidden_keys(self) -> dict[Any, np.ndarray]:
-        return {rule: self._keys(pairs) for rule, pairs in self.forbidden.items() if len(pairs)}
-
-    def _keys(self, pairs: np.ndarray | None) -> np.ndarray:
-        if pairs is None:
-            return np.empty(0, np.int64)
-        return distinct(encode(pairs[:, 0], pairs[:, 1], self.n_agents))
-
     @cached_property
     def _columns(self) -> list[Column]:
         given = ((rule, getattr(self, rule)) for rule in COLUMN_RULES)
@@ -407,11 +297,6 @@ class Rules:
             if (given := getattr(self, label := _LABELS[rule])) is not None:
                 numbers = inputs.whole(given, f"`{label}`", ANY_TASK)
                 yield label, inputs.one_each(numbers, len(teams), label, "teams")
-
-
-def name_of(rule: str | Option) -> str | Option:
-    """What a message calls a list of forbidden pairs."""
-    return rule if isinstance(rule, Option) else f'"{rule}"'
 
 
 def _checked_task(task: Task) -> Task:

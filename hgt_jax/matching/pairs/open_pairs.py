@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from hgt_jax.matching.keys import decode, loads
+from hgt_jax.matching.pairs.plain import after_required
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import Blocks, require_finite, weights_of_pairs
 
@@ -33,7 +34,7 @@ class OpenPairs:
         self._blocks, self._ordered = blocks, ordered
         self.n_agents = n_agents = rules.n_agents
         self.required = decode(rules.required_keys, n_agents)
-        self.rules = rules = rules.after_required()
+        self.rules = rules = after_required(rules)
         self.agents = np.flatnonzero(rules.high)
 
         if rules.allowed is None:

@@ -40,6 +40,22 @@ def restated(rules: Rules) -> Rules:
     )
 
 
+def after_required(rules: Rules) -> Rules:
+    """The rules on the other pairs, once the required ones are made."""
+    if not len(rules.required_keys):
+        return rules
+    made = decode(rules.required_keys, rules.n_agents)
+    load = np.bincount(made.ravel(), minlength=rules.n_agents)
+    return replace(
+        rules,
+        low=np.maximum(rules.low - load, 0),
+        high=rules.high - load,
+        pairs=None if rules.pairs is None else rules.pairs - len(made),
+        forbidden={"not open": np.vstack([made, *rules.forbidden.values()])},
+        required=None,
+    )
+
+
 def held_orders(rules: Rules) -> IsReversed | None:
     """The orders that sides and lists rule out, or None if any order will do."""
     if (sides := rules.sides) is not None:

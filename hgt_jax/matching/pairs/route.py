@@ -14,7 +14,13 @@ from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.matching.keys import contains, decode, distinct, encode, loads
 from hgt_jax.matching.pairs.causes import counting_causes
 from hgt_jax.matching.pairs.counts import Counts, best_counts, few_classes, single_agents
-from hgt_jax.matching.pairs.plain import held_orders, in_held_orders, restated, without_deadlocks
+from hgt_jax.matching.pairs.plain import (
+    after_required,
+    held_orders,
+    in_held_orders,
+    restated,
+    without_deadlocks,
+)
 from hgt_jax.matching.pairs.realise import assign_roles, mix, realise
 from hgt_jax.matching.program import UnexplainedError
 from hgt_jax.matching.result import Matching
@@ -187,7 +193,7 @@ def _solve_by_type(
     """The exact answer from counts of pairs, or None where the general route is needed."""
     types = first_of_like_types(weights.theta)[weights.types]
     found = _by_classes(
-        rng, weights._replace(types=types), rules.after_required(), ordered, deadline
+        rng, weights._replace(types=types), after_required(rules), ordered, deadline
     )
     if found is None:
         return None

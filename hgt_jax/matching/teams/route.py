@@ -16,10 +16,12 @@ from hgt_jax.matching.result import Budget, Matching, time_limit_note
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.teams import aims
 from hgt_jax.matching.teams.aims import Aim
+from hgt_jax.matching.teams.bound import MOST_AGENTS_TO_BOUND, bound_on_mates
 from hgt_jax.matching.teams.candidates import candidates
 from hgt_jax.matching.teams.deal import deal
 from hgt_jax.matching.teams.exact import Selection
-from hgt_jax.matching.teams.layout import Batch, Layout, lay_out
+from hgt_jax.matching.teams.headcount import lay_out
+from hgt_jax.matching.teams.layout import Batch, Layout
 from hgt_jax.matching.teams.outlook import Outlook
 from hgt_jax.matching.teams.search import Search
 from hgt_jax.matching.teams.worth import Worth
@@ -215,6 +217,10 @@ class Forming:
             if after.min() <= before.min() and after.sum() < before.sum():
                 self.batch, after = richest, before
             self.notes.append(notes.on_fairness(before, after))
+        can_bound = not (self.layout.overlaps or self._is_hurried) and self.layout.width > 1
+        is_small = np.count_nonzero(self.layout.high) <= MOST_AGENTS_TO_BOUND
+        if self.bound == np.inf and appraise.blocks is not None and can_bound and is_small:
+            self.bound = bound_on_mates(appraise.blocks, self.layout, self.batch, self.deadline)
         if worth.is_tied:
             self.notes.append(notes.ON_TIES)
             mean = float(appraise(self.batch.members, self.task).mean())

@@ -81,7 +81,7 @@ def batch_is_valid(case, batch):
 
 def merit(case, batch, value):
     """What counts, in order of precedence. More is better."""
-    low, high = loads(case)
+    high = loads(case)[1]
     seated = [agent for team, _ in batch for agent in team]
     merits = [len(batch), len(seated) * (case.get("leftover") == "sit-out")]
     if "claim" in case:
