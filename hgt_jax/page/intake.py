@@ -98,14 +98,15 @@ def take_in(change: Change, reading: Reading) -> None:
 
 def _read(study: Contents, upload: tables.Upload, kind: str, choices: Mapping[str, Any]) -> Reading:
     reading = Reading(upload, kind, choices, members=tuple(choices.get("members", ())))
+    given = {name: choices[name] for name in _NAMED if choices.get(name)}
+    given |= {name: True for name in _TICKED if choices.get(name)}
     with wording.notices(study.root) as notices:
         try:
             layout = tables.Layout(
                 agent=[choices.get("agent", ""), choices.get("surname", "")],
                 outcome=[choices.get("outcome", ""), choices.get("second_outcome", "")],
                 members=reading.members,
-                **{name: choices[name] for name in _NAMED if choices.get(name)},
-                **{name: True for name in _TICKED if choices.get(name)},
+                **given,
             )
             _look(reading, layout)
             (_read_people if kind == "people" else _read_rounds)(study, reading, layout)

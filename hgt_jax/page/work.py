@@ -75,7 +75,8 @@ def prepare(progress: Progress, question: Question) -> None:
             # Made-up marks compile the model for this class, while the real ones are typed.
             results = results.assign(outcome=np.random.default_rng(0).normal(size=len(results)))
             task = "task" if "task" in results else None
-            study = Study(results, list(study.agents), task=task, singles=True)
+            effort = question.study.get("effort", 1.0)
+            study = Study(results, list(study.agents), task=task, singles=True, effort=effort)
             with _rehearsing:
                 study.fit()
         # Each size of team has compiled code of its own, and a move makes a team larger.

@@ -79,7 +79,14 @@ def check_that_the_command_continues(served, capsys):
     assert list(map(len, tables.members_of(table))) == [4] * 7
 
 
-def test_three_rounds_by_mouse_and_then_the_command(page, served, capsys):
+@pytest.fixture
+def brief(page, served):
+    """Short chains, which are enough here."""
+    (served.folder / "study.toml").write_text("effort = 0.3\n")
+    page.reload()
+
+
+def test_three_rounds_by_mouse_and_then_the_command(page, served, brief, capsys):
     page.get_by_label("Paste names").fill(CLASS)
     button(page, "Use this list").click()
     page.get_by_text("Rules", exact=True).click()
@@ -117,12 +124,12 @@ def test_three_rounds_by_mouse_and_then_the_command(page, served, capsys):
 
     link(page, "Findings").click()
     expect(page.get_by_role("heading", name="Who has worked with whom")).to_be_visible()
-    expect(page.get_by_role("heading", name="What has been learned")).to_be_visible()
+    expect(page.locator("#findings")).to_contain_text("likely range")
     check_access(page)
     check_that_the_command_continues(served, capsys)
 
 
-def test_three_rounds_by_keyboard_and_then_the_command(page, served, capsys):
+def test_three_rounds_by_keyboard_and_then_the_command(page, served, brief, capsys):
     expect(page.get_by_label("Paste names")).to_be_focused()
     page.keyboard.insert_text("\n".join(PEOPLE))
     press(page, button(page, "Use this list"))

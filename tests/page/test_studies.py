@@ -2,12 +2,13 @@
 
 import io
 import re
+import shutil
 import tomllib
 
 import pandas as pd
 import pytest
 
-from hgt_jax import InputError, Study
+from hgt_jax import InputError, Study, tables
 from hgt_jax.cli import main
 from hgt_jax.messages import Message, Option
 from hgt_jax.options import catalogue, read_options
@@ -155,6 +156,20 @@ def test_a_folder_of_the_command_opens_as_it_is(served, tab, options):
     tab.put_teams(2, [["007", "Cy"], ["Bo", "Di"]])
     assert study_in(served).results["agent_b"].tolist() == ["Bo", "Di", "Cy", "Di"]
     assert served.files()["study.toml"].decode().startswith(options or "#")
+
+
+def test_the_files_that_the_release_wrote_open_whole(served, tab, pytestconfig):
+    for path in (pytestconfig.rootpath / "tests" / "release" / "files").glob("*.*"):
+        shutil.copy(path, served.folder)
+    before, results = served.files(), study_in(served).results
+    numbers = range(1, results["batch"].nunique() + 1)
+    shown = [team["members"] for number in numbers for team in tab.start(number)["teams"]]
+    assert shown == tables.members_of(results) and served.files() == before
+
+    outcomes = [team["cells"]["outcome"] for team in tab.start(1)["teams"]]
+    tab.put_outcomes(1, ["", *outcomes[1:]])
+    results.loc[0, "outcome"] = None
+    pd.testing.assert_frame_equal(study_in(served).results, results)
 
 
 def test_a_file_of_many_rounds_is_split_when_one_is_corrected(served, tab):

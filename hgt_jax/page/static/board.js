@@ -71,12 +71,14 @@ const allOf = (check, kind) => [
 ];
 
 /** The newest sentence of this kind, for the line above the teams. */
-function headline(check, earlier, kind, opening) {
+function headline(check, earlier, kind, verb) {
   const all = allOf(check, kind);
   const former = new Set(earlier ? allOf(earlier, kind) : []);
   const newest = all.find((sentence) => !former.has(sentence)) ?? all[0];
   const more = all.length > 1 ? ` (and ${all.length - 1} more)` : "";
-  return newest && element("span", `${opening}${more}: ${newest}`, `headline ${kind}`);
+  const place = check.teams.findIndex((team) => team[kind].includes(newest));
+  const who = place < 0 ? "This round" : `Team ${place + 1}`;
+  return newest && element("span", `${who} ${verb} a rule${more}: ${newest}`, `headline ${kind}`);
 }
 
 /** Show a check of the teams. With an earlier one, also show what has changed since. */
@@ -97,8 +99,8 @@ export function annotate(check, earlier) {
   // A caution that belongs to no team only states how a balance came out.
   const ofTeams = (each) => each && { ...each, cautions: [] };
   $("#verdict").replaceChildren(
-    headline(check, earlier, "problems", "Breaks a rule") ??
-      headline(ofTeams(check), ofTeams(earlier), "cautions", "Falls short of a rule") ??
+    headline(check, earlier, "problems", "breaks") ??
+      headline(ofTeams(check), ofTeams(earlier), "cautions", "falls short of") ??
       element("span", check.verdict, "headline"),
     check.text && ` ${check.text}`,
     difference(check.expected, earlier?.expected, check.format),

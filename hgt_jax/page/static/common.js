@@ -54,18 +54,18 @@ export function change(method, address, body) {
   $("#saved").textContent = "Saving…";
   const saving = saves
     .then(() => ask(method, address, body))
+    .finally(() => (savesUnderWay -= 1))
     .then(noteSaved, (error) => {
       $("#saved").textContent = "Not saved";
       throw error;
-    })
-    .finally(() => (savesUnderWay -= 1));
+    });
   saves = saving.catch(() => {});
   return saving;
 }
 
 export function noteSaved(answer) {
   page.version = answer.version;
-  $("#saved").textContent = "Saved";
+  if (!savesUnderWay) $("#saved").textContent = "Saved";
   hideTrouble();
   if (answer.news?.length) showNews(answer.news);
   return answer;
@@ -132,7 +132,8 @@ document.addEventListener("click", async (event) => {
   if (link && savesUnderWay) {
     // The next screen must show what is being saved, and a failure must be seen.
     event.preventDefault();
-    while (savesUnderWay) await saves;
+    do await saves;
+    while (savesUnderWay);
     if ($("#trouble").hidden) link.click();
   }
 });

@@ -6,7 +6,9 @@ const board = $(".board");
 let held = null;
 
 export const say = (text) => ($("#said").textContent = text);
-export const personNamed = (name) => $$(".person").find((each) => each.dataset.name === name);
+
+// A seat needs its place as well as its name, since a study may put one person in several teams.
+const seatOf = (person) => ({ name: person.dataset.name, place: person.closest(".team").dataset.place });
 
 function pickUp(person) {
   held = person;
@@ -36,18 +38,19 @@ function neighbour(from, key) {
   return next && (stops(next)[stops(team).indexOf(from)] ?? stops(next).at(-1));
 }
 
-/** `swap` is given two names; `move` a name and a team's index, "new" or "out". */
+/** `swap` is given two seats; `move` a seat and a place: a team's index, "new" or "out". */
 export function allowMoves({ swap, move }) {
   function putDown(target) {
-    const { name } = held.dataset;
-    const other = target.closest(".person")?.dataset.name;
-    const team = target.closest(".team");
-    const isElsewhere = team && !team.classList.contains("source");
+    const from = seatOf(held);
+    const other = target.closest(".person");
+    const to = other && other !== held ? seatOf(other) : null;
+    const { place } = target.closest(".team")?.dataset ?? from;
     letGo();
-    if (other && other !== name) swap(name, other);
-    else if (isElsewhere) move(name, team.dataset.place);
+    if (to) swap(from, to);
+    else if (place !== from.place) move(from, place);
     else say("Nobody was moved.");
-    personNamed(name)?.focus();
+    const seats = $$(".person").filter((each) => each.dataset.name === from.name);
+    (seats.find((each) => seatOf(each).place === place) ?? seats[0])?.focus();
   }
 
   board.addEventListener("click", ({ target }) => {

@@ -94,8 +94,10 @@ function undo() {
   if (!past.length && document.activeElement === $("#undo")) $("#find").focus();
 }
 
-function takeOut({ teams }, name) {
-  for (const team of teams) team.members = team.members.filter((member) => member !== name);
+const isIn = (name, place) => state.teams[place]?.members.includes(name);
+
+function takeOut(team, name) {
+  team.members = team.members.filter((member) => member !== name);
 }
 
 /** The settings rest while teams are made from them. */
@@ -130,15 +132,22 @@ async function drawTeams(begin) {
 
 allowMoves({
   swap(one, other) {
-    const swapped = (name) => (name === one ? other : name === other ? one : name);
-    edit(({ teams }) => teams.forEach((team) => (team.members = team.members.map(swapped))));
-    say(`${one} and ${other} have swapped places.`);
+    const isWithin = one.place === other.place;
+    if (!isWithin && (isIn(one.name, other.place) || isIn(other.name, one.place))) return;
+    const swapped = (name) => (name === one.name ? other.name : name === other.name ? one.name : name);
+    edit(({ teams }) => {
+      for (const team of new Set([teams[one.place], teams[other.place]])) {
+        if (team) team.members = team.members.map(swapped);
+      }
+    });
+    say(`${one.name} and ${other.name} have swapped places.`);
   },
-  move(name, place) {
-    edit((next) => {
-      takeOut(next, name);
-      if (place === "new") next.teams.push({ members: [name], task: taskNames()[0] ?? "", cells: {} });
-      else next.teams[place]?.members.push(name);
+  move({ name, place: from }, to) {
+    if (isIn(name, to)) return;
+    edit(({ teams }) => {
+      if (teams[from]) takeOut(teams[from], name);
+      if (to === "new") teams.push({ members: [name], task: taskNames()[0] ?? "", cells: {} });
+      else teams[to]?.members.push(name);
     });
     say(`${name} has been moved.`);
   },
@@ -162,7 +171,7 @@ $("#absent").addEventListener("change", ({ target }) => {
   const { checked, value: name } = target;
   edit((next) => {
     next.absent = [...next.absent.filter((other) => other !== name), ...(checked ? [name] : [])];
-    if (checked) takeOut(next, name);
+    if (checked) next.teams.forEach((team) => takeOut(team, name));
   });
 });
 $("#teams").addEventListener("click", ({ target }) => {
