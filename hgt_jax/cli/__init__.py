@@ -14,7 +14,7 @@ from hgt_jax.errors import InputError
 from hgt_jax.messages import Message
 from hgt_jax.options import Options
 
-_ALLOCATIONS_PER_COLLECTION = 200_000
+_ALLOCATIONS_PER_COLLECTION = 2_000_000
 _HIGHEST_PORT = 65535
 
 
