@@ -106,8 +106,8 @@ def test_every_public_name_is_documented():
     names |= {field.name for field in dataclasses.fields(hgt_jax.Assumptions)}
     assert not names - code_words("api.md")
     assert {f.name for f in dataclasses.fields(hgt_jax.Scenario)} <= {
-        *code_words("commands.md"),
-        *re.findall(r"^(\w+) = ", read("commands.md"), re.MULTILINE),
+        *code_words("experiments.md"),
+        *re.findall(r"^(\w+) = ", read("experiments.md"), re.MULTILINE),
     }
 
 

@@ -14,8 +14,9 @@ import pandas as pd
 from hgt_jax import tables
 from hgt_jax.api import Study
 from hgt_jax.cli import printing
-from hgt_jax.cli.flags import flag
+from hgt_jax.cli.flags import as_flag
 from hgt_jax.errors import InputError
+from hgt_jax.messages import Option
 from hgt_jax.options import Options, catalogue
 from hgt_jax.progress import ticking
 
@@ -42,16 +43,18 @@ def run(command: str, options: Options) -> str:
 def _name_idle_options(options: Options) -> None:
     """Name those that describe a file which was not given."""
     given = options.values
+    lists_teams = len(options.files) > len(given.get("roster", ()))
     has_workbook = any(not path.lower().endswith(_NO_WORKBOOKS) for path in options.files)
     for lacking, is_there, names in (
         ("--output", "output" in given, ["force"]),
         ("results", given.get("results"), ["outcome", "batch", "grades", "average", "date_order"]),
+        ("a file of teams", lists_teams, ["agent_a", "agent_b", "members", "task", "team"]),
         ("--roster", given.keys() & {"roster", "team"}, ["agent"]),
         ("a workbook", has_workbook, ["sheet"]),
     ):
         for name in names:
             if given.get(name) and not is_there:
-                logger.warning(f"{flag(name)} has no effect without {lacking}.")
+                logger.warning(f"{as_flag(Option(name))} has no effect without {lacking}.")
 
 
 def _suggest(options: Options) -> str:

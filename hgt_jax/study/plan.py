@@ -12,6 +12,7 @@ import pandas as pd
 
 from hgt_jax.matching import Rules
 from hgt_jax.messages import Message, Option
+from hgt_jax.model import History
 from hgt_jax.study.conditions import Conditions
 from hgt_jax.study.intervals import ESTIMATES, intervals
 from hgt_jax.study.learner import Learner
@@ -46,7 +47,10 @@ class Plan:
             unnamed = "No work is listed for this batch, so teams are formed for an average task. "
             advice = "Fill in their tasks afterwards, or list the work with "
             logger.warning(Message(unnamed, advice, Option("tasks"), "."))
-        return cls(learner, request, make_rules(request, record, work, allowed), allowed)
+        rules = make_rules(request, record, work, allowed)
+        if request.size is None and rules.largest == 2:
+            _mention_larger_teams(record.history)
+        return cls(learner, request, rules, allowed)
 
     @functools.cached_property
     def conditions(self) -> Conditions | None:
@@ -78,3 +82,13 @@ class Plan:
         """Those who are present and in none of these teams."""
         resting = np.setdiff1d(np.flatnonzero(self.rules.high), members)
         return [self.learner.record.names[agent] for agent in resting]
+
+
+def _mention_larger_teams(history: History) -> None:
+    """Pairs are the default, which whoever has been forming larger teams may not expect."""
+    if history.only_pairs or not len(history):
+        return
+    usual = int(np.bincount(history.sizes[history.batch == history.batch[-1]]).argmax())
+    if usual > 2:
+        default = f"These are pairs, though the latest batch had teams of {usual}. For those, use "
+        logger.warning(Message(default, Option("size", usual), "."))

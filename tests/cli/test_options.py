@@ -79,6 +79,7 @@ def test_a_flag_takes_the_place_of_a_key_that_settles_the_same_matter(hgt, write
         ("--keep-roles", "--keep-roles has no effect without --ordered"),
         ("--no-repeat --no-repeat-within 2", "--no-repeat-within has no effect"),
         ("--outcome mark", "--outcome has no effect"),
+        ("--member third", "--member has no effect"),
         ("--sheet Autumn", "--sheet has no effect"),
         ("--config s.toml", "has no use for reps"),
         ("--config s.toml --absent Kit --absent Lu", "--absent on the command line replaces Ida"),

@@ -169,6 +169,12 @@ def test_bad_rules_are_named(rules, message):
         Study(roster=NAMES).ask(**rules)
 
 
+def test_pairs_after_larger_teams_come_with_a_notice(caplog):
+    study = Study(roster=NAMES)
+    assert sizes(study.tell(study.ask(size=7)).ask()) == [2] * 7
+    assert "`size=7`" in caplog.text
+
+
 def test_a_graph_holds_only_pairs():
     with pytest.raises(InputError, match="use `ask`"):
         Study(roster=NAMES).ask_graph(size=3)
