@@ -85,10 +85,13 @@ class Request:
             return (len({row[column] for row in self.roster.values()}),) * 2
         return ends(self.last("--size", "2"))
 
-    @property
-    def leftover(self):
+    def left_over(self, how):
+        """How many no team of the size has room for, if this is what becomes of them."""
+        (low, high), count = self.size, len(self.present)
         sits_out = self.size == (2, 2) or self.all("--side-column")
-        return self.last("--leftover", "sit-out" if sits_out else "join")
+        if how != self.last("--leftover", "sit-out" if sits_out else "join"):
+            return 0
+        return max(count - count // low * high, 0)
 
 
 def who_takes_part(request, teams):
@@ -97,7 +100,7 @@ def who_takes_part(request, teams):
     yield from (f"{t.members} has one twice" for t in teams if len({*t.members}) < len(t.members))
     if len({(frozenset(team.members), team.task) for team in teams}) < len(teams):
         yield "a team is made twice"
-    spare = len(request.present) % request.size[0] if request.leftover == "sit-out" else 0
+    spare = request.left_over("sit-out")
     for name in sorted(request.present):
         stated = request.roster[name].get("load") or request.last("--load")
         low, high = ends(stated or "1")
@@ -112,7 +115,7 @@ def who_takes_part(request, teams):
 
 def sizes(request, teams):
     own = {row["task"]: row.get("size") for path in request.all("--tasks") for row in read(path)}
-    spare = len(request.present) % request.size[0] if request.leftover == "join" else 0
+    spare = request.left_over("join")
     for team in teams:
         low, high = ends(own[team.task]) if own.get(team.task) else request.size
         if len(team.members) == high + 1 and spare:

@@ -139,9 +139,7 @@ def check_predict(world, line):
     parts = list(map(world.parts, teams, tasks, hours))
     truth = np.array([list(part.values()) for part in parts])
     sizes = np.linalg.lstsq(np.column_stack([truth, np.ones(len(teams))]), found)[0][:-1]
-    assert dict(zip(parts[0], sizes, strict=True)) == pytest.approx(
-        dict.fromkeys(parts[0], 1), abs=0.35
-    )
+    assert np.abs(sizes - 1).max() < 0.35, dict(zip(parts[0], sizes.round(2), strict=True))
     for rows in (slice(len(known)), slice(len(known), None))[: 1 + bool(new)]:
         assert np.sqrt(np.mean((found - truth.sum(1))[rows] ** 2)) < 0.4
 

@@ -6,6 +6,7 @@ and each model option on the command line adds the part that only it can learn.
 """
 
 import itertools
+import operator
 import statistics
 import string
 from pathlib import Path
@@ -78,19 +79,19 @@ class World:
         """What makes up a team's value today, by the option that is needed to learn it."""
         members = [self._hidden[name] for name in team]
 
-        def total(column):
-            return sum(member[column] for member in members)
+        mates = list(itertools.combinations(members, 2))
 
-        def fit(column):
-            return statistics.fmean(
-                a[column] * b[column] for a, b in itertools.combinations(members, 2)
-            )
+        def total(column):  # as in a team of the least size, so that size itself does not matter
+            return self.sizes[0] * statistics.fmean(member[column] for member in members)
+
+        def fit(column, join=operator.mul):
+            return statistics.fmean(join(a[column], b[column]) for a, b in mates)
 
         parts = {
-            "--types": fit("kind") + 0.4 * total("kind") / len(team),
+            "--types": fit("kind") + 0.4 * total("kind") / self.sizes[0],
             "--effects": 0.4 * total("level"),
             "--traits": 0.7 * fit("trait"),
-            "--ordered": 0.5 * (members[0]["kind"] - members[1]["kind"]),
+            "--ordered": 0.5 * fit("kind", operator.sub),
             "--agent-covariate": 0.3 * total("age"),
             "--covariate": 0.6 * hours,
             "--tasks": TASKS.get(task, 0.0),
@@ -142,7 +143,7 @@ class World:
 
     def _plant(self):
         seated = self.roster[self.roster["team"] >= 0].drop("Away", errors="ignore")
-        if self.option("--leftover") == "sit-out":
+        if self.option("--leftover") == "sit-out" and len(self.sizes) == 1:
             seated = seated.drop("Odd")
         teams = [tuple(group.index) for _, group in seated.groupby("team")]
         if self.option("--load") == "0:1":

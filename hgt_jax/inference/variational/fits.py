@@ -30,6 +30,7 @@ _MOST_TYPES = 12  # unless the user gives a range
 _PATIENCE = 2  # numbers of types tried beyond the best
 _DRAWN_NUMBERS, _LEAST_DRAWS, _MOST_DRAWS = 3e6, 32, 400  # draws × agents, and its bounds
 _MANY_SEATS = 250_000  # rows × places, beyond which the stand-in alone chooses the number of types
+_FEW_TRAITS = 3  # up to which all their weights may well start with the wrong sign
 _TYPES_PER_PROGRAM = 4  # room for a few more types than needed lets several share one compilation
 
 
@@ -178,6 +179,7 @@ def _gradient_fitter(
     key = key_from(job.rng)  # one for all sizes, so that their ELBOs share their noise
     _, most = job.assumptions.type_range(_MOST_TYPES)
     order, is_large = job.rng.permutation(len(data.members)), job.history.members.size > _MANY_SEATS
+    signs = (1, -1) if 0 < (job.assumptions.traits or 0) <= _FEW_TRAITS else (1,)
 
     def fit(size: int) -> _Fit:
         model = job.model(size if is_large else min(most, size + -size % _TYPES_PER_PROGRAM))
@@ -185,16 +187,9 @@ def _gradient_fitter(
         prior = job.prior(model, data)._replace(active=active)
         logits = np.full(np.shape(prior.hints), IMPOSSIBLE)
         logits[:, :size] = np.log(start_with(size).probabilities + 1e-3)
-        found = run_once(
-            gradient.gradient_em,
-            model,
-            key,
-            data,
-            order,
-            prior,
-            logits + prior.hints,
-            long_running=is_large,
-        )
+        start = (gradient.gradient_em, model, key, data, order, prior, logits + prior.hints)
+        climbs = [run_once(*start, np.float32(sign), long_running=is_large) for sign in signs]
+        found = max(climbs, key=lambda climbed: np.nan_to_num(climbed.elbo, nan=-np.inf))
         probabilities = np.exp(np.asarray(found.parameters["type_logits"]))
 
         def draw(count: int) -> Draw:

@@ -14,6 +14,7 @@ from hgt_jax.model import BlockModel, Data, PairELBO, Prior
 from hgt_jax.model.elbo import type_evidence
 from hgt_jax.model.prior import IMPOSSIBLE
 from hgt_jax.model.teams import Teams, with_resemblance
+from hgt_jax.model.terms import Traits
 
 _ROUNDS = 200  # of one E-step and a few gradient steps
 _GRADIENT_STEPS = 4
@@ -58,10 +59,12 @@ def gradient_em(
     order: Int[Array, " rows"],
     prior: Prior,
     type_logits: Array,
+    sign: Float[Array, ""] | float = 1.0,
 ) -> GradientFit:
     """Alternate Adam on the guide's Normals with natural-gradient steps on its Categoricals.
 
-    On large data, each step sees a minibatch: the next rows in this `order`.
+    On large data, each step sees a minibatch: the next rows in this `order`. A `sign` of -1 starts
+    the traits' weights on the other side of zero, which they seldom cross.
     """
     start_key, run_key, end_key = jax.random.split(key, 3)
     data = with_resemblance(data, prior)
@@ -110,6 +113,8 @@ def gradient_em(
         _first_normals(model, start_key, first, model.teams(data, prior)),
         _as_draw(first, prior),
     )
+    for name in normals.keys() & {f"{Traits.name}_loc"}:
+        normals[name] = sign * jnp.copysign(jnp.abs(normals[name]).clip(_NUDGE), normals[name])
     carry = (normals, optimizer.init(normals), type_logits)
     (normals, _, logits), trace = jax.lax.scan(round_, carry, jnp.arange(_ROUNDS))
     parameters = normals | {"type_logits": jax.nn.log_softmax(logits)}
