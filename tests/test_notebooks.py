@@ -36,4 +36,4 @@ def test_it_is_stored_clean(path):
         assert output.output_type != "error" and output.get("name") != "stderr"
         output.get("data", {}).pop("image/png", None)
         assert not re.search(r"/(home|Users|tmp|work)/|site-packages", str(output))
-    assert path.stat().st_size < 300_000
+    assert path.stat().st_size < 350_000

@@ -92,6 +92,10 @@ class BlockModel:
 
         Returns:
             The data and the prior.
+
+        >>> data, prior = BlockModel("bernoulli", 2).arguments(History.of([0, 1], [1, 2], [1, 0]))
+        >>> data.members.shape
+        (2, 2)
         """
         data = Data.of(history.known())
         return data, make_prior(self.family, self.cells, data)

@@ -189,15 +189,39 @@ class History:
         return pairs[rows, which], rows
 
     def loads(self) -> Int[np.ndarray, " agents"]:
-        """The number of rows of each agent."""
+        """How often each agent took part.
+
+        Returns:
+            Each agent's number of rows.
+
+        >>> History.of_teams([[0, 1, 2], [0, 1]]).loads().tolist()
+        [2, 2, 1]
+        """
         return np.bincount(self.members.ravel() - NOBODY, minlength=self.n_agents + 1)[1:]
 
     def select(self, rows: Any) -> History:
-        """These rows, given as a mask, a slice or their numbers."""
+        """Some of the rows.
+
+        Args:
+            rows: A mask, a slice or the rows' numbers.
+
+        Returns:
+            A history of those rows, with the same agents and tasks.
+
+        >>> History.of([0, 1], [1, 2]).select([1]).pairs.tolist()
+        [[1, 2]]
+        """
         return dataclasses.replace(self, **{f: getattr(self, f)[rows] for f in _ROW_FIELDS})
 
     def known(self) -> History:
-        """The rows that have an outcome."""
+        """Leave out the teams that still wait for an outcome.
+
+        Returns:
+            A history of the other rows.
+
+        >>> len(History.of([0, 1], [1, 2], [0.5, np.nan]).known())
+        1
+        """
         pending = np.isnan(self.outcome)
         return self.select(~pending) if pending.any() else self
 
@@ -219,7 +243,17 @@ class History:
         return dataclasses.replace(self, members=widen(self.members, places))
 
     def extend(self, later: History) -> History:
-        """These rows, then those of `later`, which may bring new agents, tasks and sizes."""
+        """Join two histories.
+
+        Args:
+            later: Further rows, which may bring new agents, tasks and sizes.
+
+        Returns:
+            A history of these rows, then those.
+
+        >>> History.of([0], [1]).extend(History.of_teams([[1, 2, 3]])).sizes.tolist()
+        [2, 3]
+        """
         places = max(self.members.shape[1], later.members.shape[1])
         both = self.with_places(places), later.with_places(places)
         joined: dict[str, Any] = {
