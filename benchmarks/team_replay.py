@@ -9,6 +9,7 @@ import pandas as pd
 
 from benchmarks.common import parser_for, run_parts, with_error
 from hgt_jax import Study
+from hgt_jax.policies import Pooled
 
 # For each file: how it is read, and the rules of a batch.
 RECORDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
@@ -25,8 +26,10 @@ def shares(name: str, options: argparse.Namespace) -> pd.DataFrame:
     if "task" in table:
         rules = rules | {"tasks": dict.fromkeys(table["task"], _TEAMS_PER_TASK)}
     batches, reps = (3, 2) if options.quick else (10, options.reps)
+    policies: dict[str, Any] = {"pooled": "pooled", "random": "random"}
+    policies |= {f"optimism {each}": Pooled(optimism=each) for each in options.optimism}
     found = Study(table, seed=options.seed, **reading).replay(
-        ["pooled", "random"], batches=batches, reps=reps, progress=True, **rules
+        policies, batches=batches, reps=reps, progress=True, **rules
     )
     return found.groupby("policy", sort=False)["share"].agg(with_error, digits=3).reset_index()
 
@@ -36,6 +39,7 @@ if __name__ == "__main__":
     parser = parser_for(__doc__, PARTS)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="their folder")
     parser.add_argument("--reps", type=int, default=20, help="of each replay")
+    parser.add_argument("--optimism", type=float, nargs="*", default=[], help="also try these")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--quick", action="store_true", help="two short runs, to try it out")
     run_parts(parser, PARTS)

@@ -19,8 +19,8 @@ from hgt_jax.policies import Lesson, Policy, Round
 _CHOOSING, _OBSERVING, _LEARNING = range(3)
 
 
-class World(Protocol):
-    """Where outcomes come from."""
+class Environment(Protocol):
+    """Where outcomes come from: a simulated world, or a record."""
 
     @property
     def batches(self) -> int: ...
@@ -34,7 +34,7 @@ class World(Protocol):
     def observe(self, rng: np.random.Generator, teams: Matching, batch: int) -> History:
         """The outcomes of these teams."""
 
-    def measure(self, run: "Run") -> Sequence[float]:
+    def measure(self, run: "Run") -> np.ndarray:
         """How well the run did in its latest batch."""
 
 
@@ -42,7 +42,7 @@ class Run(NamedTuple):
     """One policy in one world, after `batch` batches."""
 
     policy: Policy
-    world: World
+    world: Environment
     seed: tuple[int, ...]
     history: History
     batch: int = 0
@@ -53,7 +53,7 @@ class Run(NamedTuple):
         return np.random.default_rng([*self.seed, self.batch + 1, purpose])
 
 
-def init(policy: Policy, world: World, seed: Sequence[int]) -> Run:
+def init(policy: Policy, world: Environment, seed: Sequence[int]) -> Run:
     """A run before its first batch."""
     return Run(policy, world, tuple(seed), world.blank())
 
@@ -87,7 +87,7 @@ def play(
     """Each run's measures, a row per batch. Some runs match while others wait for their fits."""
 
     def play_together(group: Sequence[Run]) -> list[np.ndarray]:
-        rows: list[list[Sequence[float]]] = [[] for _ in group]
+        rows: list[list[np.ndarray]] = [[] for _ in group]
         for index, run in run_batches(group, always_learn=always_learn):
             rows[index].append(run.world.measure(run))
             after_batch()

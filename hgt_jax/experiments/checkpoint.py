@@ -42,7 +42,7 @@ def load(folder: str | os.PathLike[str]) -> dict[str, np.ndarray]:
 def save(folder: str | os.PathLike[str], process: int, finished: Mapping[str, np.ndarray]) -> None:
     """Append these runs to this process's file."""
     records = (
-        {"format": FORMAT, "run": run, "metrics": np.where(np.isnan(rows), None, rows).tolist()}
+        {"format": FORMAT, "run": run, "metrics": np.ma.masked_invalid(rows).tolist()}
         for run, rows in finished.items()
     )
     with (Path(folder) / f"runs-{process}.jsonl").open("a", encoding="utf-8") as file:

@@ -52,7 +52,8 @@ def _describe_policy(policy: Policy) -> Any:
         if field.name not in _OF_ALL_ASSUMPTIONS:
             text = text.replace(f", {field.name}={field.default!r}", "")
     constants = _constants_of(type(policy))
-    shows_all = type(policy).__repr__.__dict__.get("__wrapped__") and _is_shown(policy)
+    is_generated = hasattr(type(policy).__repr__, "__wrapped__")  # by `dataclass`
+    shows_all = is_generated and _is_shown(policy)
     return text if shows_all and not constants else [text, _state(policy), _state(constants)]
 
 
@@ -71,7 +72,7 @@ def _is_shown(value: Any) -> bool:
 
 def _constants_of(kind: type) -> dict[str, Any]:
     """What a user's own classes hold, and what their methods take from an enclosing function."""
-    found = {}
+    found: dict[str, Any] = {}
     fields = {field.name for field in dataclasses.fields(kind)}
     for own in kind.__mro__:
         if own.__module__.partition(".")[0] == "hgt_jax":

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from hgt_jax.devices import lanes, side_by_side
-from hgt_jax.experiments.repetition import Design, Record, Seats, Setting, repetitions
+from hgt_jax.experiments.repetition import Conditions, Design, Seats, Tally, repetitions
 from hgt_jax.experiments.scenarios import Scenario
 from hgt_jax.experiments.simulated import Cast, metrics
 from hgt_jax.inference.assumptions import Assumptions
@@ -54,16 +54,18 @@ def play_on_device(
     after_batches: Callable[[int], object],
 ) -> list[np.ndarray | None]:
     """Each repetition's metrics by batch, or None where a matching was not proved optimal."""
-    setting = _setting(scenario, policy)
+    conditions = _conditions(scenario, policy)
     per_call = _PER_CALL_ON_A_CPU if jax.default_backend() == "cpu" else 1
 
     def play_together(seeds: Sequence[tuple[int, int]]) -> list[np.ndarray | None]:
         seats = (_seats(scenario, part, per_call) for part in _parts(seeds, per_call))
-        calls = [(design, (setting, each)) for each in seats]
-        record = Record(*map(np.concatenate, zip(*side_by_side(repetitions, calls), strict=True)))
-        proved = record.proved.all(axis=1)[: len(seeds)]
+        calls = [(design, (conditions, each)) for each in seats]
+        tally = jax.tree.map(
+            lambda *parts: np.concatenate(parts), *side_by_side(repetitions, calls)
+        )
+        proved = tally.proved.all(axis=1)[: len(seeds)]
         after_batches(scenario.batches * int(proved.sum()))
-        measured = zip(_measure(design, scenario, record), proved, strict=False)
+        measured = zip(_measure(design, scenario, tally), proved, strict=False)
         return [rows if is_proved else None for rows, is_proved in measured]
 
     groups = overlapped(play_together, _parts(seeds, per_call * lanes()))
@@ -75,7 +77,7 @@ def _assumes_just(policy: Policy, told: Assumptions) -> bool:
     return all(np.array_equal(getattr(policy.assumptions, n), getattr(told, n)) for n in names)
 
 
-def _setting(scenario: Scenario, policy: Policy) -> Setting:
+def _conditions(scenario: Scenario, policy: Policy) -> Conditions:
     theta, shares = np.array(scenario.theta), np.array(scenario.shares)
     truth: dict[str, Any] = scenario.other_parameters()
     # The host takes its units from the first batch, which has about this mean and variance.
@@ -87,7 +89,7 @@ def _setting(scenario: Scenario, policy: Policy) -> Setting:
         truth["precision"] *= units.spread**2
     trials: Any = float(scenario.trials)
     limits = Limits(scenario.pairs, scenario.load[0], scenario.load[1])
-    return Setting(truth, trials, limits, getattr(policy, "exploration", Exploration()))
+    return Conditions(truth, trials, limits, getattr(policy, "exploration", Exploration()))
 
 
 def _seats(scenario: Scenario, seeds: Sequence[tuple[int, int]], count: int) -> Seats:
@@ -104,11 +106,11 @@ def _seats(scenario: Scenario, seeds: Sequence[tuple[int, int]], count: int) -> 
     return Seats(*arrays)
 
 
-def _measure(design: Design, scenario: Scenario, record: Record) -> np.ndarray:
+def _measure(design: Design, scenario: Scenario, tally: Tally) -> np.ndarray:
     theta = np.array(scenario.theta)
-    oracle = np.sum(record.oracle * np.maximum(theta, theta.T), axis=(2, 3))
-    false_labels = np.where(design.learns, record.false_labels / scenario.agents, np.nan)
-    return metrics(scenario, oracle, np.sum(record.chosen * theta, axis=(2, 3)), false_labels)
+    oracle = np.sum(tally.oracle * np.maximum(theta, theta.T), axis=(2, 3))
+    false_labels = np.where(design.learns, tally.false_labels / scenario.agents, np.nan)
+    return metrics(scenario, oracle, np.sum(tally.chosen * theta, axis=(2, 3)), false_labels)
 
 
 def _parts(items: Sequence[Any], size: int) -> list[Sequence[Any]]:

@@ -30,7 +30,7 @@ class Design(NamedTuple):
     explores: int = 0  # random batches that are fitted as one, and the last to be learned from
 
 
-class Setting(NamedTuple):
+class Conditions(NamedTuple):
     """What all repetitions of one scenario and policy share."""
 
     truth: dict[str, Array]  # the family's parameters in standard units; theta is a matrix
@@ -47,7 +47,7 @@ class Seats(NamedTuple):
     hired: Bool[Array, "batches agents"]
 
 
-class Record(NamedTuple):
+class Tally(NamedTuple):
     """A repetition's batches. Counts are whole, so the host can value them without rounding."""
 
     oracle: Int[Array, "batches types types"]  # the best pairs, by their true types
@@ -62,12 +62,12 @@ class _State(NamedTuple):
     explored: Outcomes | None
 
 
-def repetitions(design: Design, setting: Setting, seats: Seats) -> Record:
+def repetitions(design: Design, conditions: Conditions, seats: Seats) -> Tally:
     """Many repetitions one after another, which saves a CPU the cost of a call for each."""
-    return jax.lax.map(lambda each: repetition(design, setting, each), seats)
+    return jax.lax.map(lambda each: repetition(design, conditions, each), seats)
 
 
-def repetition(design: Design, setting: Setting, seats: Seats) -> Record:
+def repetition(design: Design, conditions: Conditions, seats: Seats) -> Tally:
     """Play every batch, starting with no knowledge."""
     model, (batches, agents) = design.model, seats.types.shape
     # On a CPU, Philox is quicker to compile and to run. JAX draws counts only with Threefry.
@@ -75,28 +75,28 @@ def repetition(design: Design, setting: Setting, seats: Seats) -> Record:
     key = jax.random.wrap_key_data(seats.key, impl=generator)
     flat = jax.tree.map(jnp.asarray, SignalBeliefs.prior(agents, model.types))
 
-    def play(state: _State, batch: tuple[Array, ...]) -> tuple[_State, Record]:
+    def play(state: _State, batch: tuple[Array, ...]) -> tuple[_State, Tally]:
         number, types, hired = batch
-        keys = jax.random.split(jax.random.fold_in(key, number), 4)
+        to_weigh, to_pair, to_observe, to_fit = jax.random.split(jax.random.fold_in(key, number), 4)
         log_types = jnp.where(hired[:, None], flat.log_types, state.beliefs.log_types)
         state = state._replace(beliefs=state.beliefs._replace(log_types=log_types))
 
         informed = design.learns & (number >= max(design.explores, 1))
-        believed, theta = _weights(keys[0], model, setting, state, informed)
+        believed, theta = _weights(to_weigh, model, conditions, state, informed)
         # The policy's program and the oracle's go through one copy of the solver.
         (counts, oracle), proved = jax.lax.map(
-            lambda program: _best_counts(*program, setting.limits),
-            (jnp.stack([theta, setting.truth["theta"]]), jnp.stack([believed, types])),
+            lambda program: _best_counts(conditions.limits, *program),
+            (jnp.stack([theta, conditions.truth["theta"]]), jnp.stack([believed, types])),
         )
-        pairs = _in_roles(keys[1], model, theta, believed, counts)
+        pairs = _in_roles(to_pair, model, theta, believed, counts)
         if design.learns:
-            seen = _observe(keys[2], model, setting, types, pairs)
-            state = _learn(keys[3], design, state, seen, number)
+            seen = _observe(to_observe, model, conditions, types, pairs)
+            state = _learn(to_fit, design, state, seen, number)
 
         members = jax.nn.one_hot(types, model.types)
         chosen = jnp.matmul(members.T, pairs @ members, precision="highest").astype(int)
         false = _false_labels(members, state.beliefs.log_types.argmax(axis=1))
-        return state, Record(jnp.triu(oracle), chosen, false, proved.all())
+        return state, Tally(jnp.triu(oracle), chosen, false, proved.all())
 
     nothing = Outcomes.none(model, agents) if design.explores else None
     inputs = jnp.arange(batches), seats.types.astype(int), seats.hired
@@ -104,7 +104,7 @@ def repetition(design: Design, setting: Setting, seats: Seats) -> Record:
 
 
 def _weights(
-    key: PRNGKeyArray, model: BlockModel, setting: Setting, state: _State, informed: Array
+    key: PRNGKeyArray, model: BlockModel, conditions: Conditions, state: _State, informed: Array
 ) -> tuple[Int[Array, " agents"], Float[Array, "types types"]]:
     """Each agent's type and each two types' weight. With one type for all, pairs are random."""
     type_key, theta_key = jax.random.split(key)
@@ -113,10 +113,10 @@ def _weights(
     variance = square - centre**2
     typical: Any = centre, jnp.sqrt(jnp.where(variance > 1e-6 * square, variance, 1))
     mean, sd = state.beliefs.theta(Units(*typical))
-    theta = setting.exploration.theta(mean, sd, normal)
+    theta = conditions.exploration.theta(mean, sd, normal)
 
     probabilities = jnp.exp(state.beliefs.log_types)
-    types = setting.exploration.types(
+    types = conditions.exploration.types(
         probabilities, jax.random.uniform(type_key, probabilities.shape[:1])
     )
     # Types with the same weights count as one, so that their agents get mixed.
@@ -126,7 +126,7 @@ def _weights(
     return informed * first_alike[types], theta
 
 
-def _best_counts(theta: Array, types: Array, limits: Limits) -> tuple[Array, Array]:
+def _best_counts(limits: Limits, theta: Array, types: Array) -> tuple[Array, Array]:
     sizes = jnp.sum(types[:, None] == np.arange(len(theta)), axis=0)
     return best_counts(jnp.maximum(theta, theta.T), sizes, limits)
 
@@ -145,12 +145,12 @@ def _in_roles(
 
 
 def _observe(
-    key: PRNGKeyArray, model: BlockModel, setting: Setting, types: Array, pairs: Adjacency
+    key: PRNGKeyArray, model: BlockModel, conditions: Conditions, types: Array, pairs: Adjacency
 ) -> Outcomes:
     """Draw an outcome for every two agents, and keep those of the pairs."""
-    truth = setting.truth | {"theta": setting.truth["theta"][types][:, types]}
-    outcome = model.family.distribution(truth, setting.trials).sample(key) * 1.0
-    return Outcomes.of(closed_form(model), pairs, outcome, setting.trials)
+    truth = conditions.truth | {"theta": conditions.truth["theta"][types][:, types]}
+    outcome = model.family.distribution(truth, conditions.trials).sample(key) * 1.0
+    return Outcomes.of(closed_form(model), pairs, outcome, conditions.trials)
 
 
 def _learn(

@@ -44,6 +44,8 @@ class Recorded:
         if record.n_tasks > 1 and not rules.tasks:
             rules = dataclasses.replace(rules, tasks=[Task(n) for n in range(record.n_tasks)])
         record = record.select(_are_permitted(record, rules))
+        places = max(np.nonzero(record.members != NOBODY)[1].max(initial=0) + 1, 2)
+        record = dataclasses.replace(record, members=record.members[:, :places])
         keys, rows, team_of_row = np.unique(
             fingerprints(record.members, record.task), return_index=True, return_inverse=True
         )
@@ -54,7 +56,7 @@ class Recorded:
 
     @property
     def typical(self) -> float:
-        """The mean of the permitted teams. Those that only someone left over can join are rare."""
+        """The mean of the permitted teams. Sizes that only leftovers make do not count."""
         usual = _have_their_size(self.teams, self.rules, give=0)
         return float(self.teams.outcome[usual if usual.any() else ~usual].mean())
 
@@ -88,13 +90,13 @@ class Recorded:
         rows = self.record.select(np.isin(self.team_of_row, self.find(teams.members, teams.task)))
         return dataclasses.replace(rows, batch=np.full(len(rows), batch, np.int32))
 
-    def measure(self, run: loop.Run) -> tuple[float, int]:
+    def measure(self, run: loop.Run) -> np.ndarray:
         """What the latest batch earned, and with how many teams."""
         earned = self.value(run.teams.members, run.teams.task)
-        return earned.sum(), len(earned)
+        return np.array([earned.sum(), len(earned)])
 
     def value(self, members: np.ndarray, task: np.ndarray | None) -> np.ndarray:
-        """The mean outcome of recorded teams. Any other counts as the typical one."""
+        """The mean outcome of recorded teams. Any other counts as the mean of all."""
         place = self.find(members, task)
         is_recorded = self.keys[place] == fingerprints(members, 0 if task is None else task)
         return np.where(is_recorded, self.teams.outcome[place], self.teams.outcome.mean())

@@ -1,5 +1,6 @@
 """A scenario's settings, checked and put into one form, so that equal scenarios compare equal."""
 
+import math
 import numbers
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -144,4 +145,4 @@ def _numbers(given: Any, complaint: str) -> np.ndarray:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < np.inf
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -179,4 +179,4 @@ def false_label_rate(truth: np.ndarray, labels: np.ndarray) -> float:
 @functools.lru_cache(maxsize=4096)
 def _best_by_types(theta: Any, ordered: bool, load: Any, pairs: int, *counts: int) -> float:
     weights = TypeWeights(np.repeat(np.arange(len(counts)), counts), np.array(theta))
-    return best_value(weights, Rules(sum(counts), *load, pairs), ordered)
+    return best_value(weights, Rules(sum(counts), load[0], load[1], pairs), ordered)

@@ -82,10 +82,10 @@ def simulate(
     entries = make_entries(loaded, policies, choose=choose, clip=clip, labels=labels, seed=seed)
     jobs = [_Job(entry, repetition) for entry in entries for repetition in range(int(reps))]
 
-    own, finished = jobs[jax.process_index() :: jax.process_count()], {}
+    own, finished = jobs[jax.process_index() :: jax.process_count()], dict[_Job, np.ndarray]()
     if checkpoint is not None:
         stored = checkpoints.load(checkpoint)
-        finished = {job: rows for job in own if _is_whole(job, rows := stored.get(job.name))}
+        finished = {job: stored[job.name] for job in own if _is_whole(job, stored.get(job.name))}
     left = [job for job in own if job not in finished]
     with progress_bar(sum(job.entry.scenario.batches for job in left), "batch", progress) as bar:
         for part in _chunks(left, chunk):

@@ -67,11 +67,11 @@ def covariates_of(
     """Each team's covariates: the mean of its rows among the candidates, or else of all rows."""
     if candidates is None or not candidates.covariates.size:
         return None
-    own_task, task = (0, 0) if task is None else (candidates.task, task)
+    own_task = 0 if task is None else candidates.task
     listed, team_of_row = np.unique(fingerprints(candidates.members, own_task), return_inverse=True)
     totals = np.column_stack([np.bincount(team_of_row, each) for each in candidates.covariates.T])
     means = totals / np.bincount(team_of_row)[:, None]
-    wanted = fingerprints(members, task)
+    wanted = fingerprints(members, 0 if task is None else task)
     place = np.minimum(np.searchsorted(listed, wanted), len(listed) - 1)
     return means[place] * (listed[place] == wanted)[:, None]  # covariates are centred on 0
 

@@ -70,10 +70,10 @@ def test_the_device_agrees_with_the_plain_loop(scenario, kind, settings, host_ru
 
 def test_only_a_run_that_is_not_proved_goes_to_the_host(host_runs, monkeypatch):
     def doubting_the_second(function, calls):
-        [record] = devices.side_by_side(function, calls)
-        proved = record.proved.copy()
+        [tally] = devices.side_by_side(function, calls)
+        proved = tally.proved.copy()
         proved[1, 3] = False
-        return [record._replace(proved=proved)]
+        return [tally._replace(proved=proved)]
 
     proved = simulate(K2, "hgt", reps=3)
     monkeypatch.setattr(on_device, "side_by_side", doubting_the_second)
@@ -101,8 +101,11 @@ def test_a_policy_with_assumptions_of_its_own_stays_in_the_loop(host_runs):
 
 @pytest.mark.parametrize("scenario", [K2, dataclasses.replace(ROLES, agents=120, pairs=480)])
 def test_a_repetition_lowers_for_cuda_with_no_call_to_the_host(scenario):
-    setting, seats = on_device._setting(scenario, HGT()), on_device._seats(scenario, [(0, 0)], 1)
+    conditions, seats = (
+        on_device._conditions(scenario, HGT()),
+        on_device._seats(scenario, [(0, 0)], 1),
+    )
     program = jax.jit(lambda *arrays: repetitions(Design(scenario.model), *arrays))
-    text = jax.export.export(program, platforms=["cuda"])(setting, seats).mlir_module()
+    text = jax.export.export(program, platforms=["cuda"])(conditions, seats).mlir_module()
     assert "stablehlo.while" in text
     assert not any(word in text for word in ("callback", "infeed", "outfeed", "lapack"))

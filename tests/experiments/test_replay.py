@@ -114,3 +114,9 @@ def test_a_record_that_runs_out_says_so():
         shares(Recorded.of(star, Rules(4, pairs=2), 2))
     with pytest.raises(InputError, match="permit none of the recorded teams"):
         Recorded.of(all_teams(6, 3), Rules(6), 1)
+
+
+def test_the_pairs_of_a_mixed_record_are_replayed_as_pairs():
+    world = Recorded.of(all_teams(6, 2).extend(all_teams(6, 3)), Rules(6), 2)
+    assert world.record.only_pairs
+    assert len(world.teams) == 15

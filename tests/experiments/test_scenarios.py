@@ -83,10 +83,10 @@ def test_outcomes_come_from_a_family_of_your_own():
 
 def test_pooled_learns_to_form_teams_and_the_default_leaves_out_the_paper():
     short = dataclasses.replace(
-        PROJECTS, agents=28, teams=7, batches=7, noise=1.0, levels=0, weakest=0
+        PROJECTS, agents=28, teams=7, batches=12, noise=1.0, levels=0, weakest=0
     )
-    table = simulate(short, reps=1)
-    regret = table[table["batch"] > 5].groupby("policy")["regret"].sum()
+    table = simulate(short, reps=1, choose=["types", "terms"])
+    regret = table[table["batch"] > 9].groupby("policy")["regret"].sum()
     assert list(regret.index) == ["pooled", "random"]
     assert regret["pooled"] < 0.7 * regret["random"]
 

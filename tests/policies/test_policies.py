@@ -151,9 +151,9 @@ def test_splits_tie_only_where_outcomes_are_all_in_levels(fit):
     """Levels dwarf the fit of like with like. Where there is such a fit, it is still pursued."""
     rng = np.random.default_rng(0)
     level, kind = rng.normal(0, 8, 28), np.arange(28) % 2
-    teams = np.vstack([rng.permutation(28).reshape(7, 4) for _ in range(18)])
-    outcome = level[teams].sum(1) + fit * (kind[teams].sum(1) - 2) ** 2 + rng.normal(0, 0.3, 126)
-    history = History.of_teams(teams, 60 + outcome, batch=np.arange(126) // 7)
+    teams = np.vstack([rng.permutation(28).reshape(7, 4) for _ in range(16)])
+    outcome = level[teams].sum(1) + fit * (kind[teams].sum(1) - 2) ** 2 + rng.normal(0, 0.3, 112)
+    history = History.of_teams(teams, 60 + outcome, batch=np.arange(112) // 7)
     chosen = choose("pooled", history, Rules(28, size=4), Assumptions(), effort=0.3)
     assert (ON_TIES in chosen.notes) == (not fit)
     if fit:
