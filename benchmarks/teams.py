@@ -104,8 +104,9 @@ def small(quick: bool) -> None:
         shortfalls.append(max(best - found.value, 0) / abs(best - world.at_random(rng, size)))
         proofs, seconds = proofs + found.optimal, [*seconds, took]
     print(
-        f"24 agents: optimal in {sum(s < 1e-6 for s in shortfalls)} of {len(shortfalls)}, proved in "
-        f"{proofs}; at worst {max(shortfalls):.2%} of the gain short; {spread(seconds, '.2f')} s"
+        f"24 agents: optimal in {sum(s < 1e-6 for s in shortfalls)} of {len(shortfalls)}, "
+        f"proved in {proofs}; at worst {max(shortfalls):.2%} of the gain short; "
+        f"{spread(seconds, '.2f')} s"
     )
 
 
@@ -122,9 +123,10 @@ def medium(quick: bool) -> None:
             runs = [
                 timed(form_teams, world.given(), rules, seed=s, time_limit=limit) for s in range(3)
             ]
+            shares = [(found.value - base) / gain for found, _ in runs]
             print(
                 f"{n_agents} agents, {name}: annealing gains {gain:.1f} in {took:.1f} s; we gain "
-                f"{spread([(found.value - base) / gain for found, _ in runs], '.3f')} times that in "
+                f"{spread(shares, '.3f')} times that in "
                 f"{spread([seconds for _, seconds in runs], '.2f')} s"
             )
             if index == 0 and not quick:
@@ -149,9 +151,7 @@ def large(quick: bool) -> None:
         seconds.append(took)
         gain = (found.value - world.at_random(rng, 4)) / len(found.members)
         print(f"{n_agents:,} agents: {took:.1f} s, a gain of {gain:.2f} per team")
-    print(
-        f"Ten times the agents take {seconds[1] / seconds[0]:.1f} times as long, in {peak_mib():.0f} MiB"
-    )
+    print(f"That is {seconds[1] / seconds[0]:.1f} times as long, in {peak_mib():.0f} MiB")
 
 
 def rounds(quick: bool) -> None:
@@ -177,9 +177,7 @@ def rounds(quick: bool) -> None:
                 break
             past, batch = past + found.members.tolist(), batch + [len(seconds)] * len(found.members)
             seconds.append(took)
-        print(
-            f"{n_agents} in teams of {size}: {len(seconds)} rounds, each in {spread(seconds, '.2f')} s"
-        )
+        print(f"{n_agents} in {size}s: {len(seconds)} rounds, {spread(seconds, '.2f')} s each")
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hgt_jax.matching import inputs
 from hgt_jax.matching.columns import BLANK, Column
 from hgt_jax.matching.faults import are_reversed, list_lookup, whole_team_rules
-from hgt_jax.matching.keys import contains, decode, distinct, encode
+from hgt_jax.matching.keys import contains, decode, distinct, keys_of
 from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.members import (
     ANY_TASK,
@@ -172,17 +172,17 @@ def _of_sizes(rules: Rules, members: np.ndarray, task: np.ndarray) -> Iterator[B
             near &= ~too_small
         fits |= near & (task == work.number)
     for team in np.flatnonzero(~fits).tolist():
-        work = next((work for work in rules.work if work.number == task[team]), None)
+        own = next((work for work in rules.work if work.number == task[team]), None)
         text = f"The team of {rules.some_names(members[team])} has "
-        if work is None:
+        if own is None:
             yield _breach(Option("tasks"), [text, "none of this batch's tasks."], [team], ())
         else:
-            text += f"{some(sizes[team], 'member')}, not {span(*rules.size_of(work))}."
+            text += f"{some(sizes[team], 'member')}, not {span(*rules.size_of(own))}."
             yield _breach(Option("size"), [text], [team], ())
     if rules.sides is not None and members.shape[1] == rules.size[0]:
         sides = np.append(rules.sides, NOBODY)[members]
         complete = (np.sort(sides, axis=1) == np.arange(rules.size[0])).all(axis=1)
-        for team in np.flatnonzero(complete & (np.diff(sides, axis=1) < 0).any(axis=1)):
+        for team in np.flatnonzero(complete & (np.diff(sides, axis=1) < 0).any(axis=1)).tolist():
             text = f"{rules.some_names(members[team])} are not in the order of their sides."
             yield _breach(Option("sides"), [text], [team], members[team])
 
@@ -210,7 +210,7 @@ def _of_loads(rules: Rules, members: np.ndarray) -> Iterator[Breach]:
 
 def _of_lists(rules: Rules, members: np.ndarray, task: np.ndarray) -> Iterator[Breach]:
     if len(rules.required_keys):
-        made = distinct(encode(*mates_of(members)[0].T, rules.n_agents))
+        made = distinct(keys_of(mates_of(members)[0], rules.n_agents))
         parted = rules.required_keys[~contains(made, rules.required_keys)]
         for pair in decode(parted, rules.n_agents):
             text = f"{rules.some_names(pair)} must share a team ("

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hgt_jax.errors import InputError
-from hgt_jax.matching.keys import contains, encode
+from hgt_jax.matching.keys import contains, keys_of
 from hgt_jax.matching.routes import solve
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import (
@@ -115,6 +115,6 @@ def _from_graph(graph: nx.Graph, rules: Rules, ordered: bool) -> tuple[Blocks, R
     matrix = sparse.csr_array((values, tuple(ends.T)), shape=(len(nodes), len(nodes)))
     matrix = matrix if ordered else (matrix + matrix.T) / 2
     if rules.allowed is not None:
-        edges = edges[contains(rules.allowed_keys, encode(edges[:, 0], edges[:, 1], len(nodes)))]
+        edges = edges[contains(rules.allowed_keys, keys_of(edges, len(nodes)))]
     rules = replace(rules, allowed=edges, allowed_task=None, names=None if numbered else nodes)
     return lambda rows, columns: matrix[rows][:, columns].toarray(), rules

@@ -9,6 +9,11 @@ def encode(first: ArrayLike, second: ArrayLike, n_agents: int) -> np.ndarray:
     return np.minimum(first, second, dtype=np.int64) * n_agents + np.maximum(first, second)
 
 
+def keys_of(pairs: np.ndarray, n_agents: int) -> np.ndarray:
+    """The key of each of these (m, 2) pairs."""
+    return encode(pairs[:, 0], pairs[:, 1], n_agents)
+
+
 def decode(keys: np.ndarray, n_agents: int) -> np.ndarray:
     """The (m, 2) pairs of these keys, lower agent first."""
     return np.column_stack(np.divmod(keys, max(n_agents, 1)))

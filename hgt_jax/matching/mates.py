@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hgt_jax.matching import inputs
 from hgt_jax.matching.columns import Column
-from hgt_jax.matching.keys import contains, decode, distinct, encode, pairs_within
+from hgt_jax.matching.keys import contains, decode, distinct, encode, keys_of, pairs_within
 from hgt_jax.messages import Option
 
 
@@ -124,7 +124,7 @@ class MateRules(ABC):
     def _keys(self, pairs: np.ndarray | None) -> np.ndarray:
         if pairs is None:
             return np.empty(0, np.int64)
-        return distinct(encode(pairs[:, 0], pairs[:, 1], self.n_agents))
+        return distinct(keys_of(pairs, self.n_agents))
 
 
 def name_of(rule: str | Option) -> str | Option:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hgt_jax.matching.keys import contains, decode, encode
+from hgt_jax.matching.keys import contains, decode, encode, keys_of
 from hgt_jax.matching.members import mates_of
 from hgt_jax.matching.rules import Rules
 from hgt_jax.messages import Option
@@ -31,7 +31,7 @@ class Meetings(NamedTuple):
         teams, batch = rules.listed("past")
         mates, row = mates_of(teams)
         keys, pair, times = np.unique(
-            encode(mates[:, 0], mates[:, 1], rules.n_agents),
+            keys_of(mates, rules.n_agents),
             return_inverse=True,
             return_counts=True,
         )

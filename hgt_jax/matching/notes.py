@@ -40,7 +40,8 @@ def on_means(column: Column, members: np.ndarray) -> str:
     means = sums[counts > 0] / counts[counts > 0]
     return (
         f'Balance of "{column.rule.value}": the teams\' means are '
-        f"{span(means.min(), means.max())}, and the overall mean is {sums.sum() / counts.sum():.4g}."
+        f"{span(means.min(), means.max())}, and the overall mean is "
+        f"{sums.sum() / counts.sum():.4g}."
     )
 
 

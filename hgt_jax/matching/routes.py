@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -39,9 +40,9 @@ def form_teams(
 
     Args:
         values: A function of `members` (teams × places, with -1 in an empty place) and `task`
-            (one per team, or None if the rules have no tasks) that gives each team's value, whatever the order of members without roles. Or
-            an agents × agents array or `TypeWeights`, if a team is worth the sum over its mates.
-            Or None, for random teams.
+            (one per team, or None if the rules have no tasks) that gives each team's value.
+            Without roles, the members may come in any order. Or an agents × agents array or
+            `TypeWeights`, if a team is worth the sum over its mates. Or None, for random teams.
         rules: Sizes, loads, tasks, and who may work with whom.
         seed: The same seed gives the same teams, unless the time limit is reached.
         time_limit: Seconds, after which the best teams so far are returned with a note.
@@ -60,9 +61,9 @@ def form_teams(
     >>> sorted(teams.members.tolist()), teams.value, teams.optimal
     ([[0, 2, 4], [1, 3, 5]], 8.0, True)
     """
-    values = TeamValues(values, is_slow=slow) if callable(values) else values
+    given = TeamValues(cast(Any, values), is_slow=slow) if callable(values) else values
     rng = np.random.default_rng(seed)
-    return solve(rng, values, rules, gap=0.0, time_limit=time_limit, effort=effort)
+    return solve(rng, given, rules, gap=0.0, time_limit=time_limit, effort=effort)
 
 
 def solve(

@@ -40,7 +40,8 @@ def six(**options):
                 leftover="sit-out",
                 claim=np.inf,
             ),
-            'The 4 of "mentee" (Ada, Bo, Cy and Di) need 4 partners in all, but those of "mentor" have only 2 places',
+            'The 4 of "mentee" (Ada, Bo, Cy and Di) need 4 partners in all, '
+            'but those of "mentor" have only 2 places',
         ),
         (
             six(forbidden={"no repeat": [(2, other) for other in (0, 1, 3, 4, 5)]}),

@@ -39,7 +39,7 @@ class BMatching(NamedTuple):
         return nx.is_bipartite(nx.Graph(self.pairs.tolist()))
 
     def best(self, weights: Sequence[int]) -> np.ndarray | None:
-        """The rows of the heaviest choice, or None if there is none. networkx is exact for integers."""
+        """The rows of the heaviest choice, if any. The weights are whole, which keeps it exact."""
         least = min(weights, default=0)
         # One pair more outweighs any choice among fewer.
         bonus = sum(weights) - least * len(weights) + 1
@@ -81,7 +81,9 @@ class BMatching(NamedTuple):
         over. A node that must be matched outweighs all else.
         """
         agents, graph, must = np.unique(self.pairs).tolist(), nx.Graph(), sum(weights) + 1
-        seats = {agent: [("seat", agent, n) for n in range(self.high[agent])] for agent in agents}
+        seats: dict[int, list[tuple]] = {
+            agent: [("seat", agent, n) for n in range(self.high[agent])] for agent in agents
+        }
         optional = [seat for agent in agents for seat in seats[agent][self.low[agent] :]]
         is_optional = set(optional)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching.keys import contains, encode, pairs_within
+from hgt_jax.matching.keys import contains, encode, keys_of, pairs_within
 from hgt_jax.matching.program import TIE_NOISE, Program, Solution, UnexplainedError, is_whole
 from hgt_jax.matching.result import time_limit_note
 from hgt_jax.matching.rules import Rules
@@ -76,7 +76,7 @@ def _with_cells(of_agent: np.ndarray, example: np.ndarray, rules: Rules) -> Clas
 def single_agents(rules: Rules) -> Classes:
     """Each agent as its own class, which gives the paper's agent-level program."""
     agents, cells = np.arange(rules.n_agents), rules.permitted_pairs()
-    least = contains(rules.required_keys, encode(cells[:, 0], cells[:, 1], rules.n_agents))
+    least = contains(rules.required_keys, keys_of(cells, rules.n_agents))
     return Classes(agents, agents, np.ones_like(agents), cells, least, np.ones(len(cells), int))
 
 
@@ -130,7 +130,7 @@ def _solve(
     tallies = len(classes.sizes) + 1
     rows, entries = _load_entries(classes)
     cell_types = weights.types[classes.example[classes.cells]]
-    rows = np.column_stack([rows, tallies + encode(cell_types[:, 0], cell_types[:, 1], n_types)])
+    rows = np.column_stack([rows, tallies + keys_of(cell_types, n_types)])
     entries = np.column_stack([entries, np.ones(n_cells)])
     program.add_columns(TIE_NOISE * rng.random(n_cells), classes.least, classes.most, rows, entries)
 

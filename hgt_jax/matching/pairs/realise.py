@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hgt_jax.matching.keys import contains, decode, encode, pairs_within
+from hgt_jax.matching.keys import contains, decode, encode, keys_of, pairs_within
 from hgt_jax.matching.pairs.counts import Classes
 from hgt_jax.matching.rules import Rules
 
@@ -121,7 +121,7 @@ def _pairs_of_dense_groups(pairs: np.ndarray, rules: Rules) -> np.ndarray:
 
 def _toggle(pairs: np.ndarray, keys: np.ndarray, n_agents: int) -> np.ndarray:
     """Make those of the `keys` that are not made, and unmake those that are. Pairs come sorted."""
-    made = encode(pairs[:, 0], pairs[:, 1], n_agents)
+    made = keys_of(pairs, n_agents)
     return decode(np.setxor1d(made, keys, assume_unique=True), n_agents)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from hgt_jax.matching.keys import contains, encode
+from hgt_jax.matching.keys import contains, encode, keys_of
 from hgt_jax.matching.pairs.open_pairs import OpenPairs, adjacency
 from hgt_jax.matching.pairs.prices import Prices, dearest_loads
 from hgt_jax.matching.program import TIE_NOISE, Program
@@ -57,7 +57,7 @@ class Relaxation:
         """Which of these pairs are not in the pool."""
         n_agents = self._open_pairs.n_agents
         pool = np.sort(encode(self.pairs[:, 0], self.pairs[:, 1], n_agents))
-        return ~contains(pool, encode(pairs[:, 0], pairs[:, 1], n_agents))
+        return ~contains(pool, keys_of(pairs, n_agents))
 
     def add_pairs(self, pairs: np.ndarray) -> None:
         """Add pairs that are not in the pool, after any that are there."""

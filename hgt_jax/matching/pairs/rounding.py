@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from hgt_jax.matching.keys import contains, distinct, encode, loads
+from hgt_jax.matching.keys import contains, distinct, encode, keys_of, loads
 from hgt_jax.matching.pairs.open_pairs import OpenPairs
 from hgt_jax.matching.pairs.prices import Prices, best_pairs, gumbel_noise
 
@@ -56,8 +56,8 @@ def _fill(
     """Add to `pairs` from the ranking, and then from all pairs of those who still have room."""
 
     def take(candidates: np.ndarray) -> np.ndarray:
-        taken = np.sort(encode(pairs[:, 0], pairs[:, 1], open_pairs.n_agents))
-        keys = encode(candidates[:, 0], candidates[:, 1], open_pairs.n_agents)
+        taken = np.sort(keys_of(pairs, open_pairs.n_agents))
+        keys = keys_of(candidates, open_pairs.n_agents)
         return _take_greedily(candidates[~contains(taken, keys)], room)
 
     pairs = np.vstack([pairs, take(ranked)])

@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching.keys import contains, decode, distinct, encode, loads
+from hgt_jax.matching.keys import contains, decode, distinct, keys_of, loads
 from hgt_jax.matching.pairs.causes import counting_causes
 from hgt_jax.matching.pairs.counts import Counts, best_counts, few_classes, single_agents
 from hgt_jax.matching.pairs.plain import (
@@ -170,7 +170,7 @@ def _solve(
 def is_met_by(pairs: np.ndarray, rules: Rules) -> bool:
     """The last check on every route's answer, at little cost beside a small solve."""
     keys, load = (
-        distinct(encode(pairs[:, 0], pairs[:, 1], rules.n_agents)),
+        distinct(keys_of(pairs, rules.n_agents)),
         loads(pairs, rules.n_agents),
     )
     return bool(

@@ -10,7 +10,7 @@ _MOST_NODES = 30_000
 
 
 def continuation(rng: np.random.Generator, past: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """The design's unused rounds, with agents for its points. None of them if the past is not in it.
+    """The design's unused rounds, with agents for its points; none if the past is not in it.
 
     Rounds are handed out in the design's order, so that order is tried first.
     """
@@ -27,7 +27,8 @@ class _Embedding:
     def __init__(
         self, rng: np.random.Generator, past: np.ndarray, design: np.ndarray, in_order: bool
     ) -> None:
-        n_agents, self._nodes = past.shape[1], _MOST_NODES
+        n_agents: int = past.shape[1]
+        self._nodes = _MOST_NODES
         self.point_of = [0] * n_agents
         self.round_of = dict(enumerate(range(len(past)))) if in_order else {}
         self._free = set(range(n_agents))

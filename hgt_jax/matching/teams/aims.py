@@ -7,7 +7,7 @@ import numpy as np
 
 from hgt_jax.matching.columns import BLANK, Column
 from hgt_jax.matching.faults import Count, class_sizes, whole_team_rules
-from hgt_jax.matching.keys import contains, encode
+from hgt_jax.matching.keys import contains, encode, keys_of
 from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.members import NOBODY, both_mates, fingerprints, has_twice, sizes_of
 from hgt_jax.matching.teams.guides import AnyGuide, Guide, LoneGuide, between
@@ -73,7 +73,7 @@ def keep_rules(layout: Layout) -> Aim:
     # Whoever is in one team only needs their required mates there. Others need them anywhere.
     is_single = layout.high[required] == 1
     needs = np.bincount(required[is_single], minlength=n_agents + 1)
-    keys = encode(required[:, 0], required[:, 1], n_agents)
+    keys = keys_of(required, n_agents)
     anywhere = keys[~is_single.any(axis=1)]
 
     def between_mates(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ def bound_on_mates(blocks: Blocks, layout: Layout, batch: Batch, deadline: float
     That is a b-matching's linear program, which forgets that mates have the same mates.
     No agent may be in two teams.
     """
-    agents, kinds = np.flatnonzero(layout.high), layout.by_kind
+    agents = np.flatnonzero(layout.high)
     weights, (first, second) = blocks(agents, agents), np.triu_indices(len(agents), 1)
     is_open = layout.rules.permits(agents[first], agents[second])
     first, second = first[is_open], second[is_open]
@@ -27,7 +27,7 @@ def bound_on_mates(blocks: Blocks, layout: Layout, batch: Batch, deadline: float
     least, spread = weights.min(), np.ptp(weights) or 1.0
     gains, n_teams = (weights - least) / spread, len(batch.kind)
 
-    small, large = min(kinds.least), max(kinds.most)
+    small, large = layout.smallest, layout.width
     fewest, most = (n_teams * size * (size - 1) // 2 for size in (small, large))
     low, high = layout.low[agents] * (small - 1), layout.high[agents] * (large - 1)
     # A last column carries the number of pairs, each of which weighs `least` before its gain.

@@ -53,13 +53,13 @@ def _all_teams(layout: Layout, limit: int) -> np.ndarray | None:
         agents = agents[np.argsort(rules.sides[agents], kind="stable")]
     follows = np.triu(rules.permits(agents[:, None], agents))
     teams, open_to = np.empty((1, 0), np.int64), np.ones((1, len(agents)), bool)
-    least, found = min(layout.by_kind.least), []
+    least, found = layout.smallest, list[np.ndarray]()
     for size in range(1, layout.width + 1):
         if rules.sides is not None:
             takes = open_to & (rules.sides[agents] == size - 1)
         else:  # whoever leaves too few after them cannot come next
             takes = open_to & (np.cumsum(open_to[:, ::-1], 1, np.int16)[:, ::-1] > least - size)
-        if np.count_nonzero(takes) + sum(map(len, found)) > limit:
+        if sum(len(part) for part in found) + int(takes.sum()) > limit:
             return None
         row, newcomer = np.nonzero(takes)
         teams = np.column_stack([teams[row], agents[newcomer]])

@@ -35,7 +35,9 @@ def counting_causes(layout: Layout) -> Iterator[Message]:
             )
     for column in rules.columns("no_lone"):
         counts = np.bincount(column.codes + 1, layout.high > 0)[column.codes + 1]
-        for agent in np.flatnonzero((counts == 1) & (column.codes != BLANK) & (layout.low > 0)):
+        for agent in np.flatnonzero(
+            (counts == 1) & (column.codes != BLANK) & (layout.low > 0)
+        ).tolist():
             text = f"{rules.name(agent)} is the only one with {column.label(agent)}, so "
             yield Message(text, column.rule, " cannot be met.")
     yield from _of_bonds(layout)
@@ -43,12 +45,12 @@ def counting_causes(layout: Layout) -> Iterator[Message]:
 
 
 def _of_objections(layout: Layout) -> Iterator[Message]:
-    """An agent with too few possible mates, or more agents who may not meet than there are teams."""
+    """An agent with too few possible mates, or more mutual rivals than there are teams."""
     rules, agents = layout.rules, np.flatnonzero(layout.high)
     if not rules.forbidden_keys or len(agents) > _MOST_AGENTS_TO_COMPARE or not layout.n_teams:
         return
     is_barred = ~rules.permits(agents[:, None], agents) & (agents[:, None] != agents)
-    partners, wanted = len(agents) - 1 - is_barred.sum(axis=1), min(layout.by_kind.least) - 1
+    partners, wanted = len(agents) - 1 - is_barred.sum(axis=1), layout.smallest - 1
     needed = layout.low[agents] > 0
     for row in np.flatnonzero(needed & (partners < wanted)).tolist():
         text = f"{rules.name(agents[row])} needs {some(wanted, 'team-mate')}, but has "

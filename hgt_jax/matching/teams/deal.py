@@ -14,7 +14,7 @@ def deal(rng: np.random.Generator, layout: Layout) -> Batch:
     first_kind = np.searchsorted(kinds.pool, np.arange(len(layout.pools)))
     least = np.minimum.reduceat(kinds.least, first_kind)[pool]
     most = np.maximum.reduceat(kinds.most, first_kind)[pool]
-    group = np.take(kinds.group, first_kind)[pool]
+    group = kinds.group[first_kind][pool]
     members, bond = np.full((len(pool), layout.width), NOBODY), bonds(layout)
     for label in np.unique(group).tolist():
         teams = rng.permutation(np.flatnonzero(group == label))

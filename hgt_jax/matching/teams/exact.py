@@ -172,7 +172,7 @@ def _constraints(
     """The rows that each team counts in (-1 is none), and the least and the most of each row."""
     n_agents, (fewest, most) = layout.rules.n_agents, np.array(layout.pools).T
     rows = [teams.members, np.full(len(task), n_agents)]
-    rows.append(n_agents + 1 + np.take(layout.by_kind.pool, teams.kind))
+    rows.append(n_agents + 1 + layout.by_kind.pool[teams.kind])
     low, high = [*layout.low, 0, *fewest], [*layout.high, most.sum(), *most]
     for pair in layout.required[(layout.high[layout.required] > 1).all(axis=1)]:
         rows.append(np.where(np.isin(teams.members, pair).sum(axis=1) == 2, len(low), NOBODY))

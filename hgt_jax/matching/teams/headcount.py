@@ -49,7 +49,7 @@ def _set_aside_fixed(rules: Rules) -> tuple[np.ndarray, np.ndarray, list[Task], 
         order = np.argsort(np.append(rules.sides, LARGEST_SIZE)[fixed], axis=1, kind="stable")
         fixed = np.take_along_axis(fixed, order, axis=1)
     for row in np.argsort(task == ANY_TASK, kind="stable").tolist():
-        size, who = sizes_of(fixed[row]), f"The fixed team of {rules.some_names(fixed[row])}"
+        size, who = int(sizes_of(fixed[row])), f"The fixed team of {rules.some_names(fixed[row])}"
         misfit = {
             index: max(rules.size_of(job)[0] - size, size - rules.size_of(job)[1], 0)
             for index, job in enumerate(work)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hgt_jax.matching.keys import contains, decode, distinct, encode
+from hgt_jax.matching.keys import contains, decode, distinct, keys_of
 from hgt_jax.matching.members import NOBODY, mates_of, sizes_of
 from hgt_jax.matching.rules import Rules
 
@@ -28,6 +28,16 @@ class Kind(NamedTuple):
     most: int
     group: int  # the `within` group that all members are from, or ANY_GROUP
     pool: int  # its place in `Layout.pools`
+
+
+class Kinds(NamedTuple):
+    """The fields of all kinds, as arrays."""
+
+    task: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    group: np.ndarray
+    pool: np.ndarray
 
 
 class Pool(NamedTuple):
@@ -59,37 +69,46 @@ class Layout:
     notes: tuple[str, ...]
 
     @cached_property
-    def by_kind(self) -> Kind:
-        """The kinds' fields as arrays."""
-        return Kind(*np.array(self.kinds, np.int64).reshape(-1, len(Kind._fields)).T)
+    def by_kind(self) -> Kinds:
+        return Kinds(*np.array(self.kinds, np.int64).reshape(-1, len(Kind._fields)).T)
 
     @cached_property
     def required(self) -> np.ndarray:
         return still_required(self.rules, self.fixed)
 
-    @property
+    @cached_property
     def n_teams(self) -> int:
         """The most teams that there can be, beside the fixed ones."""
         return sum(pool.most for pool in self.pools)
 
     @property
-    def width(self) -> int:
-        return max((kind.most for kind in self.kinds), default=2)
+    def smallest(self) -> int:
+        """The fewest members that a team can have."""
+        return min(kind.least for kind in self.kinds)
 
     @property
+    def has_several_tasks(self) -> bool:
+        return len({kind.task for kind in self.kinds}) > 1
+
+    @cached_property
+    def width(self) -> int:
+        """The most members that a team can have."""
+        return max((kind.most for kind in self.kinds), default=2)
+
+    @cached_property
     def overlaps(self) -> bool:
         """Whether anyone can be in two teams."""
         return bool(self.rules.high.max(initial=0) > 1)
 
     def task_of(self, kind: np.ndarray) -> np.ndarray:
-        return np.take(self.by_kind.task, kind)
+        return self.by_kind.task[kind]
 
     def fits(self, members: np.ndarray, kind: np.ndarray) -> np.ndarray:
         """Whether each team has the size and the group of its kind."""
         sizes, kinds = sizes_of(members), self.by_kind
-        fits = (np.take(kinds.least, kind) <= sizes) & (sizes <= np.take(kinds.most, kind))
+        fits = (kinds.least[kind] <= sizes) & (sizes <= kinds.most[kind])
         if self.kinds[0].group != ANY_GROUP:
-            strangers = self.rules.groups[members] != np.take(kinds.group, kind)[..., None]
+            strangers = self.rules.groups[members] != kinds.group[kind][..., None]
             fits &= ~(strangers & (members != NOBODY)).any(axis=-1)
         return fits
 
@@ -105,5 +124,5 @@ class Layout:
 
 def still_required(rules: Rules, fixed: np.ndarray) -> np.ndarray:
     """The required pairs that none of these teams holds."""
-    made = distinct(encode(*mates_of(fixed)[0].T, rules.n_agents))
+    made = distinct(keys_of(mates_of(fixed)[0], rules.n_agents))
     return decode(rules.required_keys[~contains(made, rules.required_keys)], rules.n_agents)

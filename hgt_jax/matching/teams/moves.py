@@ -66,14 +66,14 @@ class Mover:
         self._low = np.append((layout.low - elsewhere)[agents], -1)
         self._high = np.append((layout.high - elsewhere)[agents], np.inf)
         self._bond, self._stock = bonds(layout), np.empty(0, np.float32)
-        self._sizes_vary = min(layout.by_kind.least) < layout.width
+        self._sizes_vary = layout.smallest < layout.width
 
     def rota(self, n_teams: int, may_rotate: bool) -> list[Callable[[Batch], Moves]]:
         """The kinds of move that can help here, as often as each is to take its turn."""
         layout = self.layout
         has_bench = (self._low < self._high)[:-1].any()
         is_bonded = len(np.unique(self._bond)) < len(self._bond)
-        has_choices = len(set(layout.by_kind.task)) > 1 or layout.rules.has_roles
+        has_choices = layout.has_several_tasks or layout.rules.has_roles
         rotates = may_rotate and n_teams >= FEWEST_TEAMS_TO_ROTATE
         rota = [self.rotations if rotates else self.swaps] * (n_teams > 1)
         rota += [self.replacements] * bool(has_bench)
@@ -187,7 +187,7 @@ class Mover:
 
     def _reassign(self, teams: Batch) -> Batch:
         pools = self.layout.by_kind.pool
-        pool = np.take(pools, teams.kind)
+        pool = pools[teams.kind]
         first, after = np.searchsorted(pools, pool), np.searchsorted(pools, pool, "right")
         return teams._replace(kind=self.rng.integers(first, after))
 
@@ -215,8 +215,8 @@ class Mover:
         arriving, barred = offer.newcomers[:, None, None], None
         if self._sizes_vary or arriving.min() == NOBODY:
             kinds, sizes = self.layout.by_kind, sizes_of(offer.teams)
-            is_full = (sizes >= np.take(kinds.most, kind))[:, None, :, None]
-            is_least = (sizes <= np.take(kinds.least, kind))[:, None, :, None]
+            is_full = (sizes >= kinds.most[kind])[:, None, :, None]
+            is_least = (sizes <= kinds.least[kind])[:, None, :, None]
             is_empty = offer.leaving[..., None] == NOBODY
             barred = np.where(arriving == NOBODY, is_empty | is_least, is_empty & is_full)
         if self.layout.overlaps:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hgt_jax.errors import InputError
-from hgt_jax.matching.keys import contains, encode
+from hgt_jax.matching.keys import contains, encode, keys_of
 from hgt_jax.matching.members import loads_of
 from hgt_jax.matching.pairs.blossom import BMatching
 from hgt_jax.matching.teams.exact import Selection
@@ -24,7 +24,7 @@ class NetworkSelection(Selection):
         super().__init__(layout, teams, deadline)
         n_agents, (first, second) = layout.rules.n_agents, teams.members.T
         self._pair = encode(first, second, n_agents)
-        self._is_required = contains(encode(*layout.required.T, n_agents), self._pair)
+        self._is_required = contains(keys_of(layout.required, n_agents), self._pair)
         self._weights, self._order = np.zeros(len(first), object), np.arange(len(first))
         self._count = 0
         fewest, most = np.sum(layout.pools, axis=0).tolist()
@@ -85,8 +85,8 @@ class NetworkSelection(Selection):
 def _too_large() -> InputError:
     return InputError(
         Option("solver", "networkx"),
-        " takes up to about 400 agents with one partner each, 50 with four each, or 700 on two sides. "
-        "This is more than that, so use ",
+        " takes up to about 400 agents with one partner each, 50 with four each, "
+        "or 700 on two sides. This is more than that, so use ",
         Option("solver", "auto"),
         ".",
     )

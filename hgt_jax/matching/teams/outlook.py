@@ -45,7 +45,9 @@ class Outlook:
     def suits(layout: Layout) -> bool:
         """Whether a round is a split of the agents, and they are few enough to need a plan."""
         is_split = not layout.overlaps and layout.rules.allowed is None and layout.width > 1
-        return is_split and layout.n_teams > 1 and np.count_nonzero(layout.high) <= _MOST_AGENTS
+        return (
+            is_split and layout.n_teams > 1 and int(np.count_nonzero(layout.high)) <= _MOST_AGENTS
+        )
 
     def rounds_after(self, wanted: int) -> int:
         """How many rounds with no repeat are found to follow the batch, up to those wanted."""
@@ -54,7 +56,7 @@ class Outlook:
 
     def longest(self, wanted: int | None = None) -> list[Batch]:
         """Rounds with no repeat that can all be held, from this one on."""
-        schedule = self._from_design() if self._is_unruled else []
+        schedule = self._from_design() if self._is_unruled else np.empty(0)
         if not len(schedule):
             layout = self.layout
             claims = 0 if layout.rules.claim is None else layout.rules.claim[self.agents]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hgt_jax.matching.keys import encode
+from hgt_jax.matching.keys import encode, keys_of
 from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.members import NOBODY, both_mates, has_twice, loads_of, mates_of, sizes_of
 from hgt_jax.matching.teams.aims import Aim, pair_aim, square_guide
@@ -73,7 +73,7 @@ class Worth:
     @property
     def _levels_vary(self) -> bool:
         """Whether what an agent brings may depend on its role or its task."""
-        return self.layout.rules.has_roles or len(set(self.layout.by_kind.task)) > 1
+        return self.layout.rules.has_roles or self.layout.has_several_tasks
 
     @cached_property
     def _unit(self) -> float:
@@ -190,14 +190,14 @@ class Worth:
         per_deal = len(agents) // width
         deals = rng.permuted(np.tile(agents, (-(-count // per_deal), 1)), axis=1)
         teams = deals[:, : per_deal * width].reshape(-1, width)[:count]
-        sizes = rng.integers(np.take(kinds.least, kind), np.take(kinds.most, kind), endpoint=True)
+        sizes = rng.integers(kinds.least[kind], kinds.most[kind], endpoint=True)
         return np.where(np.arange(width) < sizes[:, None], teams, NOBODY), layout.task_of(kind)
 
     def overlap_with(self, teams: np.ndarray, others: np.ndarray) -> np.ndarray:
         """The penalty that each of these teams would add to a batch of the others."""
         values, n_agents = self.appraise.values, self.layout.rules.n_agents
         agents = np.append(loads_of(others, n_agents), 0)[teams].sum(axis=1)
-        made = np.sort(encode(*mates_of(others)[0].T, n_agents))
+        made = np.sort(keys_of(mates_of(others)[0], n_agents))
         keys = encode(*both_mates(teams), n_agents)
         mates = (made.searchsorted(keys, "right") - made.searchsorted(keys)).sum(axis=1)
         return values.mate_penalty * mates + values.agent_penalty * agents
