@@ -63,7 +63,9 @@ def make_rules(
         logger.warning(
             Message(Option("keep_roles"), " has no effect without ", Option("ordered"), ".")
         )
-    by_column = [rule for rule in COLUMN_RULES if getattr(request, rule)]
+    by_column: dict[str, Any] = {
+        rule: _columns(rule, request, record, high > 0) for rule in COLUMN_RULES
+    }
     rules = Rules(
         len(record.names),
         low,
@@ -85,7 +87,7 @@ def make_rules(
         goal=request.goal,
         solver=request.solver,
         **lists,
-        **{rule: _columns(rule, request, record, high > 0) for rule in by_column},
+        **{rule: columns for rule, columns in by_column.items() if columns},
     )
     if rules.n_teams == 0 or not rules.high.any():
         raising = Option("load"), " or ", Option("teams" if request.tasks is None else "tasks")

@@ -85,7 +85,7 @@ class Setup:
 
 
 def _assumptions(arguments: Mapping[str, Any]) -> Assumptions:
-    fields = fields_of(Assumptions, arguments) | {
+    fields: dict[str, Any] = fields_of(Assumptions, arguments) | {
         "sides": None,  # this and the next need the agents' numbers, which the record has
         "type_prior": None,
         "theta_prior": _theta_prior(arguments["theta_prior"]),
