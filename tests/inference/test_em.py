@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -5,9 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks import em_baseline
-from hgt_jax import History, InputError, fit_em
+from hgt_jax import BlockModel, History, InputError, fit_em
+from hgt_jax.devices import run_once
 from hgt_jax.experiments.simulated import false_label_rate
+from hgt_jax.inference.pairs.ascent import climb, variational_em
+from hgt_jax.inference.pairs.cuts import Profiles
+from hgt_jax.inference.pairs.em import PairData
+from hgt_jax.inference.pairs.regrouping import climb_and_regroup
+from hgt_jax.inference.pairs.starts import from_labels
 from hgt_jax.inference.pairs.sums import Entries, SparseSums, partner_sums
+from hgt_jax.model import Data
 from tests import made_up
 
 
@@ -138,6 +147,51 @@ def test_a_large_fit_keeps_small_rates_beside_huge_ones():
 def test_spectral_starts_find_types_that_differ_only_in_whom_they_suit():
     history, types = made_up.blocks(0, [[0.2, 0.7], [0.7, 0.2]], agents=3000, rows=24_000)
     assert false_label_rate(types, fit_em(history, 2).type_probabilities.argmax(1)) < 0.05
+
+
+def test_regrouping_parts_two_types_that_em_has_as_one():
+    theta = [[0.8, 0.2, 0.1], [0.2, 0.8, 0.1], [0.1, 0.1, 0.9]]
+    history, types = made_up.blocks(0, theta, agents=600, rows=18_000)
+    model = BlockModel("bernoulli", 3)
+    pairs = PairData.of(model, Data.of(history))
+    fit_from = functools.partial(run_once, climb, model, pairs)
+    starts = from_labels(np.where(types < 2, 0, 1 + np.arange(600) % 2)[:, None], 3)
+    stuck, mended = fit_from(starts), climb_and_regroup(model, pairs, starts, fit_from)
+    assert false_label_rate(types, stuck.type_probabilities.argmax(1)) > 0.25
+    assert false_label_rate(types, mended.type_probabilities.argmax(1)) < 0.05
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_a_type_that_hides_two_shows_where_to_cut_it(ordered):
+    theta = [[0.5, 0.5, 0.1], [0.5, 0.5, 0.7], [0.1, 0.7, 0.9]]
+    history, types = made_up.blocks(0, theta, agents=600, rows=18_000)
+    model = BlockModel("bernoulli", 2, ordered)
+    profiles = Profiles(model, PairData.of(model, Data.of(history)), np.eye(2)[types // 2])
+    mixed, pure = profiles.cut([0]), profiles.cut([1])
+    assert mixed.gain > 100 > 5 > pure.gain
+    assert false_label_rate(types[types < 2], mixed.side[types < 2].astype(int)) < 0.05
+
+
+def test_a_race_gives_up_losers_and_ends_where_its_winner_would_alone():
+    history, _ = made_up.blocks(0, [[0.5, 0.5, 0.1], [0.5, 0.6, 0.5], [0.1, 0.5, 0.9]], 600, 6000)
+    model = BlockModel("bernoulli", 3)
+    pairs = PairData.of(model, Data.of(history))
+    starts = from_labels(np.random.default_rng(0).integers(3, size=(600, 8)), 3)
+    _, state, info = variational_em(model, pairs, starts)
+    best = int(state.elbo.argmax())
+    alone = run_once(climb, model, pairs, starts[..., best : best + 1])
+    assert info.converged[best]
+    assert np.count_nonzero(info.steps == 4) == 4
+    assert alone.elbo == pytest.approx(float(state.elbo[best]), abs=0.05)
+
+
+def test_counts_are_summed_without_their_values():
+    rng = np.random.default_rng(0)
+    rows = np.r_[rng.integers(600, size=6000), np.zeros(500, int)]  # with repeats, and a hub
+    matrix = Entries(600, rows, rng.integers(600, size=6500), np.ones(6500, "f"))
+    sums, x = partner_sums([matrix]), rng.random((600, 2), "f")
+    assert sums.tables[0].slabs.values is None
+    np.testing.assert_allclose(jax.jit(SparseSums.__call__)(sums, x)[0], matrix.dense() @ x, 1e-5)
 
 
 @pytest.mark.parametrize("agents", [60, 600])

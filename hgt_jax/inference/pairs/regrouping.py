@@ -1,23 +1,20 @@
 """Out of a poor optimum, by merging two types and splitting another.
 
 EM often ends with two true types as one, and another cut in half. No step of its own mends that.
-A type that hides two shows it: its members' outcomes with each type vary more than chance allows.
 """
 
-from collections.abc import Callable
-from itertools import combinations
+from collections.abc import Callable, Iterator
+from itertools import combinations, cycle, islice
 from typing import NamedTuple, Protocol, TypeVar
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Int
 
-from hgt_jax.devices import run_once
-from hgt_jax.inference.pairs.em import PairData, cell_totals, closed_form, own_sums
+from hgt_jax.inference.pairs.cuts import Profiles
+from hgt_jax.inference.pairs.em import PairData
 from hgt_jax.inference.pairs.starts import SMALL_STUDY, from_labels
 from hgt_jax.model import BlockModel
 
-_JUDGED_AGENTS = 20_000  # enough to see a type's spread
 _CHANCE_GAIN = 2.0  # nats per type: more than splitting a pure type seems to gain
 _RECUT_ODDS = 20  # two types are cut anew if they miss more than this part of their difference
 _OPTIMISM = 2.0  # gains and losses are rough, so a move is tried unless it looks this much worse
@@ -35,22 +32,18 @@ class Optimum(Protocol):
 Found = TypeVar("Found", bound=Optimum)
 
 
-class _Split(NamedTuple):
-    """The best cut through a group of agents."""
-
-    gain: float  # in the ELBO, roughly
-    mean: np.ndarray  # the group's outcome with each type
-    direction: np.ndarray  # an agent's side is the sign of its residuals along this
-
-
 class _Move(NamedTuple):
-    """Merge `freed` into `kept`, and give its number to one side of `cut`."""
+    """Merge type `freed` into `kept`, and give its number to one side of type `cut`."""
 
     promise: float
     kept: int
     freed: int
     cut: int
-    split: _Split
+    side: np.ndarray
+
+    def applied_to(self, labels: np.ndarray) -> np.ndarray:
+        merged = np.where(labels == self.freed, self.kept, labels)
+        return np.where((merged == self.cut) & self.side, self.freed, merged)
 
 
 def climb_and_regroup(
@@ -63,89 +56,51 @@ def climb_and_regroup(
     if model.types < 3 or len(pairs.informed) <= SMALL_STUDY or has_hints:
         return best
     for _ in range(model.types):
-        labels = _regroupings(model, pairs, np.asarray(best.type_probabilities), starts.shape[-1])
-        if labels is None:
-            break
-        found = climb(from_labels(labels, model.types))
-        gain = found.elbo - best.elbo
-        best = found if gain > 0 else best
-        if not gain > _LEAST_GAIN * len(pairs.informed):
+        q, enough = np.asarray(best.type_probabilities), best.elbo + _LEAST_GAIN * len(starts)
+        for labels in _regroupings(Profiles(model, pairs, q), q.argmax(1), *starts.shape[1:]):
+            best = max(
+                best, climb(from_labels(labels, model.types)), key=lambda fit: float(fit.elbo)
+            )
+            if best.elbo > enough:
+                break
+        else:
             break
     return best
 
 
 def _regroupings(
-    model: BlockModel, pairs: PairData, q: np.ndarray, count: int
-) -> np.ndarray | None:
-    """Agents × `count` labels, after each of the most promising moves; None if there is none."""
-    q = q * np.asarray(pairs.informed)[:, None]
-    profiles = _Profiles(q, *run_once(_sums_by_type, model, pairs, q))
-    splits = [profiles.split([own]) for own in range(model.types)]
-    chance, moves = _CHANCE_GAIN * model.types, []
-    for kept, freed in combinations(range(model.types), 2):
-        union = profiles.split([kept, freed])
-        for cut, split in enumerate(splits):
-            if cut not in (kept, freed):
-                moves.append(_Move(_OPTIMISM * split.gain - union.gain, kept, freed, cut, split))
-        if (unexplained := splits[kept].gain + splits[freed].gain) > chance:  # a badly placed cut
-            moves.append(_Move(unexplained - union.gain / _RECUT_ODDS, kept, freed, kept, union))
-    moves = sorted((m for m in moves if m.promise > -chance), key=lambda m: -m.promise)[:count]
-    if not moves:
-        return None
-    labels = np.repeat(q.argmax(1)[:, None], len(moves), axis=1)
-    for column, move in zip(labels.T, moves, strict=True):
-        column[column == move.freed] = move.kept
-        column[(column == move.cut) & profiles.side(move.split)] = move.freed
-    return labels[:, np.arange(count) % len(moves)]
+    profiles: Profiles, labels: np.ndarray, types: int, count: int
+) -> Iterator[Int[np.ndarray, "agents starts"]]:
+    """Sets of starts to try in turn: the `count` most promising moves, then a bolder one.
 
-
-def _sums_by_type(
-    model: BlockModel, pairs: PairData, q: Float[Array, "agents types"]
-) -> tuple[Array, Array, Array]:
-    """Each agent's outcomes and exposure with each type, and each pair of types' variance.
-
-    With roles, there are two columns for each type of partner.
+    That one runs alone, as it begins lower and would be given up in a race.
     """
-    conjugate, sums = closed_form(model), pairs.sums.by_type(q.T[:, None])[:, :, 0]
-    totals = cell_totals(model, jnp.einsum("ia,mbi->mab", q, own_sums(model, sums)))
-    variance = conjugate.exposure(totals) / jnp.maximum(conjugate.precision(totals), 1e-30)
-    roles = jnp.split(sums, 1 + model.ordered)
-    variances = [variance[model.cell_of], variance[model.cell_of.T]][: len(roles)]
-    return (
-        jnp.concatenate([own[0] for own in roles]).T,
-        jnp.concatenate([conjugate.exposure(own) for own in roles]).T,
-        jnp.concatenate(variances, axis=1),
-    )
+    chance = _CHANCE_GAIN * types
+    cuts = [profiles.cut([own]) for own in range(types)]
+    unions = {two: profiles.cut(list(two)) for two in combinations(range(types), 2)}
+    moves = []
+    for (kept, freed), union in unions.items():  # merging loses what cutting the union would gain
+        for own, cut in enumerate(cuts):
+            if own not in (kept, freed):
+                moves.append(_Move(_OPTIMISM * cut.gain - union.gain, kept, freed, own, cut.side))
+        if (missed := cuts[kept].gain + cuts[freed].gain) > chance:  # the two are badly parted
+            moves.append(_Move(missed - union.gain / _RECUT_ODDS, kept, freed, kept, union.side))
+    moves = sorted((m for m in moves if m.promise > -chance), key=lambda move: -move.promise)
+    if moves:
+        yield np.column_stack([move.applied_to(labels) for move in islice(cycle(moves), count)])
+    losses = {two: union.gain for two, union in unions.items() if union.gain < 2 * chance}
+    if twins := sorted(losses, key=losses.__getitem__):
+        yield _along_axis(profiles.hidden_axis(), labels, twins)[:, None]
 
 
-class _Profiles:
-    """How each agent has fared with each type."""
-
-    def __init__(
-        self, q: np.ndarray, outcomes: np.ndarray, exposure: np.ndarray, variance: np.ndarray
-    ) -> None:
-        self._outcomes, self._exposure, self._variance = outcomes, exposure, variance
-        self._stride = -(-len(q) // _JUDGED_AGENTS)
-        self._q = q[:: self._stride].astype(float)
-        # A partner of uncertain type adds to several sums at once, which correlates them.
-        counts = self._q.sum(0) + 1e-9
-        overlap = self._q.T @ self._q / np.sqrt(np.outer(counts, counts))
-        self._overlap = np.kron(np.eye(outcomes.shape[1] // q.shape[1]), overlap)
-
-    def split(self, types: list[int]) -> _Split:
-        """Cut the agents of these types where their residuals spread most beyond chance."""
-        weights = self._q[:, types].sum(1)
-        outcomes, exposure = self._outcomes[:: self._stride], self._exposure[:: self._stride]
-        seen = weights @ exposure + 1e-9
-        mean = weights @ outcomes / seen
-        residuals = outcomes - mean * exposure
-        scale = np.sqrt(np.sum(self._q[:, types].T @ exposure * self._variance[types], 0) + 1e-9)
-        chance = self._overlap + 0.01 * np.eye(len(scale))  # types with equal members are no axis
-        whiten = np.linalg.inv(np.linalg.cholesky(chance)) / scale
-        spreads, axes = np.linalg.eigh(whiten @ (residuals.T * weights) @ residuals @ whiten.T)
-        excess = max(spreads[-1], 1.0)
-        gain = self._stride * weights.sum() * (excess - 1 - np.log(excess)) / 2
-        return _Split(gain, mean, axes[:, -1] @ whiten)
-
-    def side(self, split: _Split) -> np.ndarray:
-        return (self._outcomes - split.mean * self._exposure) @ split.direction > 0
+def _along_axis(axis: np.ndarray, labels: np.ndarray, twins: list[tuple[int, int]]) -> np.ndarray:
+    """Merge all types that are alike, and cut as many of those in which the axis is strongest."""
+    spare: list[int] = []
+    for kept, freed in twins:
+        if kept not in spare and freed not in spare:
+            labels = np.where(labels == freed, kept, labels)
+            spare.append(freed)
+    regrouped, strongest = labels.copy(), np.argsort(-np.bincount(labels, axis**2))
+    for own, freed in zip(strongest, spare, strict=False):
+        regrouped[(labels == own) & (axis > 0)] = freed
+    return regrouped

@@ -117,11 +117,11 @@ def _embedding(
         outcomes, counts = outcomes_and_counts(damping * x, sign)
         return damping * (outcomes - mean * counts)
 
-    points = _leading_vectors(multiply, key, (len(pairs.informed), model.types + 1))
+    points = leading_vectors(multiply, key, (len(pairs.informed), model.types + 1))
     return (damping * points)[:, : model.types]
 
 
-def _leading_vectors(
+def leading_vectors(
     multiply: Callable[[Array], Array], key: PRNGKeyArray, shape: tuple[int, int]
 ) -> Array:
     """Eigenvectors times the sizes of their eigenvalues, the largest first.
