@@ -19,11 +19,11 @@ class Kernel(NamedTuple):
     """What each slot does to a team. `inference.choosing.likeness` learns it."""
 
     relevance: Float[Array, " slots"]  # the squared distance that it puts between teams
-    volatility: Float[Array, " slots"]  # how it widens, in logs, what sums leave unexplained
+    volatility: Float[Array, " slots"]  # how it widens, in logs, a team's departure from the usual
     usual_volatility: Float[Array, ""]  # of a whole team
 
     def amplitude(self, teams: Slots) -> Float[Array, " teams"]:
-        """How far a team's outcome strays from a sum, against the usual team's."""
+        """What multiplies a team's levels, likeness and noise; 1 for the usual team."""
         return jnp.exp(_total(self.volatility, teams) - self.usual_volatility)
 
     def likeness(self, teams: Slots, others: Slots) -> Float[Array, "teams others"]:

@@ -107,6 +107,10 @@ class Teams(NamedTuple):
         pairs = rows.sizes * (rows.sizes - 1) / 2
         return rows.pair_weight * pairs * jnp.sum(rows.pair_share * by_pair, axis=1)
 
+    def amplified(self, by_row: PerRow) -> PerRow:
+        """Levels count for more in a team whose outcomes are known to stray more."""
+        return by_row if self.rows.amplitude is None else self.rows.amplitude * by_row
+
     def against_other_tasks(self, by_task: Float[Array, "tasks ..."]) -> Array:
         """How far each task's values lie from their mean over the tasks seen."""
         return by_task - jnp.tensordot(self.data.task_weight, by_task, 1)

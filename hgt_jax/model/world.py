@@ -110,7 +110,7 @@ def _draw_part(
     """The terms behind one scale: each with what turns that into its own, and with its sites."""
     per_member, per_pair = (2 * size) ** -0.5, (size * (size - 1) / 2) ** -0.5
     if name == "traits":
-        traits = {"traits": rng.normal(size=(agents, _TRAITS)), "trait_precision": np.ones(agents)}
+        traits = {"traits": rng.normal(size=(agents, _TRAITS))}
         weights = {terms.Traits.name: rng.choice([-1.0, 1.0], _TRAITS)}
         return [(terms.Traits(_TRAITS), per_pair, traits | weights)]
     if name == "weakest":

@@ -67,7 +67,7 @@ def hot_function(name):
         return sampling.sample_terms, spec, *arguments
     if name == "gradient":
         order = np.arange(len(data.members))
-        return gradient.gradient_em, model, key, data, order, prior, np.zeros((32, 2))
+        return gradient.gradient_em, model, key, data, order, prior, np.zeros((32, 2)), {}
     fitted = infer(history, made_up.plain())
     return prediction._expected, fitted.model, fitted.draws, data, fitted.prior
 

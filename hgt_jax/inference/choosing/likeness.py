@@ -1,7 +1,8 @@
 """Learn what makes teams alike, by the marginal likelihood of a Gaussian process.
 
 The process stands in for the model: levels of agents, tasks and sizes, slopes, likeness and
-noise. What belongs to single slots is averaged over, by a mean-field Normal. Only the kernel is kept. The model then learns the scale of each term for itself.
+noise. What belongs to single slots is averaged over, by a mean-field Normal.
+Only the kernel is kept. The model then learns the scale of each term for itself.
 """
 
 from typing import Any, NamedTuple
@@ -28,7 +29,7 @@ _STEPS, _LEARNING_RATE = 50, 0.2
 _LEAST_NOISE = 1e-3  # of the variance, which keeps the factorisation sound
 _LEAST_EIGENVALUE = 1e-4  # of the anchors' likenesses; smaller ones are rounding
 
-# Normal priors, on logs. How far slots differ is learned too, since weak signals would be overfitted.
+# Normal priors, on logs. How far slots differ is learned too, or weak signals are overfitted.
 _RELEVANCE, _RELEVANCE_SD = -1.5, 1.4
 _SLOT_SDS, _LOG_SLOT_SD_SD = np.array([0.75, 0.15]), 0.5  # of the relevance, and of the volatility
 _FIRST_LOG_DOUBT = -0.5
@@ -43,6 +44,7 @@ _VARIANCES = {
     "noise": 0.2,
 }
 _VARIANCE_SD = 3.0
+_AMPLIFIED = ("agents", "tasks", "agents_by_task", "likeness")
 
 
 class _Free(NamedTuple):
@@ -86,7 +88,7 @@ def learn_anchors(job: Job, values: np.ndarray, run: Runner) -> Anchors:
 
 
 def _shuffled(job: Job, data: Data) -> Data:
-    """Teams like those seen, with the member in each place, and the task, drawn on their own."""
+    """Teams like those seen, with each member and the task drawn on their own."""
     history, rng = job.history, job.rng
     members = rng.permuted(history.members[rng.integers(len(history), size=_SHUFFLED_ROWS)], axis=0)
     twice = np.triu(members[:, :, None] == members[:, None, :], 1).any(axis=1)
@@ -128,12 +130,14 @@ def _learn(
         return kernel._replace(usual_volatility=usual)
 
     def covariance_at(free: _Free, noise: Array) -> Array:
-        kernel, typical = kernel_at(free, noise), np.array(list(_VARIANCES.values()))
-        *of_sums, of_likeness, of_noise = typical * jnp.exp(_VARIANCE_SD * free.variances)
+        kernel, factors = kernel_at(free, noise), jnp.exp(_VARIANCE_SD * free.variances)
+        variance = {name: _VARIANCES[name] * factors[part] for part, name in enumerate(_VARIANCES)}
+        parts = sums | {"likeness": kernel.likeness(teams, teams)}
+        amplified = sum(variance[name] * parts[name] for name in _AMPLIFIED)
+        others = sum(variance[name] * parts[name] for name in parts if name not in _AMPLIFIED)
         amplitude = kernel.amplitude(teams)
-        covariance = of_likeness * amplitude[:, None] * kernel.likeness(teams, teams) * amplitude
-        covariance += 1 + sum(variance * each for variance, each in zip(of_sums, sums, strict=True))
-        diagonal = jnp.where(real > 0, of_noise * amplitude**2 + _LEAST_NOISE, 1)
+        covariance = 1 + others + amplitude[:, None] * amplified * amplitude
+        diagonal = jnp.where(real > 0, variance["noise"] * amplitude**2 + _LEAST_NOISE, 1)
         return real[:, None] * covariance * real + jnp.diag(diagonal)
 
     # A step moves each log by about as much, however wide its prior.
@@ -159,8 +163,8 @@ def _learn(
     return kernel, anchors, kernel.likeness(anchors, anchors), to_anchors
 
 
-def _covariances_of_sums(data: Data) -> list[Array]:
-    """Rows × rows for each additive part of `_VARIANCES`, in its order."""
+def _covariances_of_sums(data: Data) -> dict[str, Array]:
+    """Rows × rows for each additive part of `_VARIANCES`."""
 
     def same(labels: Array) -> Array:
         return labels[:, None] == labels
@@ -168,15 +172,14 @@ def _covariances_of_sums(data: Data) -> list[Array]:
     members = jax.nn.one_hot(data.members, len(data.informed)).sum(axis=1)
     shared, sizes = members @ members.T, jnp.sum(data.members != NOBODY, axis=1)
     covariates = jnp.hstack([data.covariates, members @ data.agent_covariates])
-    by_task = shared * same(data.task)
-    return [
-        shared,
-        same(data.task),
-        by_task,
-        same(sizes),
-        same(data.batch),
-        covariates @ covariates.T,
-    ]
+    return {
+        "agents": shared,
+        "tasks": same(data.task),
+        "agents_by_task": shared * same(data.task),
+        "sizes": same(sizes),
+        "batches": same(data.batch),
+        "covariates": covariates @ covariates.T,
+    }
 
 
 def _misfit_slope(covariance: Array, outcome: Array) -> Array:

@@ -23,6 +23,7 @@ from hgt_jax.model.terms.base import Values
 # A strength is drawn from evenly spaced values round its own. The spacing is drawn between these
 # bounds, so that some suit a strength that is well known and some one that is not.
 _STRENGTHS_TRIED, _FINEST_SPACING, _WIDEST_SPACING = 6, 0.05, 0.8
+_LEAST_WIDTH, _DOUBLING_UP_TO = 16, 64  # rows of one agent
 
 
 class RowsByAgent(NamedTuple):
@@ -37,7 +38,14 @@ class RowsByAgent(NamedTuple):
         order = np.argsort(history.members[rows, places], kind="stable")
         owners = history.members[rows, places][order]
         column = np.arange(len(owners)) - np.searchsorted(owners, owners)
-        index: Any = np.full((agents, padded_size(column.max(initial=0) + 1)), -1, np.int32)
+        most = int(column.max(initial=0))
+        # While a sweep is cheap the width doubles, so that a growing study seldom compiles anew.
+        width = (
+            max(_LEAST_WIDTH, 1 << most.bit_length())
+            if most < _DOUBLING_UP_TO
+            else padded_size(most + 1)
+        )
+        index: Any = np.full((agents, width), -1, np.int32)
         index[owners, column] = rows[order]
         return cls(index, np.asarray(history.n_agents, np.int32))  # type: ignore[arg-type]
 
@@ -56,12 +64,11 @@ class _Agents(NamedTuple):
 
 
 class _Luck(NamedTuple):
-    """The randomness and the priors of each agent's turn."""
+    """The randomness of each agent's turn."""
 
     type_odds: Float[Array, "... types"]  # the log prior, with Gumbel noise
     strength_steps: Float[Array, "... tried"]  # one of them is 0
     strength_noise: Float[Array, "... tried"]
-    prior_precision: Float[Array, "... unknowns"]
     chance: Chance
 
 
@@ -78,7 +85,8 @@ def redraw_agents(
     model, values, teams, _ = likelihood
     layout = _Layout.of(likelihood)
     discrete = {"types": types} | ({"strength": values["strength"]} if "strength" in values else {})
-    luck = _draw_luck(dice, layout, values, type_log_prior, by_agent.rows.shape[1])
+    linear = layout.pack(values, len(types))
+    luck = _draw_luck(dice, linear.shape[1], type_log_prior, by_agent.rows.shape[1])
     precision = jnp.where(by_agent.rows >= 0, likelihood.precision[by_agent.rows], 0)
 
     def take_turn(agent: Array, state: _Agents) -> _Agents:
@@ -106,7 +114,7 @@ def redraw_agents(
             state.predictor.at[index].set(predictor, mode="drop", wrap_negative_indices=False),
         )
 
-    start = _Agents(discrete, layout.pack(values, len(types)), predictor)
+    start = _Agents(discrete, linear, predictor)
     discrete, linear, predictor = jax.lax.fori_loop(0, by_agent.agents, take_turn, start)
     types = discrete.pop("types")
     return {**values, **discrete, **layout.unpack(linear)}, types, predictor
@@ -137,23 +145,16 @@ class _Layout(NamedTuple):
         }
 
 
-def _draw_luck(
-    dice: Dice, layout: _Layout, values: Values, type_log_prior: Array, width: int
-) -> _Luck:
+def _draw_luck(dice: Dice, unknowns: int, type_log_prior: Array, width: int) -> _Luck:
     agents, types = type_log_prior.shape
     uniform = dice.uniform(agents, 2)
     spacing = _FINEST_SPACING * (_WIDEST_SPACING / _FINEST_SPACING) ** uniform[:, :1]
     steps = spacing * (np.arange(_STRENGTHS_TRIED) - jnp.floor(_STRENGTHS_TRIED * uniform[:, 1:2]))
-    precisions = {name: jnp.ones_like(values[name]) for name in layout.shapes}
-    if "traits" in precisions:
-        precisions["traits"] *= values["trait_precision"][:, None]
-    prior_precision = layout.pack(precisions, agents)
-    chance = Chance.draw(dice, prior_precision.shape[1], width, agents)
+    chance = Chance.draw(dice, unknowns, width, agents)
     return _Luck(
         type_log_prior + dice.gumbel(agents, types),
         steps,
         dice.gumbel(*steps.shape),
-        prior_precision,
         chance,
     )
 
@@ -164,7 +165,7 @@ def _turn(
     """One agent's turn, on its own rows. `seated` holds the linear unknowns of their members."""
     model, values, teams, precision = own
     discrete, linear, predictor = dict(agent.discrete), agent.linear, agent.predictor
-    block = small_block(_own_design(own, layout, is_own, seated), precision, luck.prior_precision)
+    block = small_block(_own_design(own, layout, is_own, seated), precision, jnp.ones_like(linear))
 
     offers = {"types": (jnp.arange(model.types, dtype=discrete["types"].dtype), luck.type_odds)}
     if "strength" in discrete:
@@ -180,7 +181,7 @@ def _turn(
         shifts = -block.solve(jnp.zeros_like(linear), changes * precision)
         predictors, linears = predictor + changes + block.apply(shifts), linear + shifts
         fits = jax.vmap(lambda c, at: own._replace(teams=seat(c)).log_density(at).sum())
-        odds += fits(candidates, predictors) - jnp.sum(linears**2 * luck.prior_precision, 1) / 2
+        odds += fits(candidates, predictors) - jnp.sum(linears**2, 1) / 2
         best = jnp.argmax(jnp.nan_to_num(odds, nan=-jnp.inf))
         discrete[name], linear, predictor = candidates[best], linears[best], predictors[best]
         teams = seat(discrete[name])

@@ -14,7 +14,6 @@ from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.blocks import typical_width
 from hgt_jax.model.teams import PerRow, Teams
 from hgt_jax.model.terms.base import Values
-from hgt_jax.model.terms.traits import TRAIT_TAILS
 
 _LEAST_STEPS = 4  # of a random walk in one sweep
 _WIDEST_STEP = 2.0  # in widths of the prior; the narrowest is what all rows together could tell
@@ -46,15 +45,6 @@ def redraw_family(
         )
         values = {**values, name: constrain(free)}
     return values
-
-
-def redraw_trait_precision(dice: Dice, values: Values) -> Values:
-    if "traits" not in values:
-        return values
-    agents, count = values["traits"].shape
-    rate = (TRAIT_TAILS + jnp.sum(values["traits"] ** 2, axis=1)) / 2
-    shape = jnp.full(agents, (TRAIT_TAILS + count) / 2)
-    return {**values, "trait_precision": dice.gamma(shape) / rate}
 
 
 def redraw_type_prior(

@@ -22,7 +22,6 @@ from hgt_jax.inference.sampler.likelihood import (
 from hgt_jax.inference.sampler.noise import Spectrum, redraw_noise_and_scale
 from hgt_jax.inference.sampler.parameters import (
     redraw_family,
-    redraw_trait_precision,
     redraw_type_prior,
 )
 from hgt_jax.inference.sampler.scales import redraw_scales
@@ -103,7 +102,6 @@ def sample_terms(
             jnp.where(state.active, type_log_prior, -jnp.inf),
             predictor,
         )
-        values = redraw_trait_precision(dice, values)
         for spectrum in spectra:
             drawn = redraw_noise_and_scale(dice, spectrum, values, unseated, predictor)
             values = jax.tree.map(functools.partial(jnp.where, progress >= _LATE[0]), drawn, values)

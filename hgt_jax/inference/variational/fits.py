@@ -1,6 +1,5 @@
 """The posterior by variational Bayes, for large data. The ELBO chooses the number of types."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,7 +10,6 @@ from jaxtyping import Array, PRNGKeyArray
 from scipy.special import gammaln, softmax
 
 from hgt_jax.devices import key_from, run_once
-from hgt_jax.inference.choosing.linear import normal_scores, without_levels
 from hgt_jax.inference.draws import Draw, draw_types
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pairs.ascent import climb
@@ -22,15 +20,14 @@ from hgt_jax.inference.pairs.starts import make_starts
 from hgt_jax.inference.pairs.sums import SparseSums
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.sampler.chains import count_prior
-from hgt_jax.model import NOBODY, BlockModel, Data, History, Prior
-from hgt_jax.model.padding import pad
+from hgt_jax.inference.variational.starts import MANY_SEATS, Mates
+from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION
+from hgt_jax.model.terms import Traits
 
 _MOST_TYPES = 12  # unless the user gives a range
 _PATIENCE = 2  # numbers of types tried beyond the best
 _DRAWN_NUMBERS, _LEAST_DRAWS, _MOST_DRAWS = 3e6, 32, 400  # draws × agents, and its bounds
-_MANY_SEATS = 250_000  # rows × places, beyond which the stand-in alone chooses the number of types
-_FEW_TRAITS = 3  # up to which all their weights may well start with the wrong sign
 _TYPES_PER_PROGRAM = 4  # room for a few more types than needed lets several share one compilation
 
 
@@ -50,11 +47,13 @@ def approximate(job: Job) -> Posterior:
     if job.closed_form:
         best, log_evidence = _search(job, _closed_form_fitter(job, data))
     else:
-        start_with = functools.cache(_stand_in_fitter(job))
-        fit_with = _gradient_fitter(job, data, start_with)
-        if job.history.members.size <= _MANY_SEATS:
+        mates = Mates.of(job)
+        start_with = functools.cache(_closed_form_fitter(*mates))
+        fit_with = _gradient_fitter(job, data, mates, start_with)
+        if job.history.members.size <= MANY_SEATS:
             best, log_evidence = _search(job, fit_with)
         else:
+            # So many rows would make a gradient fit of each number of types too slow.
             start, log_evidence = _search(job, start_with)
             best = fit_with(start.model.types)
     return Posterior(
@@ -136,50 +135,14 @@ def _draw_cells(
     )
 
 
-def _stand_in_fitter(job: Job) -> Callable[[int], _Fit]:
-    """Gaussian blocks on the ranks of the outcomes, with each two team-mates as a pair."""
-    history, wanted = job.history, job.assumptions
-    scores = normal_scores(history.outcome / history.trials)
-    if wanted.effects:
-        scores = without_levels(history, scores, job.dilution)
-    else:
-        for labels in (history.task, history.sizes):
-            scores -= (np.bincount(labels, scores) / np.maximum(np.bincount(labels), 1))[labels]
-    pairs, rows = _some_mates(history)
-    mates = History.of_teams(
-        pairs, scores[rows], n_agents=history.n_agents, batch=history.batch[rows]
-    )
-    plain = dataclasses.replace(wanted.as_plain("gaussian"), theta_prior=None)
-    stand_in = job._replace(history=mates, assumptions=plain, anchors=None)
-    data = stand_in.data()
-    # A team's outcome is one observation, however many pairs repeat it.
-    weight: Any = pad(
-        np.minimum(history.sizes / np.bincount(rows, minlength=len(history)).clip(1), 1)[rows],
-        len(data.weight),
-    )
-    return _closed_form_fitter(stand_in, data._replace(weight=weight))
-
-
-def _some_mates(history: History) -> tuple[np.ndarray, np.ndarray]:
-    """Every two team-mates and their row; in a large study, only neighbours round the team."""
-    places = history.members.shape[1]
-    if history.members.size <= _MANY_SEATS or places <= 3:
-        return history.mates()
-    ring = np.sort(np.column_stack([np.arange(places), np.roll(np.arange(places), 1)]))
-    pairs = history.members[:, ring]
-    rows, which = np.nonzero(pairs.min(axis=2) != NOBODY)
-    return pairs[rows, which], rows
-
-
 def _gradient_fitter(
-    job: Job, data: Data, start_with: Callable[[int], _Fit]
+    job: Job, data: Data, mates: Mates, start_with: Callable[[int], _Fit]
 ) -> Callable[[int], _Fit]:
     from hgt_jax.inference.variational import gradient  # optax is slow to import
 
     key = key_from(job.rng)  # one for all sizes, so that their ELBOs share their noise
     _, most = job.assumptions.type_range(_MOST_TYPES)
-    order, is_large = job.rng.permutation(len(data.members)), job.history.members.size > _MANY_SEATS
-    signs = (1, -1) if 0 < (job.assumptions.traits or 0) <= _FEW_TRAITS else (1,)
+    order, is_large = job.rng.permutation(len(data.members)), job.history.members.size > MANY_SEATS
 
     def fit(size: int) -> _Fit:
         model = job.model(size if is_large else min(most, size + -size % _TYPES_PER_PROGRAM))
@@ -187,9 +150,21 @@ def _gradient_fitter(
         prior = job.prior(model, data)._replace(active=active)
         logits = np.full(np.shape(prior.hints), IMPOSSIBLE)
         logits[:, :size] = np.log(start_with(size).probabilities + 1e-3)
-        start = (gradient.gradient_em, model, key, data, order, prior, logits + prior.hints)
-        climbs = [run_once(*start, np.float32(sign), long_running=is_large) for sign in signs]
-        found = max(climbs, key=lambda climbed: np.nan_to_num(climbed.elbo, nan=-np.inf))
+        first: dict[str, np.ndarray] = {}
+        for term in model.terms:
+            if isinstance(term, Traits):
+                first = mates.first_traits(term, logits.argmax(axis=1))
+        found = run_once(
+            gradient.gradient_em,
+            model,
+            key,
+            data,
+            order,
+            prior,
+            logits + prior.hints,
+            first,
+            long_running=is_large,
+        )
         probabilities = np.exp(np.asarray(found.parameters["type_logits"]))
 
         def draw(count: int) -> Draw:

@@ -14,7 +14,6 @@ from hgt_jax.model import BlockModel, Data, PairELBO, Prior
 from hgt_jax.model.elbo import type_evidence
 from hgt_jax.model.prior import IMPOSSIBLE
 from hgt_jax.model.teams import Teams, with_resemblance
-from hgt_jax.model.terms import Traits
 
 _ROUNDS = 200  # of one E-step and a few gradient steps
 _GRADIENT_STEPS = 4
@@ -24,7 +23,7 @@ _LEARNING_RATE, _FINAL_RATE = 0.1, 0.01  # the second is a share of the first
 # The types move this far toward each E-step, and half as far after so many rounds. So they average
 # over ever more draws. Agents with no rows just follow their prior.
 _TYPE_RATE, _TYPE_RATE_HALVES, _UNINFORMED_RATE = 0.3, 30, 0.2
-_NUDGE = 0.3  # at zero, a scale, its coefficients and what they read give each other no gradient
+_FIRST_SCALE = 0.6  # of the typical one; at 0, a scale and its coefficients would get no gradient
 # Types move once the parameters mean something.
 _TYPES_JOIN, _LATE_TERMS_JOIN = 25, 70
 
@@ -59,12 +58,11 @@ def gradient_em(
     order: Int[Array, " rows"],
     prior: Prior,
     type_logits: Array,
-    sign: Float[Array, ""] | float = 1.0,
+    first_values: Parameters,
 ) -> GradientFit:
     """Alternate Adam on the guide's Normals with natural-gradient steps on its Categoricals.
 
-    On large data, each step sees a minibatch: the next rows in this `order`. A `sign` of -1 starts
-    the traits' weights on the other side of zero, which they seldom cross.
+    On large data, each step sees a minibatch: the next rows in this `order`.
     """
     start_key, run_key, end_key = jax.random.split(key, 3)
     data = with_resemblance(data, prior)
@@ -110,11 +108,9 @@ def gradient_em(
 
     first = _guide_trace(model, start_key, {"type_logits": type_logits}, data, prior)
     normals, blank = (
-        _first_normals(model, start_key, first, model.teams(data, prior)),
+        _first_normals(model, first, model.teams(data, prior), first_values),
         _as_draw(first, prior),
     )
-    for name in normals.keys() & {f"{Traits.name}_loc"}:
-        normals[name] = sign * jnp.copysign(jnp.abs(normals[name]).clip(_NUDGE), normals[name])
     carry = (normals, optimizer.init(normals), type_logits)
     (normals, _, logits), trace = jax.lax.scan(round_, carry, jnp.arange(_ROUNDS))
     parameters = normals | {"type_logits": jax.nn.log_softmax(logits)}
@@ -125,25 +121,18 @@ def gradient_em(
 
 
 def _first_normals(
-    model: BlockModel, key: PRNGKeyArray, trace: dict[str, Any], teams: Teams
+    model: BlockModel, trace: dict[str, Any], teams: Teams, first_values: Parameters
 ) -> Parameters:
     normals = {
         name: site["value"]
         for name, site in trace.items()
         if site["type"] == "param" and name != "type_logits"
     }
-    nudged = set()
     for term in model.all_terms(teams.data):
+        first_values = first_values | term.first_values(teams)
         if term.typical_scale is not None:
-            normals[f"{term.scale_site}_loc"] += 2 * _NUDGE
-        if hidden := set(term.reads) - {"types"}:
-            nudged |= {term.name, *hidden}
-    for index, name in enumerate(sorted(nudged)):
-        noise = jax.random.normal(jax.random.fold_in(key, index), normals[f"{name}_loc"].shape)
-        normals[f"{name}_loc"] = _NUDGE * noise
-    for term in model.terms:
-        normals |= {f"{name}_loc": value for name, value in term.first_values(teams).items()}
-    return normals
+            normals[f"{term.scale_site}_loc"] += _FIRST_SCALE
+    return normals | {f"{name}_loc": value for name, value in first_values.items()}
 
 
 def _hold_back(model: BlockModel, normals: Parameters, held: Array) -> Parameters:
@@ -151,7 +140,7 @@ def _hold_back(model: BlockModel, normals: Parameters, held: Array) -> Parameter
     muted: Parameters = {}
     for term in model.terms:
         if term.joins_late:
-            for site in (term.name, *term.reads, *["trait_precision"] * bool(term.reads)):
+            for site in (term.name, *term.reads):
                 names = f"{site}_loc", f"{site}_log_scale"
                 muted |= {name: jax.lax.stop_gradient(normals[name]) for name in names}
             muted |= {

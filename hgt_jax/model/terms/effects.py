@@ -21,4 +21,4 @@ class Effects(Term):
         return ()
 
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
-        return teams.sum_over_members(coefficients)
+        return teams.amplified(teams.sum_over_members(coefficients))

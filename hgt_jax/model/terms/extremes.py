@@ -12,7 +12,7 @@ from hgt_jax.model.terms.base import Term, standard_normal
 
 @dataclasses.dataclass(frozen=True)
 class Extremes(Term):
-    """Each agent has a strength. How far a team's least and greatest lie from its mean has a slope."""
+    """Each agent has a strength. A team's least and greatest, less its mean, have slopes."""
 
     name = "extremes"
     description = "the weakest or strongest member"

@@ -23,4 +23,5 @@ class TaskEffects(Term):
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
         task_weight = teams.data.task_weight
         own_task = (teams.rows.task[:, None] == jnp.arange(len(task_weight))) - task_weight
-        return teams.sum_over_members(jnp.sum(coefficients * own_task[:, None], axis=-1))
+        at_task = jnp.sum(coefficients * own_task[:, None], axis=-1)
+        return teams.amplified(teams.sum_over_members(at_task))

@@ -20,4 +20,4 @@ class TaskLevels(Term):
         return (len(teams.data.task_weight),)
 
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
-        return teams.against_other_tasks(coefficients)[teams.rows.task]
+        return teams.amplified(teams.against_other_tasks(coefficients)[teams.rows.task])

@@ -2,17 +2,11 @@
 
 import dataclasses
 
-import jax
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jaxtyping import Array, Float
 
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term
-
-# Of the Student-t prior on an agent's traits: a few agents interact strongly, and most hardly.
-TRAIT_TAILS = 6.0
+from hgt_jax.model.terms.base import Term, standard_normal
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,12 +38,8 @@ class Traits(Term):
         return teams.rows.pair_weight * total / self.count
 
     def sample(self, teams: Teams) -> dict[str, Array]:
-        agents = len(teams.data.informed)
-        calm = dist.Gamma(jnp.full(agents, TRAIT_TAILS / 2), TRAIT_TAILS / 2).to_event()
-        precision = numpyro.sample("trait_precision", calm)
-        traits = dist.Normal(jnp.zeros((agents, self.count)), jax.lax.rsqrt(precision)[:, None])
-        own = {"trait_precision": precision, "traits": numpyro.sample("traits", traits.to_event())}
-        return own | super().sample(teams)
+        traits = standard_normal("traits", len(teams.data.informed), self.count)
+        return {"traits": traits} | super().sample(teams)
 
 
 def products(teams: Teams) -> Float[Array, "rows traits"]:
