@@ -1,10 +1,11 @@
 """Classes with marks, in drawn worlds. The defaults are told nothing of the true model.
 
-Each week the class is split on the posterior mean, and the marks come in.
+Each week the class is split, and the marks come in.
 """
 
 import argparse
 import itertools
+import logging
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import pandas as pd
 
 from benchmarks.class_baseline import true_form_means
 from benchmarks.common import parser_for, run_parts, with_error
-from hgt_jax import History, Rules, form_teams, infer
+from hgt_jax import History, Study
 
 WORLDS = ("like fits like", "opposites fit", "traits, no types", "levels alone")
 MEAN_MARK, LEVEL_SD, NOISE_SD = 60.0, 8.0, 4.0  # a team takes the mean of its members' levels
@@ -68,19 +69,18 @@ def best_pairs(weights: np.ndarray) -> np.ndarray:
 
 
 def by_defaults(room: Classroom, size: int, fits: list[dict[str, float]]) -> Chooser:
-    """Chooses by `infer`, and notes how each fit converged and how often its intervals held."""
+    """Chooses by a `Study`, and notes how each fit converged and how often its intervals held."""
     pupils, rng = len(room.levels), np.random.default_rng(0)
+    columns = [f"agent_{letter}" for letter in "abcd"[:size]]
     asked = np.column_stack(np.triu_indices(pupils, 1))
     if size > 2:
         asked = np.argsort(rng.random((TEAMS_ASKED, pupils)))[:, :size]
 
     def choose(history: History) -> np.ndarray:
-        posterior = infer(history, seed=len(fits))
-        if size == 2:
-            teams = best_pairs(posterior.matrices()[0])
-        else:
-            few, rules = posterior.thinned(64), Rules(pupils, size=size)
-            teams = form_teams(lambda members, _: few.team_moments(members)[0], rules).members
+        results = pd.DataFrame(history.members, columns=columns)
+        results = results.assign(batch=history.batch + 1, outcome=history.outcome)
+        study = Study(results, roster=list(map(str, range(pupils))), seed=len(fits))
+        teams, posterior = study.ask(size=size)[columns].to_numpy(int), study.fit().posterior
 
         def covered(teams: np.ndarray) -> float:
             lower, upper = np.quantile(posterior.expected_teams(teams), [0.05, 0.95], axis=0)
@@ -138,6 +138,7 @@ def classes(size: int, pupils: int, options: argparse.Namespace) -> pd.DataFrame
 
 
 if __name__ == "__main__":
+    logging.getLogger("hgt_jax").setLevel(logging.ERROR)
     PARTS = {
         "class-pairs": lambda options: classes(2, 26, options),
         "class-fours": lambda options: classes(4, 28, options),

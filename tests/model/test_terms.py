@@ -90,6 +90,7 @@ def test_a_term_adds_its_formula_and_is_linear_in_its_coefficients(term):
     lender = {terms.TaskTraits(2): [terms.Traits(2)], terms.Strengths(): [terms.Extremes()]}
     model = BlockModel("gaussian", 3, terms=(term, *lender.get(term, [])))
     data, prior = model.arguments(HISTORY)
+    prior = prior._replace(term_unit=np.ones(()))
     rng = np.random.default_rng(1)
 
     def any_value(site):

@@ -100,7 +100,7 @@ def _shuffled(job: Job, data: Data) -> Data:
 
 
 def _levels(job: Job, teams: Data, values: np.ndarray) -> np.ndarray:
-    """Slots and sizes × columns: for each column of these teams' values, the nearest sum of levels."""
+    """Slots and sizes × columns: the sums of levels that are nearest to these teams' values."""
     agents, members = len(teams.informed), np.asarray(teams.members)
     sizes, rows = np.count_nonzero(members != NOBODY, axis=1), np.arange(len(members))[:, None]
     usual = max(np.bincount(job.history.sizes).argmax(), 2)

@@ -27,4 +27,6 @@ class TypeFit(Term):
 
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
         by_cell = coefficients[:-1] + (np.equal(*teams.cells.ends) - 0.5) * 2 * coefficients[-1]
-        return teams.sum_over_mates(by_cell[teams.cell_of_mates()])
+        # As wide as the family's own prior on theta, which for a rate spans several logits.
+        width = teams.prior.width[0] / teams.prior.term_unit
+        return width * teams.sum_over_mates(by_cell[teams.cell_of_mates()])
