@@ -44,7 +44,7 @@ def plain_numbers(table: Table, position: int, layout: Layout) -> np.ndarray | N
     if is_arrow_text(cells) and _usual_mark(table, layout) == ".":
         try:
             cells = cells.mask(cells == "").astype(pd.ArrowDtype(pa.float64()))
-        except pa.ArrowInvalid:
+        except ValueError:  # Arrow's own, or pandas' before version 3
             return None
     if cells.dtype.kind not in "biuf":
         return None
