@@ -11,6 +11,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse
 
 from hgt_jax.errors import InputError
+from hgt_jax.page import wording
 from hgt_jax.page.change import Change
 from hgt_jax.page.contents import Contents
 from hgt_jax.page.example import is_example
@@ -52,8 +53,9 @@ class Site:
 
         def save() -> dict[str, Any]:
             change = Change(self._read(version))
-            apply(change)
-            return {"version": change.save().version, "news": change.news}
+            with wording.notices(self.root) as notices:
+                apply(change)
+            return {"version": change.save().version, "news": [*notices, *change.news]}
 
         async with self._files:
             answer = await asyncio.to_thread(save)

@@ -223,7 +223,8 @@ def test_rules_tasks_and_absences_reach_the_teams(served, tab):
     for task in ("Essay", "Lab"):
         tab.send("DELETE", "/rules", {"rule": "task", "task": task})
     news = tab.give("\n".join(NAMES[1:]))["news"]
-    assert len(news) == 3 and not {"apart", "forbid", "require", "tasks"} & set(options_in(served))
+    assert len(news) == 3 and not {"apart", "forbid", "tasks"} & set(options_in(served))
+    assert served.files()["keep-together.csv"] == b"agent_a,agent_b\nDi,Lu\n"
     assert set(study_in(served).results["task"]) == {"Essay", "Lab"}
 
 

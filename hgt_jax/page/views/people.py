@@ -84,7 +84,7 @@ async def adopt(request: Request) -> Response:
     def apply(change: Change) -> None:
         study = change.study
         sources = [*study.options.values.get("results", []), _stored(study, name)]
-        study.read_results(sources, study.layout, study.roster)
+        study.read_results(sources, study.layout, study.roster)  # refuses what cannot be read
         change.set("results", [*change.get("results"), name])
 
     return await _save(request, apply)
