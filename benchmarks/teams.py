@@ -73,7 +73,8 @@ def drawn_rules(rng: np.random.Generator, n_agents: int, size: int) -> tuple[Rul
     order, everyone = rng.permutation(n_agents), np.arange(n_agents)
     feuds = np.array([rng.choice(order[1:], 2, replace=False) for _ in range(rng.integers(3, 20))])
     leads, minority = (
-        np.isin(everyone, rng.choice(n_agents, k, False)) for k in (4, rng.choice([0, 8]))
+        np.isin(everyone, rng.choice(n_agents, k, False))
+        for k in (n_agents // 6, rng.choice([0, 8]))
     )
     rules = Rules(
         n_agents,

@@ -167,9 +167,9 @@ def _of_sizes(rules: Rules, members: np.ndarray, task: np.ndarray) -> Iterator[B
         least, most = rules.size_of(work)
         near = (max(least - give, min(least, 2)) <= sizes) & (sizes <= most + give)
         # A size next to the range is in order only if no team is out on the other side.
-        too_small, too_large = (sizes > 0) & (sizes < least), sizes > most
-        if (too_small & ~fits).any() and too_large.any() and not rules.columns("within"):
-            near &= ~too_small
+        is_own = ~fits & (task == work.number)
+        if (sizes[is_own] > most).any() and not rules.columns("within"):
+            near &= sizes >= least
         fits |= near & (task == work.number)
     for team in np.flatnonzero(~fits).tolist():
         own = next((work for work in rules.work if work.number == task[team]), None)
@@ -188,7 +188,9 @@ def _of_sizes(rules: Rules, members: np.ndarray, task: np.ndarray) -> Iterator[B
 
 
 def _leaves_some_over(rules: Rules) -> bool:
-    """Whether the head count may fail to divide. With groups, tasks or fixed teams it may."""
+    """Whether the head count may fail to divide. Only the plainest rules show that it does."""
+    if (rules.low != rules.high).any() or rules.high.max(initial=0) > 1:
+        return True
     if rules.tasks or rules.fixed is not None or rules.columns("within"):
         return True
     least, most = rules.size

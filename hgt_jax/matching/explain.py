@@ -13,6 +13,7 @@ from hgt_jax.matching.clauses import Clause, parts_of, smallest_clash, whole_rul
 from hgt_jax.matching.columns import COLUMN_RULES
 from hgt_jax.matching.inputs import LARGEST_SIZE
 from hgt_jax.matching.pairs import causes as pair_causes
+from hgt_jax.matching.pairs.route import needs_turns, pairs_to_make
 from hgt_jax.matching.program import OutOfTimeError, UnexplainedError
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.teams import causes as team_causes
@@ -104,13 +105,9 @@ def _is_no_repeat(rule: Clause) -> bool:
 
 
 def _cause(rules: Rules, parts: Sequence[Clause], is_proved: bool) -> Message:
-    if (
-        rules.plain_pairs
-        and rules.leftover == "sit-out"
-        and rules.low.sum() > 2 * rules.most_pairs() > 0
-    ):
+    if rules.plain_pairs and needs_turns(rules):
         # That some sit out is in order, so the head count is not the cause.
-        eased = replace(rules, low=rules.low * _has_own_load(rules), pairs=rules.most_pairs())
+        eased = replace(rules, low=rules.low * _has_own_load(rules), pairs=pairs_to_make(rules))
         cause = counted_cause(eased) or next(pair_causes.graph_causes(eased), None)
     else:
         cause = counted_cause(rules)
@@ -167,6 +164,11 @@ def _new_sizes(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterat
 
 def _new_loads(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterator[Message]:
     general = (rules.high > 0) & ~_has_own_load(rules)
+    if not general.any():
+        return
+    loads, counts = np.unique([rules.low[general], rules.high[general]], axis=1, return_counts=True)
+    low, high = loads[:, counts.argmax()].tolist()
+    general &= (rules.low == low) & (rules.high == high)  # the others have theirs from the roster
     for least, most in _other_loads(rules, general):
         low, high = np.where(general, least, rules.low), np.where(general, most, rules.high)
         if trials.work(rules, low=low, high=high):
@@ -208,8 +210,6 @@ def _other_sizes(rules: Rules) -> Iterator[tuple[int, int]]:
 
 
 def _other_loads(rules: Rules, general: np.ndarray) -> Iterator[tuple[int, int]]:
-    if not general.any():
-        return
     low, high = int(rules.low[general].min()), int(rules.high[general].max())
     fewer = (
         min(low - 1, int(rules.possible_partners[general].min())) if rules.plain_pairs else low - 1

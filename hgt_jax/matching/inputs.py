@@ -57,7 +57,7 @@ def size_range(given: int | Sequence[int]) -> tuple[int, int]:
     raise InputError(
         Option("size"),
         f" must be a whole number from 1 to {LARGEST_SIZE}, or the least and then the most, "
-        f"not {given}.",
+        f"not {' and '.join(map(str, sizes.ravel()))}.",
     )
 
 

@@ -90,29 +90,34 @@ def value_from_counts(weights: TypeWeights, rules: Rules) -> float | None:
     return None
 
 
+def pairs_to_make(rules: Rules) -> int:
+    """As many as the rules ask for, or else as many as the loads allow."""
+    return rules.most_pairs() if rules.pairs is None else rules.pairs
+
+
 def needs_turns(rules: Rules) -> bool:
     """Whether some may sit out, and have to."""
     if rules.leftover != "sit-out":
         return False
-    most = rules.most_pairs()
-    return bool(0 < 2 * most < rules.low.sum() and rules.pairs in (None, most))
+    return bool(
+        0 < 2 * pairs_to_make(rules) < rules.low.sum() and (rules.pairs or 0) <= rules.most_pairs()
+    )
 
 
 def _take_turns(rng: np.random.Generator, plain: Rules, rules: Rules, deadline: float) -> Rules:
-    """Loads that let those with the lowest claims off one pair."""
+    """Loads that let those with the lowest claims off, as few pairs each as can be."""
     claim = np.zeros(rules.n_agents) if rules.claim is None else rules.claim
-    flexible, most = (
-        (rules.low == rules.high) & (rules.low > 0) & (claim < np.inf),
-        rules.most_pairs(),
-    )
-    relaxed = replace(plain, low=rules.low - flexible, pairs=most)
+    flexible = (rules.low == rules.high) & (rules.low > 0) & (claim < np.inf)
+    total = pairs_to_make(rules)
+    spared = -((2 * total - rules.low.sum()) // max(flexible.sum(), 1))
+    relaxed = replace(plain, low=np.maximum(rules.low - spared * flexible, 0), pairs=total)
     # Claims as types, for which the matching is exact at any size.
     types = np.unique_inverse(claim).inverse_indices
     ranks = np.arange(types.max() + 1.0)
     by_claim = TypeWeights(types, ranks[:, None] + ranks)
     load = loads(_solve(rng, by_claim, relaxed, False, 0.0, deadline).members, rules.n_agents)
-    resting = flexible & (load < rules.low)
-    return replace(plain, low=rules.low - resting, high=rules.high - resting, pairs=most)
+    low, high = np.where(flexible, load, rules.low), np.where(flexible, load, rules.high)
+    return replace(plain, low=low, high=high, pairs=total)
 
 
 def _random_pairs(

@@ -121,7 +121,7 @@ class Search:
         stages = [Stage(each, each.guides(agents), self._cap(each, start, batch)) for each in aims]
 
         places = start.members.size
-        entries = places * max(places // 2, len(block.bench))
+        entries = places * max(places // 2, len(block.bench), 1)
         n_chains = np.clip(_ENTRIES_PER_STEP // entries, 1, _MOST_CHAINS)
         chains = Batch(*(np.repeat(field[None], n_chains, axis=0) for field in start))
         steps = self.effort * np.clip(_STEPS_PER_PLACE * places, *_STEPS)

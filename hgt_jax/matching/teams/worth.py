@@ -8,7 +8,15 @@ import numpy as np
 
 from hgt_jax.matching.keys import encode, keys_of
 from hgt_jax.matching.meetings import Meetings
-from hgt_jax.matching.members import NOBODY, both_mates, has_twice, loads_of, mates_of, sizes_of
+from hgt_jax.matching.members import (
+    NOBODY,
+    both_mates,
+    has_twice,
+    in_order,
+    loads_of,
+    mates_of,
+    sizes_of,
+)
 from hgt_jax.matching.teams.aims import Aim, pair_aim, square_guide
 from hgt_jax.matching.teams.guides import Guide, TrueGuide, fitted, samples_to_fit
 from hgt_jax.matching.teams.layout import Batch, Layout
@@ -189,7 +197,7 @@ class Worth:
         agents = np.append(agents, np.full(max(width - len(agents), 0), NOBODY))
         per_deal = len(agents) // width
         deals = rng.permuted(np.tile(agents, (-(-count // per_deal), 1)), axis=1)
-        teams = deals[:, : per_deal * width].reshape(-1, width)[:count]
+        teams = in_order(deals[:, : per_deal * width].reshape(-1, width)[:count], ordered=True)
         sizes = rng.integers(kinds.least[kind], kinds.most[kind], endpoint=True)
         return np.where(np.arange(width) < sizes[:, None], teams, NOBODY), layout.task_of(kind)
 
