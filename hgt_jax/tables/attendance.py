@@ -9,13 +9,14 @@ from hgt_jax.tables.column import Column
 from hgt_jax.tables.notices import notify, refusal
 from hgt_jax.tables.numerals import GAPS, WORDS
 from hgt_jax.tables.table import Table
-from hgt_jax.tables.text import quote, word
+from hgt_jax.tables.text import as_text, quote, word
 
 ABSENCE_TITLES = ("absent", "available", "present")
 LOAD_TITLES = ("load", "min_load", "max_load")
 
 # Excel takes 1:2 for a time, and saves it as 01:02:00 or 1:02 AM.
 _RANGE = re.compile(r"(\d{1,9})(?:[.,]0+)?(?: ?[:\-–] ?(\d{1,9})(?::00)?( am)?)?")
+_EXPONENT = re.compile(r"\d\.?\d*e\+?0?\d")
 _TICKS = WORDS | {"x": 1.0, "✓": 1.0, "✔": 1.0, "1": 1.0, "1.0": 1.0, "0": 0.0, "0.0": 0.0}
 
 
@@ -76,6 +77,7 @@ def read_ranges(column: Column) -> np.ndarray:
     bad = []
     for index, value in enumerate(column.values):
         text = word(value)
+        text = as_text(float(text)) if _EXPONENT.fullmatch(text) else text
         if match := _RANGE.fullmatch(text):
             low = int(match[1]) % 12 if match[3] else int(match[1])  # 0:1 is 12:01 AM
             ranges[:, index] = low, int(match[2] or low)

@@ -18,6 +18,8 @@ from hgt_jax.tables.text import as_text, name_key, name_keys, quote
 
 _JOINER = re.compile(r" ?[&+;/,] ?| and ")
 _CLEAR_JOINER = re.compile(r" (?:[&+]|and) ")
+_STOPS = ".,;:!?*'\" "
+_STRAY = re.compile(rf"\n(?:[0{_STOPS}]|(?<=[{_STOPS}]\n))")  # at either end of a line
 _COMPARED_NAMES = 50_000  # difflib takes a second for about this many
 
 
@@ -79,7 +81,7 @@ class Directory:
         variants: dict[str, tuple[Column, int, int]] = {}
         for column, agents in self._met:
             typed = column.values if column.texts is column.values else map(as_text, column.values)
-            spellings = np.array(list(typed), object)
+            spellings = np.fromiter(typed, object, len(agents))
             for value in np.flatnonzero((spellings != names[agents]) & (agents != NOBODY)).tolist():
                 agent, spelling = agents[value], spellings[value]
                 is_own = agent >= self.known and column.texts[value] == names[agent]
@@ -94,12 +96,14 @@ class Directory:
 
     def report_near_misses(self) -> None:
         """Flag strangers who look like a known agent, or like another but for zeros or stops."""
+        if not self.known and not _STRAY.search("\n".join(["", *self.strangers, ""])):
+            return
         strangers = {name: agent for agent, name in enumerate(self.strangers, self.known)}
         misses = near_misses(strangers, self.names[: self.known]) if self.known else {}
         for name in strangers:
             if name[0] == "0" and name.isdigit() and name.lstrip("0") in strangers:
                 misses.setdefault(name.lstrip("0"), name)
-            if (bare := name.strip(".,;:!?*'\" ")) != name and bare in strangers:
+            if (bare := name.strip(_STOPS)) != name and bare in strangers:
                 misses.setdefault(name, bare)
         notices = (
             f"{self.place(strangers[name])}: {quote(name)} counts as an agent of its own. "

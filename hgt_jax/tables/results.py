@@ -201,6 +201,9 @@ def _check_named_columns(
     for title in (*named, layout.team):
         if title and tables and not any(table.has(title) for table in tables):
             raise tables[0].lacks(title)
+    for role, title in (("agent_a", layout.agent_a), ("agent_b", layout.agent_b)):
+        if title and tables and all(table.has(role) and not table.has(title) for table in tables):
+            notify(Option(role, title), f" names no column of the results, so {role} is read.")
 
 
 def _renumber(directory: Directory, members: np.ndarray) -> tuple[list[str], np.ndarray]:

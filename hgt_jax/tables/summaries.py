@@ -23,6 +23,8 @@ _PHRASE = re.compile(  # nobody's name, wherever it stands
     rf"{_WHOLE}[ -]?{_MEASURE}(?: {_MARKS})*|{_MEASURE}\.?(?: {_MARKS})+"
     rf"|{_MARKS} (?:possible|available)|possible (?:points|marks)|(?:marked )?out of|full marks"
     r"|due date|number of (?:students|pupils)|st(?:andard|d)\.? ?dev(?:iation)?"
+    r"|(?:notes?|source|key|legend): .*|(?:generated|exported|printed|downloaded|last updated)\b.+"
+    r"|\d+ (?:students|pupils|participants|people|rows)"
     r"|student, test|test student|.*_previewuser|(?:manual|auto\w*) posting"
 )
 _WORD = re.compile(  # a name only if it stands among names
@@ -130,7 +132,9 @@ def _bare(text: str) -> str:
 
 
 def _is_label(text: str) -> bool:
-    if text[-1:].isdigit() and ":" not in text:  # an ID, of which there may be millions
+    if (
+        text[-1:].isdigit() and " " not in text and ":" not in text
+    ):  # an ID, of which there may be millions
         return False
     bare = _bare(text)
     return bare in STATISTICS or bool(_WORD.fullmatch(bare) or _PHRASE.fullmatch(bare))

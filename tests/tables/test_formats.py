@@ -107,10 +107,12 @@ def test_doubtful_numbers_are_refused(save, cell, message):
         rows(save(f"agent_a;agent_b;outcome\nAnn;Bo;{cell}\nAnn;Bo;40"))
 
 
-def test_named_columns_mix_with_standard_ones(save):
+def test_named_columns_mix_with_standard_ones(save, caplog):
     own = save("Who,With,Score\nAnn,Bo,3\n", "own.csv")
     layout = Layout(agent_a="who", agent_b="with", outcome="score")
     assert read_results([own, save(CLEAN)], layout).rows["outcome"].tolist() == [3, 0.5, 2]
+    assert rows(save(CLEAN), agent_a="who") == ROWS
+    assert "`agent_a='who'` names no column" in caplog.text
     with pytest.raises(InputError, match=r'no column "outcoem".*Did you mean "outcome"'):
         rows(save(CLEAN), outcome="outcoem")
 

@@ -113,7 +113,17 @@ def test_a_history_needs_no_outcomes(caplog):
 
 
 @pytest.mark.parametrize(
-    "row", ["Total,,12", ",Average:,6", "Mean,,6", "Max,,8", ",,12", "Class average,,6", "Sum,,12"]
+    "row",
+    [
+        "Total,,12",
+        ",Average:,6",
+        "Mean,,6",
+        "Max,,8",
+        ",,12",
+        "Class average,,6",
+        "Sum,,12",
+        "Note: Bo was late,,",
+    ],
 )
 def test_a_summary_under_the_results_is_left_out(row, caplog):
     results = read(PAIRS + row)

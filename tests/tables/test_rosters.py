@@ -56,6 +56,12 @@ def test_named_columns_are_joined_in_their_order():
         read(EXPORTS["moodle"], agent=["Surnme", "First name"])
 
 
+@pytest.mark.parametrize("content", ["\x00\x01", "\u200b\n", "Name\n", "Ann, Bo"])
+def test_a_file_without_names_is_refused(content):
+    with pytest.raises(InputError):
+        read(content)
+
+
 def test_a_bare_list_may_have_surnames_first():
     assert read("Lee, Ann\nCy\nRoy, Max\n").names == ("Lee, Ann", "Cy", "Roy, Max")
     assert read('"Lee, Ann"\n"Roy, Max"\n').names == ("Lee, Ann", "Roy, Max")
@@ -93,6 +99,7 @@ MAILS = "agent,email,quiz\nAnn,a@x,4\nBo,b@x,8\nCy,c@x,6\n"
         MARKS + "Max,8,60",
         MARKS + "Average (all),6,30\nMedian,6,20\nMin,4,10\nMax,8,60\nStd dev,2,26",
         MARKS + ",18,90",
+        MARKS + "3 students\nExported on 2026-09-01",
         MARKS.replace("Ann", "Max points,10,100\nAnn"),
         MARKS.replace("Ann", "Out of,10,100\nAnn"),
         MARKS.replace("Cy", "Subtotal,12,30\nCy"),
@@ -186,7 +193,7 @@ def test_values_get_the_care_that_names_get(caplog):
 
 
 def test_full_width_loads_and_ticks():
-    roster = read("agent,load,absent\nAnn,１：２,ｘ\nBo,３,\n")
+    roster = read("agent,load,absent\nAnn,１：２,ｘ\nBo,3.0E+00,\n")
     assert (roster.high.tolist(), roster.absent.tolist()) == ([2, 3], [True, False])
 
 
