@@ -72,7 +72,7 @@ class Profiles:
 def _by_type(model: BlockModel, pairs: PairData, q: Float[Array, "agents types"]) -> _ByType:
     conjugate, sums = closed_form(model), pairs.sums.by_type(q.T[:, None])[:, :, 0]
     totals = cell_totals(model, jnp.einsum("ia,mbi->mab", q, own_sums(model, sums)))
-    variance = conjugate.exposure(totals) / jnp.maximum(conjugate.precision(totals), 1e-30)
+    variance = conjugate.exposure(list(totals)) / jnp.maximum(conjugate.precision(totals), 1e-30)
     cells = np.hstack([model.cell_of, model.cell_of.T][: 1 + model.ordered])
     theta = conjugate.estimate(totals)["theta"]
     return _ByType(

@@ -146,7 +146,7 @@ def fit_em(
         count = default_starts(history.n_agents) if starts is None else int(starts)
         if count < 1:
             raise InputError(f"EM needs at least 1 start, not {count}.")
-        begin = np.asarray(make_starts(np.random.default_rng(seed), model, pairs, count))
+        begin = make_starts(np.random.default_rng(seed), model, pairs, count)
     elif np.ndim(starts) == 3 and np.shape(starts)[:2] == (history.n_agents, types):
         begin = pad(_as_probabilities(np.asarray(starts, float)), len(pairs.informed), 1 / types)
     else:
@@ -156,7 +156,8 @@ def fit_em(
 
     mesh = None if devices is None else Mesh(np.array(devices), ("starts",))
     fit_from = functools.partial(_fit_from, EMSpec(model, max_steps, mesh), pairs, tolerance)
-    fit = fit_from(begin) if np.ndim(starts) else climb_and_regroup(model, pairs, begin, fit_from)
+    are_given = starts is not None and np.ndim(starts) > 0
+    fit: Any = fit_from(begin) if are_given else climb_and_regroup(model, pairs, begin, fit_from)
     jacobian = len(history) * np.log(units.spread)
     return fit._replace(
         theta=units.restore(fit.theta),

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hgt_jax.devices import key_from, run_once
-from hgt_jax.inference.pairs.em import PairData, TypeProbabilities, closed_form
+from hgt_jax.inference.pairs.em import PairData, closed_form
 from hgt_jax.inference.pairs.sums import DenseSums
 from hgt_jax.model import BlockModel
 
@@ -28,7 +28,7 @@ def make_starts(
     count: int,
     *,
     plain_if_small: bool = False,
-) -> TypeProbabilities:
+) -> Float[np.ndarray, "agents types starts"]:
     """A quarter of the starts are plain random; the others lean on the spectrum.
 
     Where types differ only in whom they suit, equal type probabilities are a stable point of
