@@ -1,6 +1,6 @@
 """Every two options together give the right answer, or are refused by name.
 
-A model with terms takes some 15 s to compile, so only the two that serve most rows run by default.
+A model with terms takes 20 to 50 s to compile, so only the one with most rows runs by default.
 `pytest -m exhaustive` runs the other rows.
 """
 
@@ -49,7 +49,7 @@ def is_cheap(row):
         return table.can_meet([*model, table.PAPERS[0]])
 
     uses = collections.Counter(m for m in map(model_of, table.rows()) if not is_plain(m))
-    return is_plain(model_of(row)) or model_of(row) in dict(uses.most_common(2))
+    return is_plain(model_of(row)) or model_of(row) in dict(uses.most_common(1))
 
 
 def is_no_variant(two):
