@@ -22,10 +22,10 @@ import httpx
 import numpy as np
 import pandas as pd
 
+from benchmarks.commands import IMPORTS
 from benchmarks.common import markdown
 
 _SIZE, _ROUNDS = 4, 5
-_IMPORTS = "import jax, numpyro, optax, pandas, networkx, scipy.optimize, highspy"
 
 
 class Screen:
@@ -134,7 +134,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="the class alone, with few repeats")
     quick = parser.parse_args().quick
-    importing = [sys.executable, "-c", _IMPORTS]
+    importing = [sys.executable, *IMPORTS]
     imports = seconds(lambda: subprocess.run(importing, check=True), 1 if quick else 5)
     measured = {("", "importing the libraries"): imports}
     for agents, repeats in [(30, 2)] if quick else [(30, 7), (2000, 2)]:
