@@ -51,7 +51,7 @@ def ranks(assumptions: Assumptions, reps: int) -> pd.DataFrame:
     if assumptions.likeness:
         job = job._replace(anchors=learn_anchors(job, rng.normal(size=ROWS), in_turn))
     model, data = job.model(TYPES), Data.of(history)
-    prior = job.prior(model, data)
+    prior = jax.device_put(job.prior(model, data))
 
     @jax.jit
     def draw_study(seed: int) -> dict[str, jax.Array]:

@@ -1,4 +1,4 @@
-"""What the draws say of the terms: each one's share of the variation, and the types' outcomes."""
+"""What the draws say of the terms: their shares of the variation, and of types and tasks."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from hgt_jax.model.teams import PerRow, Teams
 from hgt_jax.model.terms import Level, Term
 from hgt_jax.model.terms.base import Values
 
-_MOST_ROWS = 2048  # that are looked at
+_MOST_ROWS, _ROWS_PER_TASK = 2048, 128  # that are looked at
 _INTERVAL = (0.05, 0.95)
 
 
@@ -61,11 +61,11 @@ def _groups(model: BlockModel, data: Data) -> dict[str, list[Term]]:
     return groups
 
 
-def _some_rows(data: Data) -> Data:
-    if len(data.members) <= _MOST_ROWS:
+def _some_rows(data: Data, most: int = _MOST_ROWS) -> Data:
+    if len(data.members) <= most:
         return data
-    last = np.flatnonzero(data.weight)[-1]
-    return data.select(np.linspace(0, last, _MOST_ROWS).astype(int))
+    last = np.flatnonzero(data.weight).max(initial=0)
+    return data.select(np.linspace(0, last, most).astype(int))
 
 
 def _total(terms: list[Term], values: Values, teams: Teams) -> PerRow:
@@ -130,3 +130,23 @@ def _cell_outcomes(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> 
         return dist.biject_to(prior.cells[model.family.theta].support)(linked)
 
     return jax.lax.map(one, draws)
+
+
+def task_levels(
+    model: BlockModel, draws: Draw, data: Data, prior: Prior
+) -> Float[np.ndarray, "draws tasks"]:
+    """How far the teams seen would lie above their average if all had this task, by every term."""
+    return run_once(_task_levels, model, draws, _some_rows(data, _ROWS_PER_TASK), prior)
+
+
+def _task_levels(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
+    weight = data.weight / jnp.maximum(data.weight.sum(), 1e-20)
+
+    def on_task(task: Array) -> Array:
+        teams = model.teams(data._replace(task=jnp.full_like(data.task, task)), prior)
+        return jax.lax.map(
+            lambda draw: weight @ model.predictor(*seated(model, draw, teams)), draws
+        )
+
+    levels = jax.lax.map(on_task, jnp.arange(len(data.task_weight)))
+    return (levels - data.task_weight @ levels).T

@@ -19,6 +19,7 @@ from hgt_jax.inference.explanation import (
     cell_outcomes,
     shares_of_one_term,
     shares_of_variation,
+    task_levels,
 )
 from hgt_jax.inference.labels import TypeSummary, summarize
 from hgt_jax.inference.prediction import Predictor
@@ -176,11 +177,7 @@ class Posterior:
 
     def task_levels(self) -> Float[np.ndarray, "draws tasks"] | None:
         """How far each task lies above the average one, in the units of `agent_levels`."""
-        levels = self.scaled("task_levels")
-        if levels is None:
-            return None
-        centred = levels - (levels @ np.asarray(self._data.task_weight))[:, None]
-        return centred[:, : self.history.n_tasks]
+        return None if self.history.n_tasks == 1 else self._task_levels
 
     def scaled(self, term: str) -> np.ndarray | None:
         """Draws of a term's coefficients times its scale; None if the model lacks it."""
@@ -235,6 +232,11 @@ class Posterior:
         if self.is_plain:
             return Data.of(self.history.select(slice(0)), padded=True)
         return self._data
+
+    @functools.cached_property
+    def _task_levels(self) -> np.ndarray:
+        levels = task_levels(self.model, self.draws, self._data, self.prior)
+        return self.units.spread * levels[:, : self.history.n_tasks].astype(float)
 
     @functools.cached_property
     def _explained(self) -> list[Share]:

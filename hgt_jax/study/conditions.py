@@ -61,6 +61,7 @@ class Conditions:
             n_tasks=record.history.n_tasks,
             covariates=record.pair_encoder.transform(cells),
         )
+        cells = cells.reindex(columns=record.results.covariates.columns)
         return cls(known, cells.reset_index(drop=True), usual)
 
     def find(self, members: np.ndarray, task: np.ndarray | None) -> np.ndarray:

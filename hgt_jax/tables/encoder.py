@@ -98,9 +98,13 @@ class Encoder:
         return np.array([scale for part in self.parts for scale in part.scales.values()])
 
     def transform(self, frame: pd.DataFrame) -> np.ndarray:
-        """The features, shaped (rows, features). A column that the frame lacks is all gaps."""
-        gaps = pd.Series(np.nan, index=frame.index)
-        blocks = [part.encode(frame.get(part.title, gaps)) for part in self.parts]
+        """The features, shaped (rows, features). A column that the frame lacks is at its mean."""
+        blocks = [
+            part.encode(frame[part.title])
+            if part.title in frame
+            else np.zeros((len(frame), len(part.scales)))
+            for part in self.parts
+        ]
         return np.hstack([np.empty((len(frame), 0)), *blocks])
 
 

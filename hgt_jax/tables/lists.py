@@ -56,7 +56,7 @@ def read_teams(
         source: A file, DataFrame, graph or list of tuples; or a list of these.
         names: The known agents, the roster's first.
         layout: How to read it.
-        covariates: Further columns to keep. One that the source lacks is all gaps.
+        covariates: Further columns to keep. One that every source lacks is left out.
         tasks: The known tasks.
         allow_strangers: Whether other agents and tasks are newcomers, and no errors.
         ordered: Whether each place in a team is a role.
@@ -80,12 +80,13 @@ def read_teams(
     faults.raise_any()
 
     task_names, task = read_task_names(lineups, layout, tasks)
+    present = [title for title in covariates if any(each.table.has(title) for each in lineups)]
     places = max(members.shape[1] for members in parts)
     listed = TeamList(
         np.concatenate([widen(members, places) for members in parts]),
         None if task is None or np.all(task < 0) else task,
         task_names,
-        read_covariates(lineups, covariates, layout),
+        read_covariates(lineups, present, layout),
         tuple(directory.strangers),
         tuple(lineup.where for lineup in lineups),
     )

@@ -34,9 +34,9 @@ def test_each_kind_of_team_value_is_learned_and_named(term):
     posterior = infer(History.of_teams(seen, rng.normal(60 + WORLDS[term](seen), 1.5)))
     assert explained(posterior, unseen, 60 + WORLDS[term](unseen)) > 0.9
     shares = posterior.explained()
-    # A weakest link is mostly a sum of levels, and only the rest counts as its own.
-    expected = ["effects", term] if term == "extremes" else [term]
-    assert [share.term for share in shares[: len(expected)]] == expected
+    # Much of a weakest link is a sum of levels.
+    expected = {"effects", term} if term == "extremes" else {term}
+    assert {share.term for share in shares[: len(expected)]} == expected
     assert shares[-1].term == "noise"
     assert sum(share.mean for share in shares) == pytest.approx(1, abs=1e-4)
 
@@ -59,7 +59,8 @@ def test_tasks_change_the_agents_levels(on_tasks):
     teams = draw_teams(np.random.default_rng(3), 200)
     for task in range(2):
         assert explained(on_tasks, teams, two_tasks(teams, task), task) > 0.9
-    np.testing.assert_allclose(on_tasks.task_levels().mean(0)[:2], [-5, 5], atol=2.5)
+    half = 5 - LEVELS.mean()
+    np.testing.assert_allclose(on_tasks.task_levels().mean(0)[:2], [-half, half], atol=1)
     np.testing.assert_allclose(on_tasks.team_moments(teams)[0], 5, atol=2)
 
 

@@ -94,7 +94,7 @@ def test_a_term_adds_its_formula_and_is_linear_in_its_coefficients(term):
     rng = np.random.default_rng(1)
 
     def any_value(site):
-        return rng.normal(size=site["fn"].shape())
+        return jax.numpy.asarray(rng.normal(size=site["fn"].shape()))
 
     @jax.jit
     def evaluate():

@@ -128,7 +128,7 @@ def test_pairs_and_strangers(caplog):
     pairs = read_teams(source, names, covariates=["gap"], allow_strangers=True)
     assert pairs.members.tolist() == [[1, 0], [2, 1]]
     assert pairs.strangers == ("Ana",)
-    assert pairs.covariates["gap"].isna().tolist() == [True, True]
+    assert "gap" not in pairs.covariates
     assert "newcomer" in caplog.text
     assert read_teams([], names).members.shape == (0, 2)
 

@@ -26,6 +26,10 @@ def test_later_tables_are_encoded_alike():
         Encoder.fit(FRAME).transform(later.assign(age="old"))
 
 
+def test_a_column_that_a_later_table_lacks_is_at_its_mean_and_no_gap():
+    assert not Encoder.fit(FRAME).transform(FRAME[["team"]])[:, :2].any()
+
+
 def test_constant_and_empty_tables_are_harmless():
     constant = pd.DataFrame({"number": [0.1] * 3, "text": "a", "gap": np.nan})
     assert not Encoder.fit(constant).transform(constant).any()
