@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Array
 
 from hgt_jax.devices import Runner
 from hgt_jax.inference.assumptions import Assumptions
@@ -97,7 +96,9 @@ class _Batch(NamedTuple):
         return pad(by_agent[self.agents], self.rows.n_agents)
 
 
-def _arguments(job: Job, state: Signals, batch: _Batch) -> tuple[SignalBeliefs, PairData, Array]:
+def _arguments(
+    job: Job, state: Signals, batch: _Batch
+) -> tuple[SignalBeliefs, PairData, np.ndarray]:
     rows, model = batch.rows, state.model
     check_outcomes(rows, model.family)
     problem = PairData.of(model, Data.of(rows, state.units))
