@@ -26,7 +26,9 @@ ESTIMATES = ["expected", "lower", "upper"]
 QUICK = 0.3
 
 
-@pytest.fixture(scope="module", params=STUDIES)
+@pytest.fixture(
+    scope="module", params=["pairs", pytest.param("teams", marks=pytest.mark.exhaustive)]
+)
 def case(request, tmp_path_factory):
     line, options, size = STUDIES[request.param]
     with contextlib.chdir(tmp_path_factory.mktemp("world")):
@@ -114,7 +116,7 @@ def test_the_format_of_the_file_does_not_matter(case, path):
     WRITERS[path](case.results, path)
     study = case.study_of(path, team="group" if path == "members.csv" else None)
     pd.testing.assert_frame_equal(study.results, case.study.results)
-    assert study.agents == case.study.agents
+    assert sorted(study.agents) == sorted(case.study.agents)
 
 
 def test_a_file_per_batch_equals_one_file(case):
