@@ -120,7 +120,7 @@ def medium(quick: bool) -> None:
             base = world.at_random(rng, 4)
             teams, took = timed(annealing, rng, world.value, n_agents, 4, steps)
             gain = world.value(teams).sum() - base
-            rules, limit = Rules(n_agents, size=4), took / 20
+            rules, limit = Rules(n_agents, size=4), 1.0 if quick else took / 20
             runs = [
                 timed(form_teams, world.given(), rules, seed=s, time_limit=limit) for s in range(3)
             ]

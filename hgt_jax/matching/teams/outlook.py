@@ -56,7 +56,7 @@ class Outlook:
 
     def longest(self, wanted: int | None = None) -> list[Batch]:
         """Rounds with no repeat that can all be held, from this one on."""
-        schedule = self._from_design() if self._is_unruled else np.empty(0)
+        schedule: np.ndarray = self._from_design() if self._is_unruled else np.empty((0, 0), int)
         if not len(schedule):
             layout = self.layout
             claims = 0 if layout.rules.claim is None else layout.rules.claim[self.agents]
