@@ -6,6 +6,7 @@ Each week the class is split, and the marks come in.
 import argparse
 import itertools
 import logging
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -121,6 +122,7 @@ def classes(size: int, pupils: int, options: argparse.Namespace) -> pd.DataFrame
             found.append(
                 {"gain": gain, "true form": true_form} | pd.DataFrame(fits).mean().to_dict()
             )
+            print(world, rep, pd.Series(found[-1]).round(2).to_dict(), file=sys.stderr)
         table = pd.DataFrame(found)
         rows.append(
             {

@@ -163,7 +163,6 @@ def _gradient_fitter(
             prior,
             logits + prior.hints,
             first,
-            long_running=is_large,
         )
         probabilities = np.exp(np.asarray(found.parameters["type_logits"]))
 

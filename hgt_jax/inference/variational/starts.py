@@ -42,6 +42,9 @@ class Mates(NamedTuple):
         data = stand_in.data()
         # A team's outcome is one observation, however many pairs repeat it.
         share = np.minimum(history.sizes[rows] / np.bincount(rows)[rows], 1)
+        if history.members.size > MANY_SEATS:
+            # Here the stand-in also chooses the number of types, and repeats would suggest more.
+            share = np.where(history.sizes[rows] > 2, share / 2, share)
         weight: Any = pad(share * np.asarray(job.data().weight)[rows], len(data.weight))
         return cls(stand_in, data._replace(weight=weight))
 
