@@ -32,17 +32,13 @@ class TeamValues(NamedTuple):
     Attributes:
         of: Given members (teams × places, -1 in an empty place) and each team's task (None if
             there are no tasks), gives each team's value. More is better.
-        pair_weights: Read in place of `of` under rules for plain pairs, which take no penalties.
-        mate_penalty: The cost of each pair of mates that two teams of the batch share.
-        agent_penalty: The cost of each agent that two teams of the batch share.
+        pair_weights: Read in place of `of` under rules for plain pairs.
         tie: If a swap of two agents typically changes the total by less, splits count as tied.
         is_slow: Whether `of` takes over a few microseconds a team. It is then asked for fewer.
     """
 
     of: Callable[[np.ndarray, np.ndarray | None], np.ndarray]
     pair_weights: Weights | None = None
-    mate_penalty: float = 0.0
-    agent_penalty: float = 0.0
     tie: float = 0.0
     is_slow: bool = True
 

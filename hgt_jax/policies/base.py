@@ -95,15 +95,8 @@ class Policy(abc.ABC):
 
     def choose(self, rng: np.random.Generator, beliefs: Any, round: Round) -> Matching:
         """The best teams by `weights`. While nothing is known, they are random."""
-        rules = self._with_roles(round.rules)
-        return solve(
-            rng,
-            self._values(rng, beliefs, round),
-            rules,
-            gap=_LARGE_GAP if np.count_nonzero(rules.high) > LARGE else _GAP,
-            time_limit=round.time_limit,
-            effort=min(self.effort or 1.0, 1.0),
-        )
+        values = self._values(rng, beliefs, round)
+        return self._solve(rng, round, values, self._with_roles(round.rules))
 
     def plan(
         self, rng: np.random.Generator, beliefs: Any, round: Round, rounds: int
@@ -133,6 +126,18 @@ class Policy(abc.ABC):
             Job(rng, history, self.assumptions, last, self.effort or 1.0)
             for rng, history, last in lessons
         ]
+
+    def _solve(
+        self, rng: np.random.Generator, round: Round, values: Values, rules: Rules
+    ) -> Matching:
+        return solve(
+            rng,
+            values,
+            rules,
+            gap=_LARGE_GAP if np.count_nonzero(rules.high) > LARGE else _GAP,
+            time_limit=round.time_limit,
+            effort=min(self.effort or 1.0, 1.0),
+        )
 
     def _values(self, rng: np.random.Generator, beliefs: Any, round: Round) -> Values:
         self.check(round.rules)

@@ -1,6 +1,7 @@
 """The default: one posterior over all history, and each team's expected outcome as its value."""
 
 import dataclasses
+import functools
 from contextlib import suppress
 
 import numpy as np
@@ -9,16 +10,22 @@ from hgt_jax.errors import InfeasibleError
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.matching import Matching, Rules, TeamValues, Values
 from hgt_jax.policies.base import Policy, Round
-from hgt_jax.policies.expectations import TEAM_DRAWS, expected_values, expected_weights
+from hgt_jax.policies.expectations import (
+    TEAM_DRAWS,
+    covariates_of,
+    expected_values,
+    expected_weights,
+)
+from hgt_jax.policies.stages import Outlook, choose_in_stages, noise_of
 
 # Splits count as tied if a swap moves the total by less than both of these shares: of the
 # differences between teams, and of the doubt about a team. In drawn classes after 8 rounds, a swap
 # came to 3 to 16% of the differences where only levels counted, and to 27% where fit did too.
 _TIE_OF_DIFFERENCES, _TIE_OF_DOUBT = 0.15, 0.4
 _TEAMS_FOR_TIES = 128
-# Teams and tasks have far more candidates than can be tried. With an end in sight, a whole standard
-# deviation earned a little more than less did in replays (see docs/experiments.md).
-_BOLDNESS_WITH_TEAMS = 4
+# Teams and tasks have far more candidates than can be tried. With an end in sight, two standard
+# deviations, given the teams already chosen, earned most in replays (see docs/experiments.md).
+_BOLDNESS_WITH_TEAMS = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,8 +52,22 @@ class Pooled(Policy):
     def choose(self, rng: np.random.Generator, beliefs: Posterior, round: Round) -> Matching:
         if (trying := _try_newcomers(rng, round)) is not None:
             with suppress(InfeasibleError):  # the user's own rules come first
-                return super().choose(rng, beliefs, round._replace(rules=trying))
-        return super().choose(rng, beliefs, round)
+                return self._choose(rng, beliefs, round._replace(rules=trying))
+        return self._choose(rng, beliefs, round)
+
+    def _choose(self, rng: np.random.Generator, beliefs: Posterior, round: Round) -> Matching:
+        rules, optimism = self._with_roles(round.rules), self._optimism(round)
+        is_bold = optimism > 0 and round.batches_left is not None and not rules.only_pairs
+        if not (is_bold and rules.fixed is None and len(round.history.known())):
+            return super().choose(rng, beliefs, round)
+        few = beliefs.thinned(TEAM_DRAWS)
+
+        def draws_of(members: np.ndarray, task: np.ndarray | None) -> np.ndarray:
+            covariates = covariates_of(members, round.candidates, task)
+            return self.sign * few.expected_teams(members, task=task, covariates=covariates)
+
+        outlook = Outlook(draws_of, optimism, noise_of(few), np.zeros((len(few.draws.types), 0)))
+        return choose_in_stages(functools.partial(self._solve, rng, round), outlook, rules)
 
     def _optimism(self, round: Round) -> float:
         if _loads_are_fixed(round.rules):

@@ -32,7 +32,6 @@ class Aim:
         heat: The temperatures at which annealing starts and ends, in the cost's unit.
         grain: The temperature at which later aims start to hold this one.
         of_batch: A further cost of whole batches, given chains × teams × places and the tasks.
-        crowding: The part of that which each agent adds for each two teams that it is in.
         slack: How much later aims may add to the total.
         is_dear: Whether the cost is slow, so that most of the search should use its one guide.
         is_worst: Whether a batch costs as much as its worst team, and not the sum.
@@ -45,7 +44,6 @@ class Aim:
     heat: tuple[float, float] = (0.2, 0.05)
     grain: float = 0.25
     of_batch: Count | None = None
-    crowding: float = 0.0
     slack: float = 0.0
     is_dear: bool = False
     is_worst: bool = False

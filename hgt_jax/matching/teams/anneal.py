@@ -100,7 +100,6 @@ class Annealing:
         weighted = zip(weights, self.guides, strict=True)
         self.mover.guides = merged([(weight, g) for weight, guides in weighted for g in guides])
         self.mover.doubt = weights[-1] * sum(guide.doubt for guide in self.guides[-1]) / 2
-        self.mover.crowding = weights[-1] * self.aims[-1].crowding
 
     def _try(self, moves: Moves, weights: np.ndarray) -> None:
         """Judge moves by their true costs, and make those that pass."""

@@ -4,7 +4,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from hgt_jax.matching.faults import Count
 from hgt_jax.matching.members import NOBODY, fingerprints
 from hgt_jax.matching.program import OutOfTimeError, Program, is_whole
 from hgt_jax.matching.teams.layout import Batch, Layout
@@ -111,28 +110,6 @@ class Selection:
             return None
         solution = self._program(columns, free).solve_in_integers()
         return None if solution is None else self._batch(columns[solution.values > 0])
-
-    def spread_out(self, costs: np.ndarray, overlap: Count, batch: Batch) -> Batch:
-        """Replace one team at a time while that lowers the cost with the overlaps counted."""
-        chosen = self._index(batch)
-        rows = self._rows % (len(self._low) + 1)  # an unused entry counts in a row of its own
-        low, high = np.append(self._low, 0), np.append(self._high, np.inf)
-        order = np.argsort(costs, kind="stable")
-        order = order[self._open[order]][:_MOST_COLUMNS]
-        unmoved, place = 0, 0
-        while unmoved < len(chosen):
-            rest = np.delete(chosen, place)
-            used = np.bincount(rows[rest].ravel(), minlength=len(low))
-            fits = (used < high)[rows[order]].all(axis=1) & ~np.isin(order, rest)
-            fits &= (used < low)[rows[order]].sum(axis=1) == (used < low).sum()
-            for held, cap in self._held:
-                fits &= held[order] + held[rest].sum() <= cap
-            options = np.append(chosen[place], order[fits])
-            added = overlap(self.teams.members[options], self.teams.members[rest])
-            best = options[(costs[options] + added).argmin()]
-            unmoved = unmoved + 1 if best == chosen[place] else 1
-            chosen[place], place = best, (place + 1) % len(chosen)
-        return self._batch(chosen)
 
     def hold(self, costs: np.ndarray, cap: float) -> None:
         """From here on, no batch may cost more than this."""

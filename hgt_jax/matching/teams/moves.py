@@ -51,7 +51,6 @@ class Mover:
         local: Each agent's number within the block.
         guides: Weighted forecasts, which add up to the change in energy.
         doubt: How far off they may be. Doubtful forecasts are followed less strictly.
-        crowding: The energy of each two teams that one agent is in.
     """
 
     def __init__(
@@ -62,7 +61,7 @@ class Mover:
         self.local = np.full(layout.rules.n_agents + 1, NOBODY)
         self.local[agents] = np.arange(len(agents))
         self.guides: Sequence[tuple[float, AnyGuide]] = ()
-        self.doubt = self.crowding = 0.0
+        self.doubt = 0.0
         self._low = np.append((layout.low - elsewhere)[agents], -1)
         self._high = np.append((layout.high - elsewhere)[agents], np.inf)
         self._bond, self._stock = bonds(layout), np.empty(0, np.float32)
@@ -139,9 +138,9 @@ class Mover:
         load = np.bincount((chain * side + teams % side).ravel(), minlength=n_chains * side)
         load = load.reshape(n_chains, side) * (self.agents != NOBODY)
         bench = np.flatnonzero((load < self._high).any(axis=0))
-        arrival = (_NEVER * (load >= self._high) + self.crowding * load)[:, None, None, bench]
+        arrival = (_NEVER * (load >= self._high))[:, None, None, bench]
         own = load[chain, teams]
-        departure = (_NEVER * (own <= self._low[teams]) - self.crowding * (own - 1))[..., None]
+        departure = (_NEVER * (own <= self._low[teams]))[..., None]
         newcomers = np.tile(self.local[self.agents[bench]], (n_chains, 1))
         energy = self._forecast(chains, newcomers).transpose(0, 2, 1, 3) + arrival + departure
         if (sides := self.layout.rules.sides) is not None:

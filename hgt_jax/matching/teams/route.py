@@ -206,13 +206,13 @@ class Forming:
             worth.known = self.listed.teams
             appraise(self.listed.teams.members, self.listed.task)
         total = worth.total()
-        self._pursue_total(worth, total)
+        self.bound = -self.pursue(total)
         if rules.goal == "fair":
             self.held.pop()
             richest, before = self.batch, appraise(self.batch.members, self.task)
             self.bound = np.inf
             self._protect_the_weakest(worth)
-            self._pursue_total(worth, total)
+            self.bound = -self.pursue(total)
             after = appraise(self.batch.members, self.task)
             if after.min() <= before.min() and after.sum() < before.sum():
                 self.batch, after = richest, before
@@ -225,19 +225,6 @@ class Forming:
             self.notes.append(notes.ON_TIES)
             mean = float(appraise(self.batch.members, self.task).mean())
             self.pursue(worth.tie_break(mean, Meetings.of(rules)))
-
-    def _pursue_total(self, worth: Worth, total: Aim) -> None:
-        if (
-            total.of_batch is None
-            or self.layout.rules.solver == "networkx"
-            or not (listed := self._selection())
-        ):
-            self.bound = -self.pursue(total)
-            return
-        costs = total.cost(listed.teams.members, listed.task)
-        self.batch, lowest = listed.best(costs, self.batch)
-        self.batch, self.bound = listed.spread_out(costs, worth.overlap_with, self.batch), -lowest
-        self.held.append(total)
 
     def _protect_the_weakest(self, worth: Worth) -> None:
         for share in _LIFTS if self._should_search else ():

@@ -6,15 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from hgt_jax.matching.keys import encode, keys_of
 from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.members import (
     NOBODY,
-    both_mates,
     has_twice,
     in_order,
-    loads_of,
-    mates_of,
     sizes_of,
 )
 from hgt_jax.matching.teams.aims import Aim, pair_aim, square_guide
@@ -90,9 +86,8 @@ class Worth:
         return max(swing, self.spread * (0.05 if is_plain else 0.5)) or 1.0
 
     def total(self) -> Aim:
-        """The greatest total, less the penalties for teams that overlap."""
+        """The greatest total."""
         values, unit = self.appraise.values, self._unit
-        is_spread = self.layout.overlaps and bool(values.mate_penalty or values.agent_penalty)
         slack = 2 * self.swing * np.sqrt(self.layout.n_teams) if self.is_tied else 0.0
         # A quick function needs no forecast, if each step asks for only teams² values.
         rotates = self.layout.n_teams >= FEWEST_TEAMS_TO_ROTATE
@@ -109,8 +104,6 @@ class Worth:
             enough=lambda members: -np.inf,
             heat=(hot * unit, cold * unit),
             grain=max(slack, unit / 100),
-            of_batch=self._overlap if is_spread else None,
-            crowding=values.agent_penalty,
             slack=slack,
             is_dear=self.appraise.blocks is None and not is_direct,
             is_count=False,
@@ -200,27 +193,3 @@ class Worth:
         teams = in_order(deals[:, : per_deal * width].reshape(-1, width)[:count], ordered=True)
         sizes = rng.integers(kinds.least[kind], kinds.most[kind], endpoint=True)
         return np.where(np.arange(width) < sizes[:, None], teams, NOBODY), layout.task_of(kind)
-
-    def overlap_with(self, teams: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """The penalty that each of these teams would add to a batch of the others."""
-        values, n_agents = self.appraise.values, self.layout.rules.n_agents
-        agents = np.append(loads_of(others, n_agents), 0)[teams].sum(axis=1)
-        made = np.sort(keys_of(mates_of(others)[0], n_agents))
-        keys = encode(*both_mates(teams), n_agents)
-        mates = (made.searchsorted(keys, "right") - made.searchsorted(keys)).sum(axis=1)
-        return values.mate_penalty * mates + values.agent_penalty * agents
-
-    def _overlap(self, members: np.ndarray, task: np.ndarray) -> np.ndarray:
-        values, (first, second) = self.appraise.values, both_mates(members)
-        mates = encode(first, second, self.layout.rules.n_agents)
-        return values.mate_penalty * _coincidences(mates) + values.agent_penalty * _coincidences(
-            members
-        )
-
-
-def _coincidences(keys: np.ndarray) -> np.ndarray:
-    """For each chain, how many two of its keys are equal. Negative keys stand for nothing."""
-    keys = np.sort(keys.reshape(len(keys), -1), axis=1)
-    place = np.arange(keys.shape[1])
-    start = np.maximum.accumulate(place * (np.diff(keys, prepend=-1) != 0), axis=1)
-    return ((place - start) * (keys >= 0)).sum(axis=1)

@@ -1,13 +1,12 @@
 """Teams under drawn rules: as good as brute force, valid at any size, and honest about proof."""
 
 import time
-from itertools import combinations
 
 import numpy as np
 import pytest
 
 from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching import Rules, Task, TeamValues, form_teams, solve
+from hgt_jax.matching import Rules, Task, form_teams
 from hgt_jax.matching.explain import counted_cause
 from hgt_jax.matching.teams.route import Forming
 from tests.matching.teams.reference import (
@@ -171,22 +170,6 @@ def test_ties_go_to_even_teams_and_new_mates(size):
     assert np.ptp(levels[found.members].sum(axis=1)) == 0
     assert all(len(set(team % 4)) == size for team in found.members)
     assert "own level" in found.notes[0]
-
-
-@pytest.mark.parametrize("route", ["listed", "searched"])
-def test_penalties_spread_a_batch(route, request):
-    if route == "searched":
-        request.getfixturevalue("unlisted")
-    worth, rules = np.array([9.0, 9] + [1] * 10), Rules(12, 0, 4, teams=4, size=3)
-
-    def mates(**penalties):
-        values = TeamValues(lambda members, task: worth[members].sum(axis=1), **penalties)
-        teams = solve(np.random.default_rng(0), values, rules).members.tolist()
-        return [pair for team in teams for pair in combinations(team, 2)]
-
-    assert mates().count((0, 1)) == 4
-    assert len(set(mates(mate_penalty=20))) == 12
-    assert len(set(sum(mates(agent_penalty=20), ()))) == 12
 
 
 def test_a_seed_gives_one_answer_and_random_teams_are_well_mixed():
