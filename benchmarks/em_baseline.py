@@ -1,7 +1,8 @@
 """Variational EM for binary outcomes in NumPy and SciPy, written to be fast.
 
 `fit` takes the same steps as the package's: all starts in one product, float32, dense or sparse
-as suits the size, and a step that lowers the ELBO undone and halved. It gives up no start.
+as suits the size, and a step that lowers the ELBO undone and halved. It has no momentum, and
+gives up no start.
 """
 
 import numpy as np

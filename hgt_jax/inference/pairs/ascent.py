@@ -23,6 +23,9 @@ from hgt_jax.model import BlockModel
 # given up. Small studies can afford more, and their starts overtake each other later.
 _TRIAL_STEPS, _SMALL_TRIAL_STEPS = 4, 12
 _FLAT = 0.1  # of the tolerance: the gain per agent, in nats, below which a climb has ended
+# Large studies creep along ridges, such as the border between two like types. Momentum, which
+# grows with the steps as Nesterov's does, crosses them where plain steps would seem to have ended.
+_MOST_MOMENTUM = 0.9
 _FIRST_LENGTH, _GROWTH, _SHORTEST = 0.5, 1.25, 1e-3  # of a step, as a share of a full one
 
 
@@ -145,9 +148,15 @@ def _step(model: BlockModel, pairs: PairData, tolerance: float | Array, ascent: 
     rose = gain >= -rounding
     keep = rose & ~info.converged
     state = jax.tree.map(functools.partial(jnp.where, keep), tried, state)
-    kept = jnp.where(keep[:, None], trying, kept)
+    last_move, kept = trying - kept, jnp.where(keep[:, None], trying, kept)
     length = jnp.where(rose, jnp.minimum(_GROWTH * length, 1), length / 2)
     onward = trying + length[:, None] * (proposal - trying)
+    if not isinstance(pairs.sums, DenseSums):
+        momentum = jnp.clip(1 - _TRIAL_STEPS / (info.steps + 1), 0, _MOST_MOMENTUM).astype(
+            kept.dtype
+        )
+        onward = jnp.maximum(onward + momentum[:, None] * last_move, onward / 2)
+        onward /= jnp.maximum(sum(onward), 1e-30)
     trying = jnp.where(keep[:, None], onward, (kept + trying) / 2)
 
     allowed = tolerance * jnp.maximum(pairs.informed.sum(), 1)

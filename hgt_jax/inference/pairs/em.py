@@ -1,6 +1,7 @@
 """One step of variational EM in closed form, for plain blocks of an exponential family."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -11,10 +12,18 @@ from jax.scipy.special import digamma
 from jaxtyping import Array, Bool, Float
 
 from hgt_jax.errors import InputError
-from hgt_jax.inference.pairs.sums import ByType, PartnerSums, partner_sums, statistic_matrices
+from hgt_jax.inference.pairs.sums import (
+    ByType,
+    PartnerSums,
+    SumsByType,
+    partner_sums,
+    statistic_matrices,
+)
 from hgt_jax.model import BlockModel, Data
 from hgt_jax.model.conjugate import Conjugate, Distributions
 from hgt_jax.model.prior import SHARE_CONCENTRATION
+
+_CHUNK = 1024  # agents
 
 TypeProbabilities = Float[Array, "agents types starts"]
 
@@ -59,7 +68,7 @@ def evaluate(model: BlockModel, pairs: PairData, q: ByType) -> tuple[EMState, By
     """The M-step at `q`, the ELBO there, and the E-step that would follow."""
     sums = pairs.sums.by_type(q)
     own = own_sums(model, sums)
-    totals = cell_totals(model, jnp.einsum("asi,mbsi->mabs", q, own, precision="highest"))
+    totals = cell_totals(model, _sum_over_agents(q, own))
     counts = q.sum(-1)
     maximize = functools.partial(_maximize, model, pairs.priors)
     natural, log_shares, bound = jax.vmap(maximize, -1, -1)(totals, counts)
@@ -71,6 +80,13 @@ def evaluate(model: BlockModel, pairs: PairData, q: ByType) -> tuple[EMState, By
         logits += coefficients[statistic, :, partner] * sums[statistic, partner]
     state = EMState(totals, counts, log_shares, bound + entropy + pairs.log_base)
     return state, _softmax(logits) * pairs.informed
+
+
+def _sum_over_agents(q: ByType, sums: SumsByType) -> Float[Array, "statistics a b starts"]:
+    """In chunks, as one long float32 product would round off the gains of the last steps."""
+    chunk = math.gcd(q.shape[-1], _CHUNK) if q.shape[-1] > _CHUNK else q.shape[-1]
+    q, sums = (array.reshape(*array.shape[:-1], -1, chunk) for array in (q, sums))
+    return jnp.einsum("asci,mbsci->mabsc", q, sums, precision="highest").sum(-1)
 
 
 def without_pairs(pairs: PairData, state: EMState) -> ByType:
