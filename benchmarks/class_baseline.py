@@ -1,4 +1,4 @@
-"""A plain Gibbs sampler in NumPy that is told the true form of a class, and shares no code with ours.
+"""A plain Gibbs sampler in NumPy that is told a class's true form. It shares no code with ours.
 
     mark of (i, j) = level of i + level of j + fit of (i, j) + noise
 

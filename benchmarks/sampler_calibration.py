@@ -70,7 +70,7 @@ def ranks(assumptions: Assumptions, reps: int) -> pd.DataFrame:
 
     truths = [draw_study(seed) for seed in range(reps)]
     shared = RowsByAgent.of(history, AGENTS), prior, count_prior(TYPES, TYPES)
-    lengths = np.int32(WARMUP), np.int32(THINNING)
+    lengths = np.int32(WARMUP), np.int32(THINNING), np.int32(DRAWS)
     calls = [
         (
             SweepSpec(model, DRAWS, joins_agents=True),

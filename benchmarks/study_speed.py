@@ -122,7 +122,8 @@ def many_teams(options: argparse.Namespace) -> pd.DataFrame:
     """Each size in a process of its own, with an empty cache."""
     rows = []
     for agents in (options.agents // 10, options.agents):
-        script = f"import json, benchmarks.study_speed as s; print(json.dumps(s.fit_many_teams({agents})))"
+        fit = f"study_speed.fit_many_teams({agents})"
+        script = f"import json; from benchmarks import study_speed; print(json.dumps({fit}))"
         with tempfile.TemporaryDirectory() as cache:
             seconds, printed = run("-c", script, cache=Path(cache))
         rows.append({"agents": agents, "seconds": round(seconds, 1)} | json.loads(printed))

@@ -14,7 +14,7 @@ class Sums(NamedTuple):
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
-    """Each call traces anew, as a new process would. It gives the result and whether the function ran."""
+    """Traces anew, as a new process would. Gives the result, and whether the function ran."""
     before = jax.config.jax_compilation_cache_dir
     jax.config.update("jax_compilation_cache_dir", str(tmp_path))
 

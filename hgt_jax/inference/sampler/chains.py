@@ -66,8 +66,11 @@ def run_chains(
     warmup: Int[Array, ""],
     draws: int,
     thinning: int | Int[Array, ""],
+    wanted: Int[Array, ""] | None = None,
 ) -> Chains:
     """Run `step(key, states, sweeps of warm-up left)`, which advances all chains.
+
+    There is room for `draws` draws. If fewer are `wanted`, the rest stay 0.
 
     Twice in the warm-up, a chain whose likelihood is far below the best chain's, as when it has
     merged two types, restarts from that chain. Spare types raise the likelihood by fitting noise,
@@ -99,7 +102,8 @@ def run_chains(
     shapes = jax.eval_shape(step, key, states, warmup)[1]
     kept = jax.tree.map(lambda array: jnp.zeros((draws, *array.shape), array.dtype), shapes)
     zeros = jnp.zeros(jax.eval_shape(_marks, shapes).shape)
-    return jax.lax.fori_loop(0, warmup + draws * thinning, sweep, (states, zeros, zeros, kept))[-1]
+    sweeps = warmup + (draws if wanted is None else wanted) * thinning
+    return jax.lax.fori_loop(0, sweeps, sweep, (states, zeros, zeros, kept))[-1]
 
 
 def _marks(seen: Chains) -> Float[Array, "chains marks"]:

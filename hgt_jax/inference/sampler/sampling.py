@@ -40,9 +40,11 @@ class _Length(NamedTuple):
 
 
 # By the most rows that each serves, where a row of a model with likeness counts several times.
+_MOST_DRAWS, _LIKENESS_COST = 200, 4
 _LENGTHS = {256: _Length(150, 200, 5), 512: _Length(100, 200, 2), 1024: _Length(100, 200, 1)}
-_ON_MANY_ROWS, _LIKENESS_COST = _Length(80, 100, 1), 4
-_LEAST_WARMUP = 40
+_ON_MANY_ROWS, _LEAST = _Length(80, 100, 1), _Length(40, 50, 1)
+# Where sweeps are cheapest, chains that miss these usual standards are run again, so much longer.
+_GOOD_R_HAT, _GOOD_DRAWS, _LONGER = 1.05, 200, 4
 
 
 def sample(jobs: Sequence[Job], run: Runner = in_turn) -> list[Posterior]:
@@ -54,12 +56,19 @@ def sample(jobs: Sequence[Job], run: Runner = in_turn) -> list[Posterior]:
     with lapack_on_one_thread() if calls else contextlib.nullcontext():
         groups = iter(run(sample_terms, calls))
 
-    def chains(job: Job) -> Chains:
+    def finish(job: Job, setup: tuple[BlockModel, Data, Prior, np.ndarray]) -> Posterior:
         if job.closed_form:
-            return next(closed)
-        return jax.tree.map(lambda *parts: np.hstack(parts), *itertools.islice(groups, _GROUPS))
+            return _posterior(job, *setup, next(closed))
+        draws, own = _length(job, setup[1]).draws, itertools.islice(groups, _GROUPS)
+        chains = jax.tree.map(lambda *parts: np.hstack(parts)[:draws], *own)
+        posterior = _posterior(job, *setup, chains)
+        if job.effort == 1 and _cost(job, setup[1]) <= min(_LENGTHS):
+            _, r_hat, effective = posterior.convergence
+            if r_hat and effective and (r_hat >= _GOOD_R_HAT or effective < _GOOD_DRAWS):
+                return sample([job._replace(effort=_LONGER)], run)[0]
+        return posterior
 
-    return [_posterior(job, *setup, chains(job)) for job, setup in both]
+    return [finish(job, setup) for job, setup in both]
 
 
 def sampled_type_range(job: Job) -> tuple[int, int]:
@@ -146,18 +155,28 @@ def _calls(
 ) -> list[tuple[SweepSpec, Any]]:
     """One call of the general sampler for each group of chains."""
     rows, agents = len(data.members), len(data.informed)
-    cost = rows if job.anchors is None else _LIKENESS_COST * rows
-    length = next((each for most, each in _LENGTHS.items() if cost <= most), _ON_MANY_ROWS)
     joins_agents = rows <= _JOINT_ROWS and (agents <= _JOINT_AGENTS or job.anchors is not None)
-    # Below an effort of one half, thinning cannot fall further, so fewer draws are kept.
-    spec = SweepSpec(model, length.draws // (1 if job.effort > 0.5 else 2), joins_agents)
-    warmup = np.int32(max(_LEAST_WARMUP, length.warmup * job.effort))
-    thinning = np.int32(max(1, length.thinning * job.effort))
+    spec, length = SweepSpec(model, _MOST_DRAWS, joins_agents), _length(job, data)
+    counts = np.int32(length.warmup), np.int32(length.thinning), np.int32(length.draws)
     shared = data, RowsByAgent.of(job.history, agents), prior, sizes
     starts = [
         _first_types(job, prior, np.full(_CHAINS_PER_GROUP, model.types)) for _ in range(_GROUPS)
     ]
-    return [(spec, (key_from(job.rng), *shared, types, warmup, thinning)) for types in starts]
+    return [(spec, (key_from(job.rng), *shared, types, *counts)) for types in starts]
+
+
+def _cost(job: Job, data: Data) -> int:
+    return len(data.members) * (1 if job.anchors is None else _LIKENESS_COST)
+
+
+def _length(job: Job, data: Data) -> _Length:
+    """The effort scales the sweeps: by thinning less or more, and then by keeping fewer draws."""
+    cost = _cost(job, data)
+    usual = next((length for most, length in _LENGTHS.items() if cost <= most), _ON_MANY_ROWS)
+    sweeps = usual.draws * usual.thinning * job.effort
+    thinning = max(round(sweeps / _MOST_DRAWS), _LEAST.thinning)
+    draws = int(np.clip(sweeps / thinning, _LEAST.draws, _MOST_DRAWS))
+    return _Length(max(int(usual.warmup * job.effort), _LEAST.warmup), draws, thinning)
 
 
 def _posterior(

@@ -42,7 +42,7 @@ class SweepSpec(NamedTuple):
     """What `sample_terms` is compiled for."""
 
     model: BlockModel
-    draws: int  # per chain
+    draws: int  # the most per chain; how many are wanted needs no new compilation
     joins_agents: bool  # whether the agents' levels are also drawn with the shared coefficients
 
 
@@ -63,6 +63,7 @@ def sample_terms(
     first_types: Int[Array, "chains agents"],
     warmup: Int[Array, ""],
     thinning: Int[Array, ""],
+    wanted: Int[Array, ""],
 ) -> Chains:
     """Run a chain from each assignment of types."""
     model, unseated = spec.model, spec.model.teams(data, prior)
@@ -129,7 +130,7 @@ def sample_terms(
     central = _central_values(model, unseated)
     nothing = jnp.zeros(len(data.members))
     states = jax.vmap(lambda types: _State(central, types, prior.active, nothing))
-    return run_chains(key, step, states(first_types), warmup, spec.draws, thinning)
+    return run_chains(key, step, states(first_types), warmup, spec.draws, thinning, wanted)
 
 
 def _central_values(model: BlockModel, teams: Teams) -> Values:
