@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from operator import itemgetter
@@ -10,7 +11,6 @@ from typing import Any
 import jax
 import numpy as np
 import threadpoolctl
-from jax.sharding import Mesh, PartitionSpec
 
 from hgt_jax.overlap import fetch
 from hgt_jax.programs import call_traced
@@ -59,15 +59,17 @@ def in_turn(function: Callable[..., Any], calls: Calls) -> list[Any]:
 
 def lanes() -> int:
     """How many calls `side_by_side` makes in one pass."""
-    on_cpu = jax.default_backend() == "cpu"
-    return jax.local_device_count() * (_CPU_LANES if on_cpu else _ACCELERATOR_LANES)
+    return jax.local_device_count() * _lanes_per_device()
 
 
 def side_by_side(function: Callable[..., Any], calls: Calls) -> list[Any]:
-    """Calls of the same shapes vectorised, and sharded over the devices."""
-    devices = tuple(jax.local_devices())
-    size = lanes()
-    if size == 1:
+    """Calls of the same shapes vectorised, and sharded over the devices.
+
+    The shards share nothing, so each device gets a call of its own. One partitioned program would
+    gain nothing, and XLA cannot partition the Philox generator on a CPU.
+    """
+    size = _lanes_per_device()
+    if lanes() == 1:
         return in_turn(function, calls)
 
     groups: dict[Any, list[tuple[int, Any]]] = defaultdict(list)
@@ -75,14 +77,14 @@ def side_by_side(function: Callable[..., Any], calls: Calls) -> list[Any]:
         leaves, tree = jax.tree.flatten(arrays)
         groups[static, tree, tuple(map(np.shape, leaves))].append((index, leaves))
 
-    pending = []
+    pending, devices = [], itertools.cycle(jax.local_devices())
     for (static, tree, _), members in groups.items():
         for start in range(0, len(members), size):
             indices, problems = zip(*members[start : start + size], strict=True)
             filled = problems + problems[:1] * (size - len(problems))
             stacked = jax.tree.unflatten(tree, map(np.stack, zip(*filled, strict=True)))
-            output = compiled(_sharded, False)((function, static, devices), stacked)
-            pending.append((indices, output))
+            shard = jax.device_put(stacked, next(devices))
+            pending.append((indices, compiled(_mapped, False)((function, static), shard)))
 
     results: list[Any] = [None] * sum(map(len, groups.values()))
     for indices, output in pending:  # all are dispatched before the first is awaited
@@ -92,12 +94,16 @@ def side_by_side(function: Callable[..., Any], calls: Calls) -> list[Any]:
     return results
 
 
+def _lanes_per_device() -> int:
+    return _CPU_LANES if jax.default_backend() == "cpu" else _ACCELERATOR_LANES
+
+
 @functools.cache
 def compiled(function: Callable[..., Any], long_running: bool) -> Any:
     """`function` under `jit`, with its first argument static."""
 
     def call(static: Hashable, *arrays: Any) -> Any:
-        if function is _sharded:
+        if function is _mapped:
             return function(static, *arrays)
         name = f"{function.__module__}.{function.__qualname__}"
         return call_traced(functools.partial(_with_keys, function), name, static, *arrays)
@@ -152,20 +158,9 @@ def _with_keys(function: Callable[..., Any], static: Hashable, *arrays: Any) -> 
     return function(static, *arguments)
 
 
-def _sharded(static: tuple[Callable[..., Any], Hashable, tuple[Any, ...]], arrays: Any) -> Any:
-    function, own_static, devices = static
-    call, split = functools.partial(_with_keys, function, own_static), PartitionSpec("problems")
-
-    def on_one_device(*arrays: Any) -> Any:
-        if len(jax.tree.leaves(arrays)[0]) > 1:
-            return jax.vmap(call)(*arrays)
-        # The same program as `in_turn` runs, so that it rounds the same.
-        return jax.tree.map(itemgetter(None), call(*jax.tree.map(itemgetter(0), arrays)))
-
-    return jax.shard_map(
-        on_one_device,
-        mesh=Mesh(np.array(devices), ("problems",)),
-        in_specs=split,
-        out_specs=split,
-        check_vma=False,
-    )(*arrays)
+def _mapped(static: tuple[Callable[..., Any], Hashable], arrays: Any) -> Any:
+    call = functools.partial(_with_keys, *static)
+    if len(jax.tree.leaves(arrays)[0]) > 1:
+        return jax.vmap(call)(*arrays)
+    # The same program as `in_turn` runs, so that it rounds the same.
+    return jax.tree.map(itemgetter(None), call(*jax.tree.map(itemgetter(0), arrays)))

@@ -85,6 +85,12 @@ def test_what_cannot_be_done_is_refused_by_name(two):
     assert any(words.split()[0].lstrip("-") in run.notices for words in two), run.notices
 
 
+def is_small(errors, line):
+    if "--shifts" in line and "--half-life" in line:
+        errors = errors - errors.mean()  # how high the early batches ran has been forgotten
+    return np.sqrt(np.mean(errors**2)) < 0.4
+
+
 def check_suggest(world, line):
     teams = hgt(f"suggest {line}").teams
     check_teams(world, line, teams, [team.row["expected"] for team in teams])
@@ -117,7 +123,7 @@ def check_teams(world, line, teams, expected):
         return
     values = np.array([world.value(team.members, team.task) for team in teams])
     errors = world.value_of_outcome(expected) - values
-    assert np.sqrt(np.mean(errors**2)) < 0.4, errors.round(2)
+    assert is_small(errors, line), errors.round(2)
     if "--rounds" not in line:
         sign = -1 if "--minimize" in line else 1
         planted = np.array(list(map(world.value, world.planted, world.planted_tasks)))
@@ -141,7 +147,7 @@ def check_predict(world, line):
     sizes = np.linalg.lstsq(np.column_stack([truth, np.ones(len(teams))]), found)[0][:-1]
     assert np.abs(sizes - 1).max() < 0.35, dict(zip(parts[0], sizes.round(2), strict=True))
     for rows in (slice(len(known)), slice(len(known), None))[: 1 + bool(new)]:
-        assert np.sqrt(np.mean((found - truth.sum(1))[rows] ** 2)) < 0.4
+        assert is_small((found - truth.sum(1))[rows], line)
 
 
 def check_fit(world, line):

@@ -123,13 +123,14 @@ class World:
         team, place = roster["team"], roster["place"]
         spare = place == size
         kind = np.where(team < 0, np.arange(len(roster)) // size, team + (team > 3) * place) % 2
+        is_known = (team < 0) | (place == team // 2 % size)  # some of each side, to name its types
         return roster.assign(
             place=place % size,
             kind=2 * kind - 1,
             level=np.where(team < 0, 0, rng.normal(size=len(roster))),
             trait=np.where(team < 0, 0, rng.choice([-1, 1], len(roster))),
             age=rng.normal(size=len(roster)).round(1),
-            known=np.where((team < 0) | (place == 0), np.array(["calm", "keen"])[kind], ""),
+            known=np.where(is_known, np.array(["calm", "keen"])[kind], ""),
             absent=np.where(team < 0, "yes", ""),
             role=np.array(ROLES)[place % size],
             campus=np.array(["north", "south"])[team // 2 % 2],

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 import hgt_jax
+from hgt_jax.cli.parsing import parse
 from tests.release import observe
 
 RELEASED = json.loads((observe.FILES.parent / "interface.json").read_text("utf-8"))
+UNDOCUMENTED = {("BlockModel", "terms")}  # it took a class that was never public
 MEMBERS = {
     "fit": "family types type_names notes gain.mean gain.lower gain.upper gain.baseline",
     "posterior": (
@@ -42,7 +44,7 @@ def test_every_call_that_worked_means_the_same(path):
     for name, default in then["defaults"].items():
         if name not in now["defaults"]:
             assert name in forwarded_keywords(path)
-        elif default not in ("required", "optional"):
+        elif default not in ("required", "optional") and (path, name) not in UNDOCUMENTED:
             assert now["defaults"][name] == default, name
 
 
@@ -56,7 +58,11 @@ def forwarded_keywords(path):
 
 @pytest.mark.parametrize("command", observe.COMMANDS)
 def test_every_flag_is_kept(command):
-    assert not RELEASED["flags"][command].items() - observe.flags(command).items()
+    listed = observe.flags(command)
+    for flag, takes_value in RELEASED["flags"][command].items() - listed.items():
+        # The help speaks of the switches' opposites all at once.
+        assert not takes_value and flag.replace("--no-", "--") in listed
+        assert parse([command, flag])[1].values == {flag.removeprefix("--no-"): False}
 
 
 def test_commands_write_the_same_columns(stored_files):

@@ -131,6 +131,7 @@ def _gibbs_call(
         previous is not None
         and job.start is None
         and previous.method == "sampler"
+        and len(previous.log_likelihood) == _GIBBS_CHAINS  # the other sampler has fewer chains
         and previous.model.types == model.types
     ):
         ends = np.asarray(previous.draws.types).reshape(

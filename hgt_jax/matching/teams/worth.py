@@ -88,7 +88,9 @@ class Worth:
     def total(self) -> Aim:
         """The greatest total."""
         values, unit = self.appraise.values, self._unit
-        slack = 2 * self.swing * np.sqrt(self.layout.n_teams) if self.is_tied else 0.0
+        # The more team-mates, the more a search can gain from mere noise in the values.
+        mates = self.layout.width - 1
+        slack = 2 * mates * self.swing * np.sqrt(self.layout.n_teams) if self.is_tied else 0.0
         # A quick function needs no forecast, if each step asks for only teams² values.
         rotates = self.layout.n_teams >= FEWEST_TEAMS_TO_ROTATE
         has_bench = (self.layout.low < self.layout.high).any()
