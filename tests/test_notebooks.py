@@ -8,9 +8,8 @@ import pytest
 from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
-each_notebook = pytest.mark.parametrize(
-    "path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem
-)
+NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+SLOW_TO_COMPILE = ("1_first_study", "5_teams_and_tasks")
 
 
 def outputs(notebook):
@@ -21,7 +20,15 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
-@each_notebook
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(
+            path, id=path.stem, marks=[pytest.mark.exhaustive] * (path.stem in SLOW_TO_COMPILE)
+        )
+        for path in NOTEBOOKS
+    ],
+)
 def test_it_runs_and_draws_its_pictures(path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "module://matplotlib_inline.backend_inline")
     notebook = nbformat.read(path, as_version=4)
@@ -30,7 +37,7 @@ def test_it_runs_and_draws_its_pictures(path, monkeypatch):
     assert pictures(notebook) == stored > 0
 
 
-@each_notebook
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_is_stored_clean(path):
     for output in outputs(nbformat.read(path, as_version=4)):
         assert output.output_type != "error" and output.get("name") != "stderr"

@@ -56,8 +56,8 @@ def levels(fit: Fit, ax: Axes | None = None, *, named: bool = True) -> Axes:
         The axes.
 
     >>> from hgt_jax import Study, draw_results
-    >>> len(levels(Study(draw_results("k2")[0], effects=True).fit()).get_yticks())
-    32
+    >>> len(levels(Study(draw_results("classroom")[0]).fit()).get_yticks())
+    28
     """
     if fit.levels is None:
         raise InputError(
@@ -87,10 +87,9 @@ def tasks(fit: Fit, ax: Axes | None = None) -> Axes:
         The axes.
 
     >>> from hgt_jax import Study, draw_results
-    >>> results = draw_results("k2")[0]
-    >>> results["task"] = ["essay", "quiz"] * (len(results) // 2)
-    >>> len(tasks(Study(results, task="task").fit()).get_yticks())
-    2
+    >>> study = Study(draw_results("screen")[0], task="task", plain=True)
+    >>> len(tasks(study.fit()).get_yticks())
+    4
     """
     if fit.tasks is None:
         raise InputError("This study has no tasks. Name their column with ", Option("task"), ".")

@@ -29,10 +29,8 @@ def test_three_rounds_in_workbooks(hgt, tmp_path):
     weeks, seen = [], set()
     for week in (1, 2, 3):
         before = [(tmp_path / name).read_bytes() for name in weeks]
-        assert (
-            hgt(f"suggest {' '.join(weeks)} --roster class.xlsx --no-repeat -o week{week}.xlsx")
-            == ""
-        )
+        line = f"suggest {' '.join(weeks)} --roster class.xlsx --no-repeat -o week{week}.xlsx"
+        assert hgt(line) == ""
         assert before == [(tmp_path / name).read_bytes() for name in weeks]
         weeks.append(f"week{week}.xlsx")
         book = openpyxl.load_workbook(weeks[-1])
@@ -98,7 +96,7 @@ def test_replay(hgt):
 def test_options_live_in_a_file_and_flags_win(hgt, tmp_path):
     (tmp_path / "study").mkdir()
     (tmp_path / "study" / "hgt.toml").write_text(
-        'results = ["../results.csv"]\nload = [2, 2]\ntypes = 2\n'
+        'results = ["../results.csv"]\nload = [2, 2]\ntypes = 2\nplain = true\n'
         'absent = ["p00", "p01"]\nreps = 3\n'
         "theta-prior = { mean = [[0.8, 0.3], [0.3, 0.2]], sd = 0.05 }\n"
     )

@@ -1,6 +1,6 @@
 """Every two options together give the right answer, or are refused by name.
 
-A model with terms takes 20 to 50 s to compile, so only the one with most rows runs by default.
+A model with terms takes 20 to 50 s to compile, so only one sampled model runs by default.
 `pytest -m exhaustive` runs the other rows.
 """
 
@@ -48,7 +48,8 @@ def is_cheap(row):
     def is_plain(model):
         return table.can_meet([*model, table.PAPERS[0]])
 
-    uses = collections.Counter(m for m in map(model_of, table.rows()) if not is_plain(m))
+    sampled = (m for m in map(model_of, table.rows()) if "--inference variational" not in m)
+    uses = collections.Counter(model for model in sampled if not is_plain(model))
     return is_plain(model_of(row)) or model_of(row) in dict(uses.most_common(1))
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -48,4 +49,5 @@ def test_work_is_followed_overtaken_stopped_and_begun_again():
         assert await worker.call("identify")
         worker.stop()
 
-    asyncio.run(scenario(Worker("tests.page.test_worker")))
+    with ThreadPoolExecutor() as pool:  # Playwright may have this thread's event loop
+        pool.submit(asyncio.run, scenario(Worker("tests.page.test_worker"))).result()

@@ -9,16 +9,19 @@ RESULTS = made_up.table(HISTORY)
 
 
 def play(theta, seed, batches=6, **options):
-    """A study under the default policy, and the true expected outcome of each pair it made."""
+    """A study under the default policy, and the true expected outcome of each pair it made.
+
+    Plain blocks choose the pairs, since they compile once. The default model then judges them.
+    """
     rng, means = np.random.default_rng(seed), []
-    study = Study(roster=[str(agent) for agent in range(32)], seed=seed, **options)
+    study = Study(roster=[str(agent) for agent in range(32)], seed=seed, plain=True, **options)
     for _ in range(batches):
         pairs = study.ask(load=4)
         means.append(
             np.asarray(theta)[*(pairs[["agent_a", "agent_b"]].astype(int).to_numpy().T % 2)]
         )
         study.tell(pairs.assign(outcome=rng.random(len(pairs)) < means[-1]))
-    return study, np.concatenate(means)
+    return Study(study.results, seed=seed, **options), np.concatenate(means)
 
 
 def test_the_tables_hold_the_truth():

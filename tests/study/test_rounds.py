@@ -75,7 +75,7 @@ def test_with_an_odd_head_count_each_sits_out_in_turn(caplog):
 def test_all_rules_hold_together(policy):
     roster = pd.DataFrame({"agent": NAMES, "room": np.arange(32) // 16, "team": np.arange(32) % 4})
     roster = roster.assign(load=["3", "0:1"] + [None] * 30, absent=["no"] * 31 + ["yes"])
-    pairs = Study(RESULTS.head(60), roster, policy=policy, types=2).ask(
+    pairs = Study(RESULTS.head(60), roster, policy=policy, types=2, plain=True).ask(
         load=(1, 2),
         absent=["P30"],
         within="room",

@@ -1,5 +1,6 @@
 """Draw what the predictor does not hold: the family's other parameters, and the agents' priors."""
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -45,6 +46,48 @@ def redraw_family(
         )
         values = {**values, name: constrain(free)}
     return values
+
+
+def restart_types(
+    dice: Dice,
+    model: BlockModel,
+    values: Values,
+    types: Int[Array, " agents"],
+    unseated: Teams,
+    prior: Prior,
+    count_prior: Float[Array, " types"],
+    predictor: PerRow,
+) -> tuple[Values, Int[Array, " agents"], Bool[Array, " types"], PerRow]:
+    """Propose the number of types, their shares and everybody's type afresh from the prior.
+
+    That succeeds while types explain little. Agent by agent, a chain would then take thousands of
+    sweeps to empty all types but one, and so would hardly ever find that there are none.
+    """
+    data = unseated.data
+    shares, active, _ = draw_shares(dice, jnp.zeros(model.types), count_prior, prior.named)
+    fresh = {**values, "shares": shares}
+
+    def hinted(values: Values, active: Array) -> Array:
+        logits = model.type_logits(values, data, prior._replace(active=active))
+        return jnp.where(active, jax.nn.log_softmax(logits) + prior.hints, -jnp.inf)
+
+    def weight(values: Values, active: Array, teams: Teams, predictor: PerRow) -> Array:
+        """The posterior over the proposal: the likelihood, and how well the hints can be met."""
+        hints_met = jax.nn.logsumexp(hinted(values, active), axis=1)
+        fit = log_likelihood(model, values, teams, predictor).sum()
+        return fit + jnp.sum(hints_met, where=data.informed)
+
+    odds = hinted(fresh, active) + dice.gumbel(len(types), model.types)
+    fresh_types = jnp.argmax(odds, axis=1).astype(types.dtype)
+    before, after = (model.seat(values, each, unseated) for each in (types, fresh_types))
+    moved = predictor + model.predictor(values, after, "types")
+    moved -= model.predictor(values, before, "types")
+    gain = weight(fresh, active, after, moved) - weight(values, prior.active, before, predictor)
+    return jax.tree.map(
+        functools.partial(jnp.where, jnp.log(dice.uniform()) < gain),
+        (fresh, fresh_types, active, moved),
+        (dict(values), types, prior.active, predictor),
+    )
 
 
 def redraw_type_prior(

@@ -20,20 +20,17 @@ from hgt_jax.inference.sampler.likelihood import (
     steady_precision,
 )
 from hgt_jax.inference.sampler.noise import Spectrum, redraw_noise_and_scale
-from hgt_jax.inference.sampler.parameters import (
-    redraw_family,
-    redraw_type_prior,
-)
+from hgt_jax.inference.sampler.parameters import redraw_family, redraw_type_prior, restart_types
 from hgt_jax.inference.sampler.scales import redraw_scales
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms import Term
+from hgt_jax.model.terms import Term, TypeFit
 from hgt_jax.model.terms.base import Values
 
 # Hidden unknowns that explain nothing yet earn their term a scale near 0, and at that scale they
 # learn nothing. So the warm-up holds each such term open for a while: between these shares of it.
 _EARLY, _LATE = (0.0, 0.25), (0.25, 0.5)
-_STOCK_PER_AGENT = 48  # random numbers, beside those for its rows
+_STOCK_PER_AGENT = 56  # random numbers, beside those for its rows
 _OPEN_SCALE = 0.5  # of the typical one
 _CURVATURE_MEMORY = 10  # sweeps over which the second half of the warm-up averages it
 
@@ -114,6 +111,11 @@ def sample_terms(
         values, predictor = redraw_scales(dice, given(values, types, precision), predictor, used)
         teams = model.seat(values, types, unseated)
         values = redraw_family(dice, model, values, teams, predictor)
+        if TypeFit() in terms:  # theta has no scale that could shrink it away
+            values, types, active, predictor = restart_types(
+                dice, model, values, types, unseated, current, count_prior, predictor
+            )
+            current, teams = prior._replace(active=active), model.seat(values, types, unseated)
         values, active, sizes = redraw_type_prior(dice, values, types, data, current, count_prior)
 
         sites = dict(values)
