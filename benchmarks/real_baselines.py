@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.cluster import KMeans
-from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeCV
 from sklearn.model_selection import GridSearchCV
 
 from hgt_jax import Policy
 from hgt_jax.devices import Runner
-from hgt_jax.inference.choosing.linear import indicators, ridge
 from hgt_jax.policies import Lesson, Round
 
 
@@ -21,11 +20,14 @@ def numbered(*tables: pd.DataFrame) -> tuple[int, list[np.ndarray]]:
     ]
 
 
+def indicators(agents: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Pairs × agents, with a 1 for each member."""
+    return np.eye(agents)[first] + np.eye(agents)[second]
+
+
 def agent_effects(train: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
     agents, (seen, asked) = numbered(train, test)
-    model = RidgeCV(np.geomspace(0.01, 100, 9)).fit(
-        indicators(agents, *seen).toarray(), train["outcome"]
-    )
+    model = RidgeCV(np.geomspace(0.01, 100, 9)).fit(indicators(agents, *seen), train["outcome"])
     return model.predict(indicators(agents, *asked))
 
 
@@ -58,12 +60,9 @@ class GreedyEffects(Policy):
     def learn(self, lessons: list[Lesson], run: Runner | None = None) -> list[np.ndarray]:
         histories = [lesson.history for lesson in lessons]
         return [
-            ridge(
-                indicators(h.n_agents, h.first, h.second),
-                h.outcome - h.outcome.mean(),
-                np.ones(len(h)),
-                1.0,
-            )
+            Ridge(fit_intercept=False)
+            .fit(indicators(h.n_agents, h.first, h.second), h.outcome - h.outcome.mean())
+            .coef_
             for h in histories
         ]
 
@@ -91,9 +90,7 @@ def logistic_with_effects(
     def design(table: pd.DataFrame, ends: np.ndarray) -> sparse.csr_array:
         scaled = (table[covariates] - train[covariates].mean()) / train[covariates].std()
         return sparse.csr_array(
-            np.hstack(
-                [indicators(agents, *ends).toarray(), scaled.fillna(0), scaled.isna()]
-            ).astype(float)
+            np.hstack([indicators(agents, *ends), scaled.fillna(0), scaled.isna()]).astype(float)
         )
 
     folds = np.arange(len(train)) % 10

@@ -1,12 +1,25 @@
-"""The speed benchmark: its clocks, and a user's own file."""
+"""The benchmarks: their imports, their clocks, and a user's own file."""
+
+import importlib
+import pkgutil
 
 import jax
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import benchmarks
 from benchmarks import contenders, timing
 from hgt_jax import InputError, draw_results
+
+SCRIPTS = {"baybe_baseline", "graph_tool_baseline", "script_baseline"}  # these run on import
+
+
+@pytest.mark.parametrize(
+    "name", sorted({module.name for module in pkgutil.iter_modules(benchmarks.__path__)} - SCRIPTS)
+)
+def test_every_benchmark_imports_and_says_what_it_measures(name):
+    assert importlib.import_module(f"benchmarks.{name}").__doc__
 
 
 def test_a_file_is_split_at_its_mean_without_its_pending_rows(tmp_path):

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from hgt_jax.matching.pairs.open_pairs import TILE, OpenPairs, tiles
 
@@ -208,6 +207,8 @@ def _balance(
     elif 2 * total == low.sum():
         aim = np.maximum(low, 1e-9)
     else:
+        from scipy.optimize import brentq  # slow to import, and small problems do without
+
         ends = at_one.min() - 30 * step, at_one.max() + 30 * step
         aim = wanted(brentq(lambda level: wanted(level).sum() - 2 * total, *ends, xtol=step / 1e3))
     return at_one - step * np.log(aim), aim

@@ -1,7 +1,6 @@
 """From a ranking of pairs to a valid matching: take them greedily, then mend what is short."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from hgt_jax.matching.keys import contains, distinct, encode, keys_of, loads
 from hgt_jax.matching.pairs.open_pairs import OpenPairs
@@ -125,6 +124,8 @@ def reassign(
     rng: np.random.Generator, open_pairs: OpenPairs, pairs: np.ndarray, prices: np.ndarray
 ) -> np.ndarray:
     """Pairs with the same loads and no less gain: random handfuls trade partners optimally."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
     n_agents, pairs = open_pairs.n_agents, rng.permuted(rng.permutation(pairs), axis=1)
     for start in range(0, len(pairs), _PAIRS_PER_ASSIGNMENT):
         first, second = pairs[start : start + _PAIRS_PER_ASSIGNMENT].T
