@@ -100,12 +100,15 @@ def orient(rng: np.random.Generator, blocks: Blocks, pairs: np.ndarray) -> np.nd
 def is_symmetric(weights: Weights, n_agents: int) -> bool:
     """Whether order matters beyond rounding. A function is judged on a sample of agents."""
     if isinstance(weights, TypeWeights):
-        matrix = checked_theta(weights.theta, weights.clip)
+        values = matrix = checked_theta(weights.theta, weights.clip)
     else:
         agents = np.arange(0, n_agents, 1 + callable(weights) * n_agents // _AGENTS_TO_PROBE)
-        matrix = as_blocks(weights, n_agents, ordered=True)(agents, agents).astype(float)
-    rounding = 1e-5 * np.abs(matrix[np.isfinite(matrix)]).max(initial=0)
-    return np.allclose(matrix, matrix.T, rtol=0, atol=rounding, equal_nan=True)
+        matrix = as_blocks(weights, n_agents, ordered=True)(agents, agents)
+        values = matrix[np.isfinite(matrix) & (agents[:, None] != agents)].astype(float)
+    # Against the range of the weights, so that a constant added to all of them hides nothing.
+    noise = 1e-5 * np.ptp(values) if values.size else 0.0
+    rounding = 8 * np.finfo(np.result_type(getattr(weights, "dtype", matrix), np.float32)).eps
+    return np.allclose(1.0 * matrix, matrix.T, rtol=rounding, atol=noise, equal_nan=True)
 
 
 def require_finite(weights: ArrayLike) -> np.ndarray:

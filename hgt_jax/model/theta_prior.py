@@ -36,7 +36,7 @@ class ThetaPrior(NamedTuple):
         sd = np.broadcast_to(sd, mean.shape)
         if not (np.isfinite(mean).all() and (sd > 0).all()):
             raise InputError("The prior on theta needs finite means and an sd above 0.")
-        if not ordered and not (np.allclose(mean, mean.T) and np.allclose(sd, sd.T)):
+        if not ordered and not all(np.allclose(m, m.T, rtol=1e-9, atol=0) for m in (mean, sd)):
             raise InputError("The prior on theta is not symmetric. Mend it, or use ordered roles.")
         return mean, sd
 

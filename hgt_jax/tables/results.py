@@ -29,7 +29,7 @@ from hgt_jax.tables.outcomes import (
 from hgt_jax.tables.part import Part, read_part
 from hgt_jax.tables.repeats import find_repeats
 from hgt_jax.tables.roster import Roster
-from hgt_jax.tables.sources import load_all
+from hgt_jax.tables.sources import is_graph, load_all
 from hgt_jax.tables.successors import name_batches, next_labels
 from hgt_jax.tables.table import Reading, Table
 from hgt_jax.tables.text import quote_some
@@ -93,6 +93,11 @@ def read_results(
         ordered: Whether each place in a team is a role, so that A with B is not B with A.
     """
     sources = sources if isinstance(sources, list | tuple) else [sources]
+    if ordered and any(is_graph(source) and not source.is_directed() for source in sources):
+        notify(
+            "An undirected graph holds no roles, so each edge is read with its earlier node "
+            "first. To give the roles, use a DiGraph."
+        )
     tables = load_all(sources, results_kind(layout), layout)
     tables = [_as_teams(table, layout, ordered) for table in tables]
     check_size("The results", sum(map(len, tables)), MAX_ROWS, "rows")

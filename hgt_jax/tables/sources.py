@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import pandas as pd
 
@@ -17,6 +17,9 @@ from hgt_jax.tables.layout import Layout, Source, Upload
 from hgt_jax.tables.limits import MAX_FILE_BYTES, check_shape, check_size
 from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import header_key, quote, tidy
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
@@ -36,7 +39,7 @@ def as_sources(given: Source | Sequence[Source], kind: Kind) -> list[Source]:
         if isinstance(item, list | tuple):
             is_nested = all(isinstance(inner, list | tuple) for inner in item)
             return isinstance(item, list) if kind.name == "roster" else is_nested
-        return isinstance(item, os.PathLike | Upload | pd.DataFrame) or _is_graph(item)
+        return isinstance(item, os.PathLike | Upload | pd.DataFrame) or is_graph(item)
 
     is_several = isinstance(given, list | tuple) and given and all(map(is_source, given))
     return list(given) if is_several else [given]  # type: ignore[arg-type]
@@ -60,7 +63,7 @@ def load(source: Source, kind: Kind, layout: Layout, suffix: str = "") -> list[T
     if isinstance(source, pd.DataFrame):
         return [_from_frame(f"DataFrame{suffix}", source)]
     is_of_names = kind.name in ("roster", "preview")
-    if _is_graph(source):
+    if is_graph(source):
         frame = _nodes(source, kind.titles(1)) if is_of_names else _edges(source, kind.titles(2))
         return [replace(_from_frame(f"graph{suffix}", frame), is_list=True)]
     if isinstance(source, Iterable):
@@ -73,7 +76,7 @@ def load(source: Source, kind: Kind, layout: Layout, suffix: str = "") -> list[T
     raise InputError(f"Cannot read a {type(source).__name__}. Give a path, DataFrame or graph.")
 
 
-def _is_graph(source: Any) -> bool:
+def is_graph(source: Any) -> TypeGuard["nx.Graph"]:
     networkx = sys.modules.get("networkx")  # whoever has a graph has imported it
     return networkx is not None and isinstance(source, networkx.Graph)
 

@@ -20,6 +20,15 @@ def test_equals_networkx_on_a_weighted_graph(seed):
     assert ours.size("weight") == ours.graph["value"] == ours.graph["bound"] == best.size("weight")
 
 
+@pytest.mark.parametrize(("unit", "offset"), [(1, 1e6), (1, -1e12), (1e-12, 0)])
+def test_roles_are_found_whatever_the_unit_and_offset(unit, offset):
+    weights = unit * np.array([[0, 1], [5, 0]]) + offset
+    for given in weights, TypeWeights(np.arange(2), weights), lambda r, c: weights[np.ix_(r, c)]:
+        assert list(match(given, Rules(2)).edges) == [(1, 0)]
+    rounded = np.float32([[0, 1], [1 + 2e-7, 0]])
+    assert not match(rounded, Rules(2)).is_directed()
+
+
 def test_asymmetric_weights_give_a_directed_graph():
     rules, weights = Rules(2, names=["Ada", "Bo"]), np.array([[0, 1], [3, 0]])
     for given in weights, TypeWeights(np.arange(2), weights), lambda r, c: weights[np.ix_(r, c)]:

@@ -39,6 +39,14 @@ def test_graphs_go_both_ways():
     assert study.tell(graph).fit().to_dict()["n_outcomes"] == 15
 
 
+def test_an_undirected_graph_is_said_to_hold_no_roles(caplog):
+    edges = [("Ana", "Bo", {"outcome": 1})]
+    Study(nx.DiGraph(edges), ordered=True)
+    assert not caplog.text
+    Study(nx.Graph(edges), ordered=True)
+    assert "DiGraph" in caplog.text
+
+
 def test_the_same_seed_draws_anew_each_round_and_pending_pairs_count_as_tried():
     study = Study(roster=NAMES[:6], seed=3)
     first = study.ask()
