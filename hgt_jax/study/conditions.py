@@ -23,6 +23,9 @@ from hgt_jax.tables import TeamList
 
 logger = logging.getLogger("hgt_jax")
 
+# A setting is tested if teams were repeated so often, and is then a team's own only if this sure.
+_LEAST_REPEATS, _CERTAINTY = 5, 0.999
+
 Worth = Callable[[np.ndarray, np.ndarray | None, np.ndarray], np.ndarray]
 
 
@@ -124,7 +127,28 @@ def _from_the_past(record: Record) -> tuple[np.ndarray, pd.DataFrame, dict[str, 
     chosen = rows[np.unique(teams[rows], return_index=True)[1]]
     alike = (members == members[chosen[np.searchsorted(teams[chosen], teams)]]).all(axis=1)
     typical = {title: _typical(cells[title][alike], teams[alike]) for title in cells}
-    return members[chosen], pd.DataFrame(typical).reindex(teams[chosen]), usual
+    own = pd.DataFrame(typical).reindex(teams[chosen])
+    # Or teams would be chosen for a setting that they once happened to have.
+    for title in usual:
+        if _differs_by_chance(cells[title], teams):
+            own[title] = usual[title]
+    return members[chosen], own, usual
+
+
+def _differs_by_chance(cells: pd.Series, teams: np.ndarray) -> bool:
+    """Whether teams' means of these numbers differ no more than their own rows do: an F test."""
+    if not pd.api.types.is_numeric_dtype(cells):
+        return False
+    from scipy.special import fdtri  # slow to import, and seldom needed
+
+    grouped = cells.groupby(teams)
+    means, groups = grouped.transform("mean").where(cells.notna()), grouped.mean().count()
+    repeats = cells.count() - groups
+    if repeats < _LEAST_REPEATS or groups < 2:
+        return False
+    between = np.square(means - cells.mean()).sum() / (groups - 1)
+    within = np.square(cells - means).sum() / repeats
+    return bool(between < within * fdtri(groups - 1, repeats, _CERTAINTY))
 
 
 def _typical(cells: pd.Series, groups: np.ndarray) -> pd.Series:

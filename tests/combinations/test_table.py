@@ -123,7 +123,11 @@ def check_teams(world, line, teams, expected):
     if "--policy random" in line:
         return
     values = np.array([world.value(team.members, team.task) for team in teams])
-    errors = world.value_of_outcome(expected) - values
+    hours = [float(team.row.get("hours") or 0) for team in teams]
+    at_those = [
+        world.value(team.members, team.task, h) for team, h in zip(teams, hours, strict=True)
+    ]
+    errors = world.value_of_outcome(expected) - at_those
     assert is_small(errors, line), errors.round(2)
     if "--rounds" not in line:
         sign = -1 if "--minimize" in line else 1

@@ -72,6 +72,14 @@ def test_settings_do_not_depend_on_the_order_of_rows():
         assert new[["dose", "heat"]].values.tolist() == [[5, "hot"]] * 2
 
 
+def test_a_setting_is_a_teams_own_only_if_teams_differ_in_it_beyond_chance():
+    rows, rng = pd.concat([EVERY_PAIR] * 2), np.random.default_rng(0)
+    rows = rows.assign(hours=rng.normal(size=len(rows)), dose=rows["x"] * np.repeat([1, 1.2], 378))
+    teams = Study(rows, covariates=["hours", "dose"]).ask()
+    np.testing.assert_allclose(teams["hours"], rows["hours"].mean())
+    np.testing.assert_allclose(teams["dose"], 1.1 * teams[PAIR].merge(EVERY_PAIR)["x"])
+
+
 def test_a_row_is_predicted_the_same_alone_as_among_others(results):
     gaps = np.arange(len(results)) % 3 == 0
     with_gaps = results.assign(x=results["x"].mask(gaps), outcome=results["outcome"].mask(gaps, 4))
