@@ -35,14 +35,14 @@ def call_traced(function: Callable[..., Any], name: str, static: Hashable, *arra
         skeletons = []
 
         def on_leaves(*leaves: Any) -> list[Any]:
-            results, shape = jax.tree.flatten(function(static, *tree.unflatten(leaves)))
-            skeletons.append(shape.unflatten([0] * len(results)))
+            results, shape = jax.tree.flatten(function(static, *jax.tree.unflatten(tree, leaves)))
+            skeletons.append(jax.tree.unflatten(shape, [0] * len(results)))
             return results
 
         stored, skeleton = export.export(jax.jit(on_leaves))(*leaves).serialize(), skeletons[0]
         _save(path, pickle.dumps((stored, skeleton)))
         program = export.deserialize(stored)  # so that every process compiles the very same text
-    return jax.tree.structure(skeleton).unflatten(program.call(*leaves))
+    return jax.tree.unflatten(jax.tree.structure(skeleton), program.call(*leaves))
 
 
 def _path(name: str, static: Hashable, tree: Any, leaves: list[Any]) -> Path | None:

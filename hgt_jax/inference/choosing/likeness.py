@@ -155,7 +155,11 @@ def _learn(
         return jax.tree.map(lambda at, by, width: at + by / width, free, updates, widths), memory
 
     start = _Free(
-        *map(jnp.zeros, (len(_VARIANCES), 2, 2, (2, slots))), jnp.full((2, slots), _FIRST_LOG_DOUBT)
+        variances=jnp.zeros(len(_VARIANCES)),
+        relevance=jnp.zeros(2),
+        slot_sds=jnp.zeros(2),
+        slots=jnp.zeros((2, slots)),
+        log_doubt=jnp.full((2, slots), _FIRST_LOG_DOUBT),
     )
     kernel = kernel_at(jax.lax.fori_loop(0, _STEPS, step, (start, optimizer.init(start)))[0])
     anchors, others = slots_of(anchored), slots_of(shuffled)
