@@ -46,7 +46,9 @@ def two_tasks(teams, task):
     return 10 * task + (1 - 2 * task) * LEVELS[teams].mean(1)
 
 
-@pytest.fixture(scope="module", params=["sampler", "variational"])
+@pytest.fixture(
+    scope="module", params=["sampler", pytest.param("variational", marks=pytest.mark.exhaustive)]
+)
 def on_tasks(request):
     rng = np.random.default_rng(2)
     seen, task = draw_teams(rng, 250), rng.integers(2, size=250)

@@ -154,7 +154,7 @@ def test_splits_tie_only_where_outcomes_are_all_in_levels(fit):
     teams = np.vstack([rng.permutation(28).reshape(7, 4) for _ in range(16)])
     outcome = level[teams].sum(1) + fit * (kind[teams].sum(1) - 2) ** 2 + rng.normal(0, 0.3, 112)
     history = History.of_teams(teams, 60 + outcome, batch=np.arange(112) // 7)
-    chosen = choose("pooled", history, Rules(28, size=4), Assumptions(), effort=0.3)
+    chosen = choose("pooled", history, Rules(28, size=4), Assumptions())
     assert (ON_TIES in chosen.notes) == (not fit)
     if fit:
         assert np.mean(np.ptp(kind[chosen.members], axis=1) == 0) > 0.5
