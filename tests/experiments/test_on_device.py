@@ -109,3 +109,9 @@ def test_a_repetition_lowers_for_cuda_with_no_call_to_the_host(scenario):
     text = jax.export.export(program, platforms=["cuda"])(conditions, seats).mlir_module()
     assert "stablehlo.while" in text
     assert not any(word in text for word in ("callback", "infeed", "outfeed", "lapack"))
+
+
+def test_the_papers_policy_keeps_its_regret():
+    """Commit d88c2c3 has 9.13 ± 0.16. Fitting each batch until its ELBO is flat gives 10.9."""
+    table = simulate("k3", "hgt", reps=600)
+    assert table[table["batch"] > 1].groupby("rep")["regret"].sum().mean() < 9.9

@@ -58,22 +58,23 @@ class _Ascent(NamedTuple):
 _START_AXES = _Ascent(1, 1, -1, EMState(-1, -1, -1, -1), EMInfo(-1, -1, -1))  # type: ignore[arg-type]
 
 
-@functools.partial(jax.jit, static_argnames=("model", "max_steps"))
+@functools.partial(jax.jit, static_argnames=("model", "max_steps", "until_flat"))
 def variational_em(
     model: BlockModel,
     pairs: PairData,
     starts: TypeProbabilities,
     max_steps: int = 200,
     tolerance: float | Array = 1e-3,
+    until_flat: bool = True,
 ) -> tuple[TypeProbabilities, EMState, EMInfo]:
     """Climb the ELBO from every start, to each agent's type probabilities (the paper's q).
 
     All agents move together, which can overshoot. So each start has a step length, and a step
     that lowers its ELBO is undone and tried again at half the length. A start has converged when
-    a full step would move less than `tolerance` of an average agent's probability, and the last
-    one gained next to nothing. Only the best start is sure to get that far.
+    a full step would move less than `tolerance` of an average agent's probability and, with
+    `until_flat`, the last one gained next to nothing. Only the best start is sure to get that far.
     """
-    step = functools.partial(_step, model, pairs, tolerance)
+    step = functools.partial(_step, model, pairs, tolerance, until_flat)
     begin = _begin(model, jnp.moveaxis(starts, 0, -1) * pairs.informed, max_steps)
     if isinstance(pairs.sums, DenseSums):  # one product moves all starts for the price of one
         end = jax.lax.while_loop(lambda now: _in_race(now, _SMALL_TRIAL_STEPS).any(), step, begin)
@@ -91,9 +92,10 @@ def climb(
     starts: TypeProbabilities,
     max_steps: int = 200,
     tolerance: float | Array = 1e-3,
+    until_flat: bool = True,
 ) -> Summit:
     """The best of `variational_em`'s starts."""
-    found = variational_em(model, pairs, starts, max_steps, tolerance)
+    found = variational_em(model, pairs, starts, max_steps, tolerance, until_flat)
     best = jnp.argmax(found[1].elbo)
     return Summit(*jax.tree.map(lambda array: array[..., best], found))
 
@@ -141,7 +143,9 @@ def _heat(step: functools.partial[_Ascent], ascent: _Ascent) -> _Ascent:
     return jax.tree.map(put, ascent, alone, _START_AXES)
 
 
-def _step(model: BlockModel, pairs: PairData, tolerance: float | Array, ascent: _Ascent) -> _Ascent:
+def _step(
+    model: BlockModel, pairs: PairData, tolerance: float | Array, until_flat: bool, ascent: _Ascent
+) -> _Ascent:
     kept, trying, length, state, info = ascent
     tried, proposal = evaluate(model, pairs, trying)
     gain, rounding = tried.elbo - state.elbo, 8 * jnp.finfo(kept.dtype).eps * jnp.abs(tried.elbo)
@@ -161,9 +165,8 @@ def _step(model: BlockModel, pairs: PairData, tolerance: float | Array, ascent: 
 
     allowed = tolerance * jnp.maximum(pairs.informed.sum(), 1)
     moved = jnp.abs(trying - kept).sum((0, 2)) / (2 * length)
-    settled = (keep & (moved < allowed) & (gain < _FLAT * allowed + rounding)) | (
-        length < _SHORTEST
-    )
+    is_flat = (gain < _FLAT * allowed + rounding) | (not until_flat)
+    settled = (keep & (moved < allowed) & is_flat) | (length < _SHORTEST)
     trace = info.trace.at[info.steps.max()].set(state.elbo)
     info = EMInfo(info.converged | settled, info.steps + ~info.converged, trace)
     return _Ascent(kept, trying, length, state, info)

@@ -52,6 +52,7 @@ class EMSpec(NamedTuple):
     model: BlockModel
     max_steps: int
     mesh: Mesh | None = None  # its devices share the starts
+    until_flat: bool = True  # or stop as soon as the agents hardly move
 
 
 def default_starts(agents: int) -> int:
@@ -78,10 +79,10 @@ def estimate(
     spec: EMSpec, pairs: PairData, starts: TypeProbabilities, tolerance: float | Array
 ) -> Estimate:
     """EM from every start, and the best of them."""
-    model, max_steps, mesh = spec
+    model, max_steps, mesh, until_flat = spec
 
     def best(pairs: PairData, starts: TypeProbabilities) -> Estimate:
-        return _as_estimate(model, climb(model, pairs, starts, max_steps, tolerance))
+        return _as_estimate(model, climb(model, pairs, starts, max_steps, tolerance, until_flat))
 
     if mesh is None:
         return best(pairs, starts)

@@ -77,7 +77,7 @@ def fit_and_update(
     # Stop once a step would move less than one agent's worth of probability. In a small batch,
     # further steps only fit noise, and make the signal surer than it should be.
     tolerance = 1 / jnp.maximum(problem.informed.sum(), 1)
-    signal = estimate(EMSpec(model, _MAX_STEPS), problem, starts, tolerance)
+    signal = estimate(EMSpec(model, _MAX_STEPS, until_flat=False), problem, starts, tolerance)
     return update(beliefs, signal, problem.informed)
 
 
