@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import pytest
 
 from hgt_jax import overlap
+from hgt_jax.caching import cached_property
 
 
 def test_pieces_wait_for_the_device_together_but_never_share_the_host(monkeypatch):
@@ -36,3 +37,15 @@ def test_the_first_error_is_raised_and_stops_the_others():
 
     with pytest.raises(ZeroDivisionError):
         overlap.overlapped(work, range(5))
+
+
+def test_pieces_may_wait_for_the_device_inside_the_same_cached_property(monkeypatch):
+    both_waiting = threading.Barrier(2, timeout=60)
+    monkeypatch.setattr("jax.block_until_ready", lambda arrays: both_waiting.wait())
+
+    class Beliefs:
+        @cached_property
+        def summary(self):
+            return int(overlap.fetch(jnp.array(7)))
+
+    assert overlap.overlapped(lambda beliefs: beliefs.summary, [Beliefs(), Beliefs()]) == [7, 7]

@@ -1,7 +1,6 @@
 """What is believed after all history, as draws, whichever method made them."""
 
 import dataclasses
-import functools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.convergence import Convergence
@@ -71,7 +71,7 @@ class Posterior:
         """What turns a term's scale into the outcome's units, or those of its logit or log."""
         return self.units.spread * float(self.prior.term_unit)
 
-    @functools.cached_property
+    @cached_property
     def summary(self) -> TypeSummary:
         theta: Any = self.draws.values.get(self.model.family.theta)
         if theta is None:
@@ -86,7 +86,7 @@ class Posterior:
             None if known is None else known[: self.history.n_agents],
         )
 
-    @functools.cached_property
+    @cached_property
     def convergence(self) -> Convergence:
         if self.log_likelihood is None or not len(self.history):
             return Convergence(self.optimum_reached)
@@ -214,31 +214,31 @@ class Posterior:
         for chunks in zip(*by_task, strict=True):
             yield chunks[0] if len(chunks) == 1 else np.mean(chunks, axis=0)
 
-    @functools.cached_property
+    @cached_property
     def _tasks_seen(self) -> list[int]:
         return np.flatnonzero(self._outline.task_weight).tolist() or [0]
 
-    @functools.cached_property
+    @cached_property
     def _data(self) -> Data:
         return Data.of(self.history, self.units, half_life=self.assumptions.half_life, padded=True)
 
-    @functools.cached_property
+    @cached_property
     def _predictor(self) -> Predictor:
         return Predictor(self.model, self._outline, self.prior, self.draws)
 
-    @functools.cached_property
+    @cached_property
     def _outline(self) -> Data:
         """The study's agents, batches and tasks, without the cost of all its rows."""
         if self.is_plain:
             return Data.of(self.history.select(slice(0)), padded=True)
         return self._data
 
-    @functools.cached_property
+    @cached_property
     def _task_levels(self) -> np.ndarray:
         levels = task_levels(self.model, self.draws, self._data, self.prior)
         return self.units.spread * levels[:, : self.history.n_tasks].astype(float)
 
-    @functools.cached_property
+    @cached_property
     def _explained(self) -> list[Share]:
         few, history = self.thinned(_DRAWS_TO_EXPLAIN), self.history
         is_steady = self.assumptions.half_life in (None, np.inf)

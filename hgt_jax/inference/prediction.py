@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpyro import handlers
 
+from hgt_jax.caching import cached_property
 from hgt_jax.devices import compiled
 from hgt_jax.inference.draws import Draw
 from hgt_jax.model import NOBODY, BlockModel, Data, Prior
@@ -55,7 +56,7 @@ class Predictor:
         cells = types[pairs[:, 0]] * self.model.types + types[pairs[:, 1]]
         return table.take(cells + self.model.types**2 * np.arange(types.shape[1], dtype=np.int32)).T
 
-    @functools.cached_property
+    @cached_property
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
         theta = np.asarray(self.draws.values["theta"])[:, self.model.cell_of]
         return theta.ravel(), np.ascontiguousarray(np.transpose(self.draws.types), np.int16)
@@ -69,7 +70,7 @@ class Predictor:
         parts = [compiled(_expected, False)(self.model, block, data, prior) for block in blocks]
         return np.concatenate(parts)[: len(self.draws.types), : len(chunk["members"])]
 
-    @functools.cached_property
+    @cached_property
     def _on_device(self) -> tuple[Data, Prior, list[Draw]]:
         ones: Any = np.ones(TEAMS_AT_ONCE)
         unused: Any = dict.fromkeys(("members", "task", "covariates", "batch", "outcome"))

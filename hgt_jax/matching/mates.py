@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hgt_jax.caching import cached_property
 from hgt_jax.matching import inputs
 from hgt_jax.matching.columns import Column
 from hgt_jax.matching.keys import contains, decode, distinct, encode, keys_of, pairs_within

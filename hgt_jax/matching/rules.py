@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.matching import inputs
 from hgt_jax.matching.columns import COLUMN_RULES, Column, read_columns

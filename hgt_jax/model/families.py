@@ -14,6 +14,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 from numpyro.distributions import constraints
 
+from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.model.conjugate import BetaBinomial, Conjugate, GammaPoisson, NormalGamma
 from hgt_jax.model.data import Units
@@ -123,7 +124,7 @@ class Family:
         """The units in which the model sees these outcomes."""
         return Units()
 
-    @functools.cached_property
+    @cached_property
     def parameters(self) -> tuple[str, ...]:
         """Their names, with theta's first."""
         return tuple(self.priors_for(0.5))

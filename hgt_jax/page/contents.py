@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import os
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax import tables
+from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.options import Options, read_options
 from hgt_jax.page import wording

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax import tables
+from hgt_jax.caching import cached_property
 from hgt_jax.page.folder import is_inside
 
 ESTIMATES = ("expected", "lower", "upper")  # columns that go stale when a team is changed

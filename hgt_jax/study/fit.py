@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import html
 import string
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hgt_jax.caching import cached_property
 from hgt_jax.study.gain import Gain, estimate_gain
 from hgt_jax.study.intervals import describe
 from hgt_jax.study.parameters import agent_effects, other_parameters, to_arviz
@@ -49,7 +49,7 @@ class Fit:
         """What was chosen from the data and why, then what to beware of."""
         return describe_choices(self.posterior) + cautions(self.posterior)
 
-    @functools.cached_property
+    @cached_property
     def type_names(self) -> list[str]:
         sides, named = self.posterior.summary.sides, self._record.type_names
         sides = np.zeros(self.types, int) if sides is None else sides
@@ -75,7 +75,7 @@ class Fit:
         """As `results`, with the teams that still wait for an outcome."""
         return self._record.rows(self._record.history)
 
-    @functools.cached_property
+    @cached_property
     def explained(self) -> pd.DataFrame:
         """`term, description, mean, lower, upper`: shares of the variation, with the noise last."""
         return pd.DataFrame(self.posterior.explained(), columns=["term", "description", *_ESTIMATE])
@@ -87,7 +87,7 @@ class Fit:
             return None
         return pd.DataFrame({"agent": self._record.names} | describe(levels)).drop(columns="se")
 
-    @functools.cached_property
+    @cached_property
     def tasks(self) -> pd.DataFrame | None:
         """`task, outcomes, mean, lower, upper`: what the teams so far would yield on each task."""
         names, history = self._record.tasks, self.posterior.history
@@ -150,7 +150,7 @@ class Fit:
         rows = [{"term": name} | describe(np.asarray(draws, float)) for name, draws in parameters]
         return pd.DataFrame(rows, columns=["term", "mean", "se", "lower", "upper"])
 
-    @functools.cached_property
+    @cached_property
     def gain(self) -> Gain:
         """Was it worth it? Estimated from this study's own results."""
         return estimate_gain(

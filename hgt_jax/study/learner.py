@@ -7,13 +7,13 @@ where they are used.
 from __future__ import annotations
 
 import dataclasses
-import functools
 import logging
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Message, Option
 from hgt_jax.study.record import Record
@@ -37,7 +37,7 @@ class Learner:
     record: Record
     _by_tasks: dict[tuple[str, ...], Learner] = dataclasses.field(default_factory=dict, init=False)
 
-    @functools.cached_property
+    @cached_property
     def policy(self) -> Policy:
         from hgt_jax.policies import make_policy
 
@@ -57,7 +57,7 @@ class Learner:
     def has_learned(self) -> bool:
         return "beliefs" in vars(self)
 
-    @functools.cached_property
+    @cached_property
     def beliefs(self) -> Any:
         from hgt_jax.policies import Lesson
 
@@ -65,7 +65,7 @@ class Learner:
         [beliefs] = self.policy.learn([Lesson(self.rng(LEARNING), self.record.history)])
         return beliefs
 
-    @functools.cached_property
+    @cached_property
     def posterior(self) -> Posterior:
         """The beliefs as draws."""
         posterior = self.policy.posterior(self.rng(SHOWING), self.beliefs, self.record.history)
@@ -76,7 +76,7 @@ class Learner:
             logger.warning(line)
         return posterior
 
-    @functools.cached_property
+    @cached_property
     def rough_posterior(self) -> Posterior:
         """So few draws that thousands of teams can be valued at once."""
         return self.posterior.thinned(32)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import logging
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from hgt_jax.caching import cached_property
 from hgt_jax.matching import Rules
 from hgt_jax.messages import Message, Option
 from hgt_jax.model import History
@@ -52,7 +52,7 @@ class Plan:
             _mention_larger_teams(record.history)
         return cls(learner, request, rules, allowed)
 
-    @functools.cached_property
+    @cached_property
     def conditions(self) -> Conditions | None:
         """None in a study without covariates."""
         learner = self.learner

@@ -1,7 +1,6 @@
 """A study's tables, turned into numbered agents, a history and assumptions."""
 
 import dataclasses
-import functools
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax import tables
+from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.messages import Option
@@ -37,7 +37,7 @@ class Record:
     type_names: tuple[str, ...]  # of the types that the roster names
     side_names: tuple[str, ...] | None
 
-    @functools.cached_property
+    @cached_property
     def has_outcomes(self) -> bool:
         return not np.isnan(self.history.outcome).all()
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
 from hgt_jax.tables.limits import MAX_CELL_LENGTH

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from hgt_jax.caching import cached_property
 from hgt_jax.messages import Option
 from hgt_jax.places import NOBODY, widen
 from hgt_jax.tables.batches import Batch, put_in_order

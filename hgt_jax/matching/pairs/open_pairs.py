@@ -1,11 +1,11 @@
 """The general route's view of weights and rules: gains from 0 to 1, read a tile at a time."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from hgt_jax.caching import cached_property
 from hgt_jax.matching.keys import decode, loads
 from hgt_jax.matching.pairs.plain import after_required
 from hgt_jax.matching.rules import Rules

@@ -1,11 +1,11 @@
 """The teams that are to be filled: their kinds, and how many of each."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from hgt_jax.caching import cached_property
 from hgt_jax.matching.keys import contains, decode, distinct, keys_of
 from hgt_jax.matching.members import NOBODY, mates_of, sizes_of
 from hgt_jax.matching.rules import Rules

@@ -4,10 +4,10 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from hgt_jax.caching import cached_property
 from hgt_jax.matching import notes
 from hgt_jax.matching.meetings import Meetings, bars_all_repeats
 from hgt_jax.matching.members import in_order, mates_of, sizes_of, stacked

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from hgt_jax.caching import cached_property
 from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.members import (
     NOBODY,
