@@ -27,6 +27,7 @@ def test_student_t():
     np.testing.assert_allclose(terms[["noise scale", "degrees of freedom"]], [0.7, 3], rtol=0.2)
 
 
+@pytest.mark.exhaustive
 def test_negative_binomial_by_gradient_steps():
     fit, terms = fit_blocks(
         lambda rng, mean: rng.negative_binomial(2, 2 / (2 + mean)),
