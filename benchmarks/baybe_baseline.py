@@ -12,6 +12,8 @@ from baybe.searchspace import SearchSpace
 from baybe.surrogates import GaussianProcessSurrogate
 from baybe.targets import NumericalTarget
 
+AT_ONCE = 2500  # teams to predict; 22,000 in one call need more than 20 GiB
+
 if __name__ == "__main__":
     seen, asked = map(pd.read_csv, sys.argv[1:3])
     both = pd.concat([seen, asked], ignore_index=True)
@@ -29,5 +31,8 @@ if __name__ == "__main__":
     surrogate = GaussianProcessSurrogate()
     measured = table[: len(seen)].assign(outcome=seen["outcome"])
     surrogate.fit(space, NumericalTarget("outcome").to_objective(), measured)
-    expected = surrogate.posterior_stats(table[len(seen) :], stats=["mean"])
+    expected = pd.concat(
+        surrogate.posterior_stats(table[start : start + AT_ONCE], stats=["mean"])
+        for start in range(len(seen), len(table), AT_ONCE)
+    )
     print(expected.set_axis(["expected"], axis=1).to_csv(index=False))

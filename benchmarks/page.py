@@ -74,7 +74,7 @@ def write_study(folder: Path, agents: int) -> None:
     )
     for number in range(1, _ROUNDS + 1):
         teams = np.array_split(rng.permutation(agents), agents // _SIZE)
-        table = pd.DataFrame([names[team] for team in teams])
+        table = pd.DataFrame([dict(enumerate(names[team])) for team in teams])
         table.columns = [f"agent_{letter}" for letter in "abcde"[: table.shape[1]]]
         table["outcome"] = [round(levels[team].mean() + rng.normal(0, 3)) for team in teams]
         table.assign(batch=number).to_csv(folder / f"round-{number}.csv", index=False)
