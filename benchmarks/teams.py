@@ -182,7 +182,8 @@ def rounds(quick: bool) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (small, medium, large, rounds)}
+    # The large part comes first, so that the process's peak memory is its own.
+    parts = {part.__name__: part for part in (large, small, medium, rounds)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
