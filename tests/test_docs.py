@@ -72,7 +72,9 @@ def run_command(line, rng):
             pairs.assign(outcome=rng.integers(2, size=len(pairs))).to_excel(output, index=False)
 
 
-@pytest.mark.parametrize("page", ["quickstart.md", "commands.md", "api.md"])
+@pytest.mark.parametrize(
+    "page", [pytest.param("quickstart.md", marks=pytest.mark.exhaustive), "commands.md", "api.md"]
+)
 def test_examples_run(page, example_files):
     namespace, rng, ran = {"__name__": "__main__"}, np.random.default_rng(0), 0
     for language, code in BLOCK.findall(read(page)):

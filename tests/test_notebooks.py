@@ -9,7 +9,7 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
-SLOW_TO_COMPILE = ("1_first_study", "5_teams_and_tasks")
+SLOW_TO_COMPILE = ("1_first_study", "3_your_own_likelihood_and_policy", "5_teams_and_tasks")
 
 
 def outputs(notebook):
