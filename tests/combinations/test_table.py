@@ -1,10 +1,9 @@
 """Every two options together give the right answer, or are refused by name.
 
-A model with terms takes 20 to 50 s to compile, so only one sampled model runs by default.
+A model with terms takes 20 to 50 s to compile, so only plain blocks run by default.
 `pytest -m exhaustive` runs the other rows.
 """
 
-import collections
 import html
 import json
 import re
@@ -45,12 +44,8 @@ def model_of(row):
 
 
 def is_cheap(row):
-    def is_plain(model):
-        return table.can_meet([*model, table.PAPERS[0]])
-
-    sampled = (m for m in map(model_of, table.rows()) if "--inference variational" not in m)
-    uses = collections.Counter(model for model in sampled if not is_plain(model))
-    return is_plain(model_of(row)) or model_of(row) in dict(uses.most_common(1))
+    """Plain blocks compile little."""
+    return table.can_meet([*model_of(row), table.PAPERS[0]])
 
 
 def is_no_variant(two):

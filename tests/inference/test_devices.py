@@ -186,9 +186,10 @@ print(json.dumps([jax.device_count(), float(fit.elbo), table["regret"].tolist()]
 """
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("local", "processes"),
-    [(4, 1), pytest.param(1, 2, marks=pytest.mark.exhaustive)],
+    [(4, 1), (1, 2)],
     ids=["4 devices", "2 processes"],
 )
 def test_sharding_changes_no_result(local, processes, pytestconfig):

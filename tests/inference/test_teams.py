@@ -47,7 +47,10 @@ def two_tasks(teams, task):
 
 
 @pytest.fixture(
-    scope="module", params=["sampler", pytest.param("variational", marks=pytest.mark.exhaustive)]
+    scope="module",
+    params=[
+        pytest.param(route, marks=pytest.mark.exhaustive) for route in ("sampler", "variational")
+    ],
 )
 def on_tasks(request):
     rng = np.random.default_rng(2)

@@ -42,6 +42,7 @@ def test_predictions_keep_their_order_and_a_stranger_is_a_newcomer(caplog):
     assert "Zed" in caplog.text
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("minimize", [False, True])
 def test_the_gain_over_random_pairs_is_near_the_true_one(minimize):
     theta = np.array([[0.8, 0.15], [0.15, 0.8]])
