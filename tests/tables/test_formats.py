@@ -216,8 +216,12 @@ def test_a_deeply_nested_cell_is_refused():
         nested = [nested]
     frame = pd.DataFrame({"agent_a": ["Ann"], "agent_b": ["Bo"], "outcome": [None]})
     frame.iat[0, 2] = nested
-    # Python 3.15 can print lists this deep, so there they are text that is no number.
-    with pytest.raises(InputError, match=r"row 1: outcome .* (nested|not a number)"):
+    try:
+        str(nested)
+        cause = "not a number"  # Python 3.15 can print lists this deep, so there they are text
+    except RecursionError:
+        cause = "nested"
+    with pytest.raises(InputError, match=f"row 1: outcome .* {cause}"):
         rows(frame)
 
 
