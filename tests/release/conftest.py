@@ -2,11 +2,20 @@ import shutil
 
 import pytest
 
-from tests.release import observe
+from tests.release import observe, observe_teams
 
 
 @pytest.fixture
-def stored_files(tmp_path, monkeypatch):
-    """Work in a copy of the files that the release wrote."""
-    shutil.copytree(observe.FILES, tmp_path, dirs_exist_ok=True)
+def work_in_a_copy(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    return lambda files: shutil.copytree(files, tmp_path, dirs_exist_ok=True)
+
+
+@pytest.fixture
+def stored_files(work_in_a_copy):
+    work_in_a_copy(observe.FILES)
+
+
+@pytest.fixture
+def stored_teams(work_in_a_copy):
+    work_in_a_copy(observe_teams.FILES)

@@ -1,4 +1,4 @@
-"""What a caller can see of the package. `record.py` notes it of a release; the tests compare.
+"""What a caller can see of the package. `record_*.py` note it of a release; the tests compare.
 
 Only the public interface is used here, so the same code runs on every version.
 """
@@ -16,7 +16,8 @@ import pandas as pd
 import hgt_jax
 from hgt_jax.cli import main
 
-FILES = Path(__file__).parent / "files"
+HOME = Path(__file__).parent
+FILES = HOME / "d88c2c3" / "files"
 COMMANDS = ("suggest", "fit", "predict", "report", "simulate", "replay")
 FORMATS = ("csv", "tsv", "xlsx", "parquet")
 PLAIN = "--plain --types 2 --family bernoulli"
@@ -38,6 +39,10 @@ METHODS = {
 }
 # Results, which a caller receives and never builds.
 NOT_CALLED = {"Fit", "History", "InputError", "InfeasibleError", "plots"}
+
+
+def recorded(release):
+    return json.loads((HOME / release / "interface.json").read_text("utf-8"))
 
 
 def hgt(line):
@@ -123,6 +128,10 @@ def json_of_commands():
         "simulate scenario.toml --policy hgt --reps 2 --json",
         f"replay results.csv {PLAIN} --batches 2 --policy random --reps 2 --json",
     ]
+    return kinds_printed(lines)
+
+
+def kinds_printed(lines):
     return {line: dict(_kinds(json.loads(hgt(line)))) for line in lines}
 
 

@@ -3,7 +3,6 @@
 import collections
 import csv
 import io
-import json
 import logging
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import pytest
 import hgt_jax
 from tests.release import observe
 
-CONTENTS = json.loads((observe.FILES.parent / "interface.json").read_text("utf-8"))["contents"]
+CONTENTS = observe.recorded("d88c2c3")["contents"]
 RESULTS = list(csv.reader(CONTENTS["results"]))[1:]
 each_format = pytest.mark.parametrize("extension", observe.FORMATS)
 

@@ -1,7 +1,7 @@
-"""Write `interface.json` and `files/` with a released version. The data are made up.
+"""Write the folder `d88c2c3` with that release. The data are made up.
 
     git worktree add ../released d88c2c3
-    PYTHONPATH=../released python tests/release/record.py
+    PYTHONPATH=../released python tests/release/record_d88c2c3.py
 
 Never run it on unreleased code: the tests would then compare that code with itself.
 """
@@ -114,7 +114,7 @@ def signatures():
 
 def main():
     shutil.rmtree(observe.FILES, ignore_errors=True)
-    observe.FILES.mkdir()
+    observe.FILES.mkdir(parents=True)
     with contextlib.chdir(observe.FILES):
         contents = write_files()
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
