@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from benchmarks.common import parser_for, run_parts, with_error
 from hgt_jax import Assumptions, History, Scenario, infer, loop
-from hgt_jax.experiments.entries import EFFORT
+from hgt_jax.experiments.recipes import EFFORT
 from hgt_jax.experiments.simulated import Simulated
 from hgt_jax.model.prior import SHARE_CONCENTRATION
 from hgt_jax.policies import Pooled

@@ -9,26 +9,20 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
 import hgt_jax
-from benchmarks import em_baseline, loop_baseline
+from benchmarks import loop_baseline
 from benchmarks.commands import HGT, run
 from benchmarks.matching_baseline import agent_level_program
 from benchmarks.timing import Timing, peak_mib, timed
-from hgt_jax.devices import run_once
 from hgt_jax.experiments.simulated import false_label_rate
-from hgt_jax.inference.pairs.em import PairData
-from hgt_jax.inference.pairs.estimate import EMSpec, estimate
 from hgt_jax.matching import solve
-from hgt_jax.model import Data
 from hgt_jax.tables import read_results
 
 K3 = hgt_jax.load_scenario("k3")
 THETA = np.array(K3.theta)
-TOLERANCE = 1e-3  # that of `fit_em`
 
 
 def random_batch(agents: int) -> tuple[hgt_jax.History, np.ndarray]:
@@ -44,43 +38,12 @@ def random_batch(agents: int) -> tuple[hgt_jax.History, np.ndarray]:
     ), types
 
 
-def split_at_mean(path: str) -> hgt_jax.History:
-    """A file of results, made binary: the baselines know no other family."""
-    results = read_results([path])
-    history = hgt_jax.History.of_teams(results.members, results.outcome).known()
-    if len(np.unique(history.outcome)) < 2 or not history.only_pairs:
-        raise hgt_jax.InputError(f"{path} needs pairs with at least two different outcomes.")
-    return hgt_jax.History.of_teams(history.members, history.outcome > history.outcome.mean())
-
-
-def random_starts(agents: int, starts: int) -> np.ndarray:
-    return np.random.default_rng(0).dirichlet([1] * 3, (agents, starts)).swapaxes(1, 2).astype("f")
-
-
-def em(who: str, source: int | str, starts: int, repeats: int) -> Timing:
-    """EM from the same random starts until it converges, on data already laid out."""
-    history = random_batch(source)[0] if isinstance(source, int) else split_at_mean(source)
-    data, spec = Data.of(history, padded=True), EMSpec(hgt_jax.BlockModel("bernoulli", 3), 200)
-    begin = random_starts(len(data.informed), starts)
-    arguments = jax.device_put((PairData.of(spec.model, data), begin, TOLERANCE))
-
-    def own(_: int) -> float:
-        return run_once(estimate, spec, *arguments, long_running=True).elbo
-
-    def judge(elbos: list[float]) -> str:
-        return f"ELBO {float(elbos[0]):.7g}"
-
-    if who == "hgt_jax":
-        return timed(own, repeats, judge, compiles=True)
-    matrices = em_baseline.prepare(history.n_agents, history.first, history.second, history.outcome)
-    # No user knows the best ELBO in advance, so this is a bound on what any stopping rule can do.
-    enough = own(0) - TOLERANCE / 10 * history.n_agents if "told" in who else np.inf
-    begin = begin[: history.n_agents]
-    return timed(
-        lambda _: em_baseline.fit(matrices, begin, spec.max_steps, TOLERANCE, enough)[-1],
-        repeats,
-        judge,
-    )
+def em(who: str, agents: int, starts: int) -> Timing:
+    """What `hgt benchmark` reports for this method."""
+    method = "em" if who == "hgt_jax" else "em-baseline"
+    row = hgt_jax.benchmark(random_batch(agents)[0], 3, methods=method, starts=starts).loc[method]
+    compiling = row["compile_seconds"] if method == "em" else None
+    return Timing([row["seconds"]], f"ELBO {row['elbo']:.7g}", compiling)
 
 
 def write_pairs(path: Path, agents: int) -> np.ndarray:

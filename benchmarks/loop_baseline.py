@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from benchmarks import em_baseline
 from benchmarks.matching_baseline import agent_level_program
-from hgt_jax import Scenario
+from hgt_jax import History, Scenario
+from hgt_jax.benchmarking.baseline import PlainEM
+from hgt_jax.model import Data
 
 
 def run(scenario: Scenario, seed: int, oracles: dict[bytes, float]) -> list[float]:
@@ -35,11 +36,13 @@ def run(scenario: Scenario, seed: int, oracles: dict[bytes, float]) -> list[floa
             oracles[key] = best(theta[np.ix_(types, types)])[1]
         regrets.append(oracles[key] - expected.sum())
 
-        matrices = em_baseline.prepare(agents, first, second, rng.random(len(first)) < expected)
+        seen = History.of(first, second, rng.random(len(first)) < expected, n_agents=agents)
+        plain = PlainEM(scenario.model, Data.of(seen))
         starts = (
             0.9 * np.eye(count)[rng.integers(count, size=(agents, 8))].swapaxes(1, 2) + 0.1 / count
         )
-        q, estimate, pairs, _ = em_baseline.fit(matrices, starts, 100, 1 / agents)
+        q, fitted, _, _ = plain.climb(starts, 100, 1 / agents)
+        estimate, pairs = fitted["theta"], plain.totals_at(q).sum(0) / (1 + np.eye(count))
         order = linear_sum_assignment(belief.T @ q, maximize=True)[1]
         estimate, pairs = estimate[np.ix_(order, order)], pairs[np.ix_(order, order)]
         rate = (estimate * pairs + 0.5) / (pairs + 1)

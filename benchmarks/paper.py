@@ -2,18 +2,18 @@
 
 import argparse
 import dataclasses
+import functools
 import itertools
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy.optimize import linear_sum_assignment
 
 from benchmarks.common import parser_for, run_parts, with_error
-from hgt_jax import Assumptions, Scenario, fit_em, load_scenario, loop
-from hgt_jax.experiments.simulated import METRICS, Simulated, draw_history
-from hgt_jax.policies import HGT
+from hgt_jax import Scenario, functional, load_scenario
+from hgt_jax.experiments.simulated import draw_history
 
 SCENARIOS = [load_scenario("k2"), *load_scenario("k3").grid(turnover=[0, 2, 4, 6])]
 # Their Tables 1 and 2: false labels after each batch, in percent.
@@ -27,24 +27,24 @@ PUBLISHED = [
 BLUES, ORANGE = ("#b7d4ea", "#4f9bcb", "#0b3d75"), "#e08214"
 
 
-def in_true_order(theta: np.ndarray, probabilities: np.ndarray, types: np.ndarray) -> np.ndarray:
-    overlap = np.eye(len(theta))[types].T @ probabilities
-    order = linear_sum_assignment(overlap, maximize=True)[1]
-    return theta[np.ix_(order, order)]
-
-
+@functools.cache
 def play(scenario: Scenario, reps: int) -> tuple[pd.DataFrame, np.ndarray]:
     """The metrics, and the believed theta by batch and repetition."""
-    policy = HGT(Assumptions(types=len(scenario.shares)).as_plain("bernoulli"))
-    worlds = [Simulated.draw(np.random.default_rng([0, rep]), scenario) for rep in range(reps)]
-    rows, thetas = [], np.zeros((scenario.batches, reps, *np.shape(scenario.theta)))
-    for rep, run in loop.run_batches(
-        [loop.init(policy, w, (0, rep)) for rep, w in enumerate(worlds)]
-    ):
-        rows.append((run.batch, *worlds[rep].measure(run)))
-        believed = run.beliefs.theta(run.history)[0], run.beliefs.probabilities(scenario.all_agents)
-        thetas[run.batch - 1, rep] = in_true_order(*believed, worlds[rep].types)
-    return pd.DataFrame(rows, columns=["batch", *METRICS]), thetas
+    world, params = functional.world(scenario)
+    policy = functional.policy("hgt", world)
+
+    def repetition(key: jax.Array) -> tuple[dict[str, jax.Array], jax.Array]:
+        trace = functional.rollout(key, world, params, policy)
+        names = functional.align(trace.beliefs.probabilities, trace.types)
+        metrics = {name: getattr(trace, name) for name in ("output", "oracle_output", "regret")}
+        metrics |= {
+            "batch": np.arange(world.batches) + 1,
+            "false_label_rate": names.false_label_rate,
+        }
+        return metrics, names.matrix(trace.beliefs.theta)
+
+    metrics, thetas = jax.lax.map(repetition, jax.random.split(jax.random.key(0), reps))
+    return pd.DataFrame(jax.tree.map(np.ravel, metrics)), np.swapaxes(np.asarray(thetas), 0, 1)
 
 
 def draw_posteriors(scenario: Scenario, thetas: np.ndarray, path: Path) -> None:
@@ -125,38 +125,51 @@ def simulations(options: argparse.Namespace) -> pd.DataFrame:
     )
 
 
+def theta(options: argparse.Namespace) -> pd.DataFrame:
+    """The believed theta's median and middle half, after the first batch and the last."""
+    rows = []
+    for name, scenario in zip(("k2", "k3"), SCENARIOS, strict=False):
+        low, median, high = np.percentile(play(scenario, options.reps)[1], [25, 50, 75], axis=1)
+        for a, b in itertools.combinations_with_replacement(range(len(scenario.shares)), 2):
+            cells = [(batch, a, b) for batch in (0, -1)]
+            found = [f"{median[at]:.3f} ({low[at]:.3f} to {high[at]:.3f})" for at in cells]
+            rows.append((name, f"{a + 1}, {b + 1}", scenario.theta[a][b], *found))
+    return pd.DataFrame(rows, columns=["scenario", "types", "truth", "batch 1", "batch 6"])
+
+
+def covered(scenario: Scenario, reps: int) -> list[float]:
+    """For each random batch, the percentage of theta's cells that its 95% intervals hold."""
+    world = functional.World(None, None, scenario.agents, scenario.pairs, 1, scenario.model)
+
+    @jax.jit
+    def holds(seed: int, seen: functional.Seen, types: np.ndarray) -> jax.Array:
+        signal = functional.fit_batch(jax.random.key(seed), seen, world)
+        names = functional.align(signal.probabilities, types)
+        misses = abs(names.matrix(signal.theta) - np.array(scenario.theta))
+        return (misses < 1.96 * names.matrix(signal.theta_se))[np.triu_indices(len(misses))].mean()
+
+    batches = (draw_history(np.random.default_rng([1, rep]), scenario) for rep in range(reps))
+    return [
+        100 * float(holds(seed, functional.Seen(history.pairs, history.outcome), types))
+        for seed, (history, types) in enumerate(batches)
+    ]
+
+
 def coverage(options: argparse.Namespace) -> pd.DataFrame:
-    """How often one random batch's 95% intervals hold theta, as the batch grows."""
+    """How often the policy's estimator holds theta in one random batch, as that grows."""
     rows = []
     for agents, load in ((48, 24), (96, 48), (192, 96), (384, 192), (768, 384)):
-        row: list[object] = [agents, agents * load // 2]
-        for base in SCENARIOS[:2]:
-            scenario = dataclasses.replace(
-                base, agents=agents, pairs=agents * load // 2, load=load, batches=1
-            )
-            theta, covered = np.array(scenario.theta), []
-            for rep in range(2 * options.reps):
-                history, types = draw_history(np.random.default_rng([1, rep]), scenario)
-                fit = fit_em(history, len(theta), seed=rep)
-                found, error = (
-                    in_true_order(m, fit.type_probabilities, types)
-                    for m in (fit.theta, fit.theta_se)
-                )
-                covered.append(
-                    100
-                    * np.mean((np.abs(found - theta) < 1.96 * error)[np.triu_indices(len(theta))])
-                )
-            row.append(with_error(covered, 1))
-        rows.append(row)
+        size = {"agents": agents, "pairs": agents * load // 2, "load": load, "batches": 1}
+        found = (covered(dataclasses.replace(s, **size), options.batches) for s in SCENARIOS[:2])
+        rows.append([agents, size["pairs"], *(with_error(each, 1) for each in found)])
     return pd.DataFrame(
         rows, columns=["agents", "pairs", "k2 theta, % covered", "k3 theta, % covered"]
     )
 
 
 if __name__ == "__main__":
-    PARTS = {"simulations": simulations, "coverage": coverage}
+    PARTS = {"simulations": simulations, "theta": theta, "coverage": coverage}
     parser = parser_for(__doc__, PARTS)
-    parser.add_argument(
-        "--reps", type=int, default=100, help="repetitions; coverage takes twice as many"
-    )
+    parser.add_argument("--reps", type=int, default=1000, help="repetitions")
+    parser.add_argument("--batches", type=int, default=100, help="for each figure of coverage")
     run_parts(parser, PARTS)

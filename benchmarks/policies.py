@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import later_regret, parser_for, run_parts, with_error
 from hgt_jax import Policy, Scenario, load_scenario, plots, simulate
-from hgt_jax.experiments.entries import EFFORT
+from hgt_jax.experiments.recipes import EFFORT
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.policies import Pooled, Round
 

@@ -8,8 +8,8 @@ from sklearn.linear_model import LogisticRegression, Ridge, RidgeCV
 from sklearn.model_selection import GridSearchCV
 
 from hgt_jax import Policy
-from hgt_jax.devices import Runner
 from hgt_jax.policies import Lesson, Round
+from hgt_jax.runtime.devices import Runner
 
 
 def numbered(*tables: pd.DataFrame) -> tuple[int, list[np.ndarray]]:

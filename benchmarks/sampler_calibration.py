@@ -5,6 +5,8 @@ of the truth among its draws is uniform, whatever the quantity.
 """
 
 import argparse
+from types import MappingProxyType
+from typing import Any
 
 import jax
 import numpy as np
@@ -13,8 +15,7 @@ from numpyro import handlers
 from scipy import stats
 
 from benchmarks.common import parser_for, run_parts
-from hgt_jax import Assumptions, History
-from hgt_jax.devices import in_turn, key_from, lapack_on_one_thread
+from hgt_jax import Assumptions, History, Term
 from hgt_jax.inference.choosing.likeness import learn_anchors
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.job import Job
@@ -23,16 +24,29 @@ from hgt_jax.inference.sampler.agents import RowsByAgent
 from hgt_jax.inference.sampler.chains import count_prior
 from hgt_jax.inference.sampler.sweeps import SweepSpec, sample_terms
 from hgt_jax.model import Data
+from hgt_jax.runtime.devices import in_turn, key_from, lapack_on_one_thread
 
 AGENTS, ROWS, TYPES, TASKS = 8, 32, 2, 2
 DRAWS, WARMUP, THINNING, BINS = 19, 80, 12, 5
 WATCHED_ROWS = (0, 1)
+
+
+class Grumpiest(Term):
+    """A term as a user would write one, which bends in an unknown of each agent."""
+
+    name, description = "grumpiest", "the grumpiest member"
+    unknowns = MappingProxyType({"temper": ()})
+
+    def add(self, coefficients: jax.Array, teams: Any) -> jax.Array:
+        return coefficients * teams.seats["temper"].max(axis=1)
+
 
 EVERY_TERM = dict.fromkeys(("effects", "shifts", "extremes", "mix", "likeness", "by_task"), True)
 MODELS = {
     "gaussian, every term": Assumptions(family="gaussian", traits=2, **EVERY_TERM),
     "student-t, roles": Assumptions(family="student-t", effects=True, traits=2, ordered=True),
     "bernoulli": Assumptions(family="bernoulli", effects=True, traits=2, extremes=True),
+    "gaussian, own term": Assumptions(family="gaussian", effects=True, terms=[Grumpiest()]),
     "negative-binomial, plain": Assumptions(family="negative-binomial"),
     "gaussian-per-cell": Assumptions(family="gaussian-per-cell", effects=True),
 }
@@ -73,7 +87,7 @@ def ranks(assumptions: Assumptions, reps: int) -> pd.DataFrame:
     lengths = np.int32(WARMUP), np.int32(THINNING), np.int32(DRAWS)
     calls = [
         (
-            SweepSpec(model, DRAWS, joins_agents=True),
+            SweepSpec(model, DRAWS),
             (
                 key_from(rng),
                 data._replace(outcome=np.asarray(truth["outcome"], float)),

@@ -34,11 +34,8 @@ def command(options: argparse.Namespace) -> Iterator[Race]:
 
 
 def fit(options: argparse.Namespace) -> Iterator[Race]:
-    sizes = [(48, 16, 51), (5000, 8, 7), (100_000, 8, 3)][: 1 if options.quick else None]
-    for source, starts, repeats in [(options.file, 8, 5)] if options.file else sizes:
-        size = source if options.file else f"{source:,} agents"
-        others = ["tuned NumPy", "tuned NumPy, told when to stop"]
-        yield race(f"EM, {size}, {starts} starts", "em", others, source, starts, repeats)
+    for agents, starts in [(48, 16), (5000, 8), (100_000, 8)][: 1 if options.quick else None]:
+        yield race(f"EM, {agents:,} agents, {starts} starts", "em", ["NumPy"], agents, starts)
 
 
 def scale(options: argparse.Namespace) -> Iterator[Race]:
@@ -178,7 +175,6 @@ if __name__ == "__main__":
         for races in (command, fit, scale, optima, matching, studies, loop)
     }
     parser = parser_for(__doc__, PARTS)
-    parser.add_argument("--file", help="for the part `fit`: your own results, split at their mean")
     parser.add_argument("--quick", action="store_true", help="small sizes in the first four parts")
     parser.add_argument("--time-limit", type=float, default=5, help="seconds, for each HiGHS run")
     parser.add_argument(

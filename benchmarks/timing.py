@@ -2,10 +2,12 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
+
+from hgt_jax.benchmarking import clocks
 
 
 class Timing(NamedTuple):
@@ -22,38 +24,13 @@ def timed(
     compiles: bool = False,
 ) -> Timing:
     """With `compiles`, an untimed call comes first."""
-    compiling = compile_seconds(lambda: work(0)) if compiles else None
+    compiling = clocks.timed(lambda: work(0)).compile_seconds if compiles else None
     seconds, results = [], []
     for repeat in range(repeats):
         begun = time.perf_counter()
         results.append(jax.block_until_ready(work(repeat)))
         seconds.append(time.perf_counter() - begun)
     return Timing(seconds, judge(results), compiling)
-
-
-def compile_seconds(work: Callable[[], Any]) -> float:
-    """Tracing, lowering and compiling, by JAX's own clock: a long run's noise would hide them."""
-    spans: list[tuple[float, float]] = []
-
-    def note(event: str, start_time: float, end_time: float, **_: Any) -> None:
-        if event.startswith("/jax/core/compile/"):
-            spans.append((start_time, end_time))
-
-    jax.monitoring.register_event_time_span_listener(note)
-    try:
-        jax.block_until_ready(work())
-    finally:
-        jax.monitoring.unregister_event_time_span_listener(note)
-    return covered(spans)
-
-
-def covered(spans: Iterable[tuple[float, float]]) -> float:
-    """The length of the spans' union, since traces nest."""
-    total, reached = 0.0, -float("inf")
-    for start, end in sorted(spans):
-        total += max(end - max(start, reached), 0)
-        reached = max(reached, end)
-    return total
 
 
 def peak_mib() -> float:

@@ -7,15 +7,17 @@ on first use, so that `hgt --help` need not wait for JAX.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from hgt_jax.runtime import source as _source  # noqa: F401  it notes which code is being loaded
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from hgt_jax import functional as functional
     from hgt_jax import plots as plots
     from hgt_jax.api import Study as Study
+    from hgt_jax.benchmarking.comparison import benchmark as benchmark
     from hgt_jax.errors import InfeasibleError as InfeasibleError
     from hgt_jax.errors import InputError as InputError
-    from hgt_jax.experiments.catalogue import load_scenario as load_scenario
-    from hgt_jax.experiments.scenarios import Scenario as Scenario
     from hgt_jax.experiments.simulated import draw_results as draw_results
     from hgt_jax.experiments.simulation import simulate as simulate
     from hgt_jax.inference.assumptions import Assumptions as Assumptions
@@ -32,15 +34,19 @@ if TYPE_CHECKING:
     from hgt_jax.model import Family as Family
     from hgt_jax.model import History as History
     from hgt_jax.model import PairELBO as PairELBO
+    from hgt_jax.model import Term as Term
     from hgt_jax.model import ThetaPrior as ThetaPrior
     from hgt_jax.policies import Policy as Policy
+    from hgt_jax.scenarios.catalogue import load_scenario as load_scenario
+    from hgt_jax.scenarios.scenario import Scenario as Scenario
     from hgt_jax.study import Fit as Fit
 
 _HOMES = {
     "api": ("Study",),
+    "benchmarking.comparison": ("benchmark",),
     "errors": ("InfeasibleError", "InputError"),
-    "experiments.catalogue": ("load_scenario",),
-    "experiments.scenarios": ("Scenario",),
+    "scenarios.catalogue": ("load_scenario",),
+    "scenarios.scenario": ("Scenario",),
     "experiments.simulated": ("draw_results",),
     "experiments.simulation": ("simulate",),
     "inference.assumptions": ("Assumptions",),
@@ -55,17 +61,18 @@ _HOMES = {
         "match",
         "policy_program",
     ),
-    "model": ("BlockModel", "Family", "History", "PairELBO", "ThetaPrior"),
+    "model": ("BlockModel", "Family", "History", "PairELBO", "Term", "ThetaPrior"),
     "policies": ("Policy",),
     "study": ("Fit",),
 }
+_MODULES = ("functional", "plots")
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-__all__ = sorted([*_HOME_OF, "plots"])
+__all__ = sorted([*_HOME_OF, *_MODULES])
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return importlib.import_module("hgt_jax.plots")
+    if name in _MODULES:
+        return importlib.import_module(f"hgt_jax.{name}")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'hgt_jax' has no attribute {name!r}")
     return getattr(importlib.import_module(f"hgt_jax.{_HOME_OF[name]}"), name)

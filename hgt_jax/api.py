@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeGuard
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -22,13 +22,13 @@ from hgt_jax.study.request import Request
 from hgt_jax.study.review import review
 from hgt_jax.study.setup import Setup
 from hgt_jax.study.suggestion import suggest
-from hgt_jax.tables import Source
+from hgt_jax.tables import Source, Upload
 
 if TYPE_CHECKING:
     import networkx as nx
 
     from hgt_jax.experiments.entries import Policies
-    from hgt_jax.model import Family, ThetaPrior
+    from hgt_jax.model import Family, Term, ThetaPrior
     from hgt_jax.policies import Policy
 
 Sources = Source | Sequence[Source]
@@ -59,6 +59,7 @@ class Study:
         dilution: From 0, where members' levels add up, to 1, where they average.
         half_life: After how many batches an outcome counts half. `math.inf` is no drift.
         inference: "sampler" or "variational".
+        terms: `Term`s of your own, beside the others.
         plain: Types alone: no further term and no drift, except those set by name.
         covariates: Columns of the results that describe a team.
         agent_covariates: Columns of the roster that describe an agent.
@@ -111,6 +112,7 @@ class Study:
         dilution: float | None = None,
         half_life: float | None = None,
         inference: str | None = None,
+        terms: Sequence[Term] | None = None,
         plain: bool = False,
         covariates: Titles = (),
         agent_covariates: Titles = (),
@@ -141,7 +143,8 @@ class Study:
         date_order: str | None = None,
     ) -> None:
         setup = Setup.of(locals(), keyword_defaults(Study.__init__))
-        self._read(setup, _as_sources(results), copy.deepcopy(roster))
+        self._files = _files_in([results, roster])
+        self._read(setup, _as_sources(results), tables.in_memory(roster))
 
     @property
     def agents(self) -> list[str]:
@@ -157,7 +160,7 @@ class Study:
         """Add results, or replace the roster. After an error, the study is as it was.
 
         Args:
-            results: As for `Study`. A file that was told before is read again.
+            results: As for `Study`. A file that was told before is read again, and no other is.
             roster: Takes the place of the present one.
 
         Returns:
@@ -167,11 +170,13 @@ class Study:
         ['Ana', 'Bo', 'Cy']
         """
         added, changed = _as_sources(results), copy.copy(self)
-        told = {Path(source).resolve() for source in self._sources if _is_path(source)}
-        again = [source for source in added if _is_path(source) and Path(source).resolve() in told]
-        roster = self._roster if roster is None else copy.deepcopy(roster)
+        changed._files = self._files | _files_in([results, roster])
+        anew = {changed._file_of(each): each for each in added if changed._file_of(each)}
+        kept = [anew.get(self._file_of(each), each) for each in self._sources]
+        again = [old.name for old, new in zip(self._sources, kept, strict=True) if old is not new]
+        roster = self._roster if roster is None else tables.in_memory(roster)
         setup = (self._reading_tasks or self._learner).setup  # what was asked for is kept
-        changed._read(setup, [*self._sources, *added], roster)
+        changed._read(setup, [*kept, *added], roster)
         if again and not changed._learner.record.keeps(self._learner.record):
             raise InputError(
                 f"{again[0]} no longer holds the outcomes that it was told with. Keep each round "
@@ -212,7 +217,7 @@ class Study:
         solver: str = "auto",
         time_limit: float = 120.0,
     ) -> pd.DataFrame:
-        """The next batch of teams. Asking records nothing.
+        """The next batch of teams. They count as made only once you `tell` them.
 
         Args:
             size: Members per team, or the least and the most. By default 2, or one per side.
@@ -221,6 +226,8 @@ class Study:
             leftover: If the head count does not divide, "sit-out" by turns, or "join" a team.
                 By default agents sit out of pairs, and join larger teams.
             tasks: The work: a table of `task`, `teams` and perhaps `size`, or teams by task.
+                It makes this call read the results' column `task`, and the whole study too from
+                the next `tell` on.
             goal: "total" for the greatest sum of expected outcomes, or "fair" for first the
                 greatest lowest one.
             absent: Names to leave out this time.
@@ -392,7 +399,7 @@ class Study:
         """
         from hgt_jax.report import render  # matplotlib is slow to import
 
-        inputs = _paths_in([self._sources, self._roster, *rules.values()])
+        inputs = [*self._files.values(), *_files_in(rules.values())]
         tables.check_output(path, force=force, inputs=inputs)
         self._learner.need_outcomes()
         plan = Plan.of(*self._take(rules))
@@ -404,10 +411,13 @@ class Study:
         outcomes, batches = len(history.known()), history.n_batches
         return f"Study(agents={history.n_agents}, outcomes={outcomes}, batches={batches})"
 
-    def _read(self, setup: Setup, sources: list[Source], roster: Sources | None) -> None:
+    def _read(self, setup: Setup, sources: list[Any], roster: Sources | None) -> None:
         self._sources, self._roster = sources, roster
         self._learner = Learner(setup, read_record(sources, roster, setup))
         self._reading_tasks: Learner | None = None
+
+    def _file_of(self, source: Source) -> Path | None:
+        return self._files.get(source.name) if isinstance(source, Upload) else None
 
     def _take(self, rules: Mapping[str, Any]) -> tuple[Learner, Request]:
         """The request for these rules, and the learner that serves it."""
@@ -425,18 +435,16 @@ def _fit_of(learner: Learner) -> Fit:
     return Fit(learner.posterior, learner.record, learner.setup.seed)
 
 
-def _is_path(source: object) -> TypeGuard[str | os.PathLike[str]]:
-    return isinstance(source, str | os.PathLike)
-
-
-def _paths_in(values: Sequence[Any]) -> list[Any]:
+def _files_in(values: Iterable[Any]) -> dict[str, Path]:
+    """Each text that names a file, with the file that it names now."""
     lists = (value if isinstance(value, list | tuple) else [value] for value in values)
-    return [item for items in lists for item in items if _is_path(item)]
+    names = (
+        os.fspath(item) for items in lists for item in items if isinstance(item, str | os.PathLike)
+    )
+    paths = {name: os.path.expanduser(name) for name in names}  # noqa: PTH111  it never raises
+    return {name: Path(path).resolve() for name, path in paths.items() if os.path.isfile(path)}  # noqa: PTH113
 
 
 def _as_sources(results: Sources) -> list[Source]:
-    """Copies, so that later edits to a DataFrame do not change the study."""
-    return [
-        copy.deepcopy(each)
-        for each in (results if isinstance(results, list | tuple) else [results])
-    ]
+    """Copies, so that later edits to a file or a DataFrame do not change the study."""
+    return list(map(tables.in_memory, results if isinstance(results, list | tuple) else [results]))

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hgt_jax.devices import lanes, lapack_on_one_thread, side_by_side
 from hgt_jax.matching import Matching
 from hgt_jax.model import History
-from hgt_jax.overlap import overlapped
 from hgt_jax.policies import Lesson, Policy, Round
+from hgt_jax.runtime.devices import lanes, lapack_on_one_thread, side_by_side
+from hgt_jax.runtime.overlap import overlapped
 
 _CHOOSING, _OBSERVING, _LEARNING = range(3)
 

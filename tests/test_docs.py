@@ -73,7 +73,15 @@ def run_command(line, rng):
 
 
 @pytest.mark.parametrize(
-    "page", [pytest.param("quickstart.md", marks=pytest.mark.exhaustive), "commands.md", "api.md"]
+    "page",
+    [
+        "commands.md",
+        "api.md",
+        *(
+            pytest.param(page, marks=pytest.mark.slow)
+            for page in ("quickstart.md", "functional.md")
+        ),
+    ],
 )
 def test_examples_run(page, example_files):
     namespace, rng, ran = {"__name__": "__main__"}, np.random.default_rng(0), 0
@@ -88,6 +96,15 @@ def test_examples_run(page, example_files):
                 run_command(line, rng)
                 ran += 1
     assert ran
+
+
+@pytest.mark.slow
+def test_the_readmes_python_runs(capsys):
+    for language, code in BLOCK.findall((ROOT / "README.md").read_text("utf-8")):
+        if language == "python":
+            exec(code, {})
+    regret = np.reshape(re.findall(r"[\d.]+(?:e-?\d+)?", capsys.readouterr().out), (3, 6))
+    assert (np.diff(regret.astype(float)[:, [0, -1]]) < 0).all()
 
 
 def test_the_flags_documented_are_those_that_exist():
@@ -107,6 +124,7 @@ def test_every_public_name_is_documented():
     names |= {name for kind in (hgt_jax.Study, hgt_jax.Fit) for name in dir(kind) if name[0] != "_"}
     names |= {field.name for field in dataclasses.fields(hgt_jax.Assumptions)}
     assert not names - code_words("api.md")
+    assert not set(hgt_jax.functional.__all__) - code_words("functional.md")
     assert {f.name for f in dataclasses.fields(hgt_jax.Scenario)} <= {
         *code_words("experiments.md"),
         *re.findall(r"^(\w+) = ", read("experiments.md"), re.MULTILINE),
@@ -127,7 +145,13 @@ def test_relative_links_lead_somewhere(page):
     assert not broken
 
 
-@pytest.mark.parametrize("module", WITH_DOCTESTS)
+@pytest.mark.parametrize(
+    "module",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * ("functional" in name))
+        for name in WITH_DOCTESTS
+    ],
+)
 def test_doctests(module, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     failed, attempted = doctest.testmod(importlib.import_module(module))

@@ -9,7 +9,6 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
-SLOW_TO_COMPILE = ("1_first_study", "3_your_own_likelihood_and_policy", "5_teams_and_tasks")
 
 
 def outputs(notebook):
@@ -20,15 +19,8 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
-@pytest.mark.parametrize(
-    "path",
-    [
-        pytest.param(
-            path, id=path.stem, marks=[pytest.mark.exhaustive] * (path.stem in SLOW_TO_COMPILE)
-        )
-        for path in NOTEBOOKS
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_runs_and_draws_its_pictures(path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "module://matplotlib_inline.backend_inline")
     notebook = nbformat.read(path, as_version=4)
@@ -44,3 +36,9 @@ def test_it_is_stored_clean(path):
         output.get("data", {}).pop("image/png", None)
         assert not re.search(r"/(home|Users|tmp|work)/|site-packages", str(output))
     assert path.stat().st_size < 350_000
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_it_uses_public_names_alone(path):
+    code = "\n".join(c.source for c in nbformat.read(path, 4).cells if c.cell_type == "code")
+    assert not re.search(r"(from|import) (hgt_jax\.|benchmarks)|sys\.path", code)

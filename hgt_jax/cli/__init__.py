@@ -9,10 +9,10 @@ from typing import NoReturn
 
 from hgt_jax.cli.flags import worded
 from hgt_jax.cli.parsing import parse
-from hgt_jax.compiled import keep_compiled_code
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Message
 from hgt_jax.options import Options
+from hgt_jax.runtime.disk import keep_compiled_code
 
 _ALLOCATIONS_PER_COLLECTION = 2_000_000
 _HIGHEST_PORT = 65535

@@ -77,4 +77,12 @@ COMMANDS = {
             **_STUDY,
         },
     ),
+    "benchmark": Command(
+        "compare compiled EM, SVI and the sampler with plain EM",
+        c.SOURCE,
+        {
+            "main options": (*c.BENCHMARK, c.PLOT, c.FORCE, c.JSON, *_COMMON),
+            "reading files": c.READING,
+        },
+    ),
 }

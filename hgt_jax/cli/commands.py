@@ -2,11 +2,13 @@
 
 import dataclasses
 import importlib
+import io
 import logging
 import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -23,18 +25,20 @@ from hgt_jax.progress import ticking
 logger = logging.getLogger("hgt_jax")
 
 _LARGE_RESULTS = 4_000_000  # bytes
+_PICTURES, _DOTS_PER_INCH = ("png", "svg", "pdf"), 150
 _NO_WORKBOOKS = (".csv", ".tsv", ".txt", ".parquet")
 
 
 def run(command: str, options: Options) -> str:
     given = options.values
-    if "output" in given:
+    for written in given.keys() & {"output", "plot"}:
         inputs = [*options.files, *([given["config"]] if "config" in given else [])]
-        tables.check_output(given["output"], force=given.get("force", False), inputs=inputs)
+        tables.check_output(given[written], force=given.get("force", False), inputs=inputs)
     if command not in ("suggest", "simulate") and not given.get("results"):
-        raise InputError(f"Name at least one results file: hgt {command} RESULTS...")
+        scenario = ", or a scenario" * (command == "benchmark")
+        raise InputError(f"Name at least one results file{scenario}: hgt {command} RESULTS...")
     _name_idle_options(options)
-    if command in ("simulate", "replay"):  # they count their own progress
+    if command in ("simulate", "replay", "benchmark"):  # they count their own progress
         return _COMMANDS[command](options)
     with ticking(command):
         return _COMMANDS[command](options)
@@ -46,7 +50,7 @@ def _name_idle_options(options: Options) -> None:
     lists_teams = len(options.files) > len(given.get("roster", ()))
     has_workbook = any(not path.lower().endswith(_NO_WORKBOOKS) for path in options.files)
     for lacking, is_there, names in (
-        ("--output", "output" in given, ["force"]),
+        ("--output", given.keys() & {"output", "plot"}, ["force"]),
         ("results", given.get("results"), ["outcome", "batch", "grades", "average", "date_order"]),
         ("a file of teams", lists_teams, ["agent_a", "agent_b", "members", "task", "team"]),
         ("--roster", given.keys() & {"roster", "team"}, ["agent"]),
@@ -93,8 +97,8 @@ def _report(options: Options) -> str:
 
 
 def _simulate(options: Options) -> str:
-    from hgt_jax.experiments.catalogue import load_scenario
     from hgt_jax.experiments.simulation import simulate
+    from hgt_jax.scenarios.catalogue import load_scenario
 
     arguments = options.of(
         [*catalogue.COMPARISON, *catalogue.SIMULATION, catalogue.CLIP, catalogue.SEED]
@@ -116,6 +120,34 @@ def _replay(options: Options) -> str:
     table = _study(options).replay(batches=batches, progress=True, **arguments)
     as_json = options.values.get("json")
     return printing.replay_json(table) if as_json else printing.replay_text(table)
+
+
+def _benchmark(options: Options) -> str:
+    from hgt_jax.benchmarking.comparison import benchmark
+
+    given, arguments = (
+        options.values,
+        options.of([*catalogue.BENCHMARK, *catalogue.READING, catalogue.SEED]),
+    )
+    form = Path(given.get("plot", "")).suffix.lower().lstrip(".")
+    if "plot" in given and form not in _PICTURES:
+        raise InputError(f"--plot needs a file that ends in one of {', '.join(_PICTURES)}.")
+    table = benchmark(given["results"], progress=True, **arguments)
+    if "plot" in given and not table.attrs["curves"]:
+        logger.warning("No method here has an ELBO, so --plot has nothing to draw.")
+    elif "plot" in given:
+        from matplotlib.figure import Figure
+
+        from hgt_jax import plots
+
+        figure, picture = Figure(layout="constrained"), io.BytesIO()
+        plots.benchmark(table, figure.subplots())
+        figure.savefig(picture, format=form, dpi=_DOTS_PER_INCH)
+        tables.write_bytes(picture.getvalue(), given["plot"], force=given.get("force", False))
+        print(f"Wrote {given['plot']}.", file=sys.stderr)
+    if given.get("json"):
+        return printing.to_json({"methods": table.to_dict("index")})
+    return printing.benchmark_text(table)
 
 
 def _study(options: Options) -> Study:
@@ -148,4 +180,5 @@ _COMMANDS: dict[str, Callable[[Options], str]] = {
     "report": _report,
     "simulate": _simulate,
     "replay": _replay,
+    "benchmark": _benchmark,
 }

@@ -9,7 +9,7 @@ from hgt_jax.cli.arguments import COMMANDS
 from hgt_jax.messages import Message, Option
 
 _SETTINGS = [setting for command in COMMANDS.values() for setting in command.settings]
-_BY_NAME = {setting.name: setting for setting in _SETTINGS} | {s.key: s for s in _SETTINGS}
+_BY_NAME = {s.name: s for s in _SETTINGS[::-1]} | {s.key: s for s in _SETTINGS[::-1]}
 # One Python argument does the work of two flags, by the kind of its value.
 _WITH_A_VALUE = {"sides": "side_column", "no_repeat": "no_repeat_within"}
 

@@ -128,7 +128,7 @@ def _from_file(command: str, flags: dict[str, Any], unset: Sequence[str]) -> dic
         values.pop("side_column", None)
 
     usable = {setting.name for setting in own}
-    usable |= set() if command == "simulate" else set(catalogue.PRIORS)
+    usable |= set() if command in ("simulate", "benchmark") else set(catalogue.PRIORS)
     if unused := [name for name in values if name not in usable]:
         logger.warning(f"{path}: hgt {command} has no use for {', '.join(unused)}.")
     for name in (setting.name for setting in own if setting.repeats and setting.name in flags):

@@ -85,6 +85,29 @@ def replay_text(table: pd.DataFrame) -> str:
     )
 
 
+def benchmark_text(table: pd.DataFrame) -> str:
+    styles = {
+        "seconds": ("seconds", "{:.3g}"),
+        "compile_seconds": ("compiling", "{:.2f}"),
+        "elbo": ("ELBO", "{:,.2f}"),
+        "held_out_log_likelihood": ("held-out log likelihood", "{:.4f}"),
+        "false_label_rate": ("false labels", "{:.1%}"),
+    }
+    shown = {
+        title: table[column].map(style.format).mask(table[column].isna(), "-")
+        for column, (title, style) in styles.items()
+    }
+    heading = (
+        "{types} types in the {family} family: {agents:,} agents, {outcomes:,} outcomes to learn "
+        "from, {held_out:,} held out, {starts} starts.".format(**table.attrs)
+    )
+    no_em = "EM needs pairs, and a family in closed form.\n" * bool(table["seconds"].isna().any())
+    return (
+        f"{heading}\n\n{pd.DataFrame(shown).rename_axis(None).to_string()}\n\nSeconds leave out "
+        f"compiling. The held-out log likelihood is per outcome, and higher is better.\n{no_em}"
+    )
+
+
 def _plus_minus(groups: Any, style: str) -> pd.Series:
     errors = groups.sem().map(lambda error: "" if np.isnan(error) else " ± " + style.format(error))
     return (groups.mean().map(style.format, na_action="ignore").fillna("-") + errors).rename_axis(

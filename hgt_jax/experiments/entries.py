@@ -2,27 +2,26 @@
 
 import dataclasses
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from hgt_jax.errors import InfeasibleError, InputError
+from hgt_jax.errors import InputError
 from hgt_jax.experiments.fingerprints import describe, fingerprint
-from hgt_jax.experiments.on_device import design_for
-from hgt_jax.experiments.repetition import Design
-from hgt_jax.experiments.scenarios import Scenario
+from hgt_jax.experiments.recipes import EFFORT, Given, PolicyMaker, recipe_for
+from hgt_jax.functional import PurePolicy, World
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.matching import check_arithmetic
 from hgt_jax.messages import Message, Option
 from hgt_jax.model.checks import is_whole
 from hgt_jax.policies import Known, Policy, make_policy
+from hgt_jax.scenarios.scenario import Scenario
 
 logger = logging.getLogger("hgt_jax")
 
-Policies = str | Policy | Sequence[str | Policy] | Mapping[str, str | Policy]
+AnyPolicy = str | Policy | PurePolicy | Callable[[World], PurePolicy]
+Policies = AnyPolicy | Sequence[AnyPolicy] | Mapping[str, AnyPolicy]
 
-EFFORT = 0.3  # a study's sampler starts cold; here each batch goes on from the last
 DEFAULT_POLICIES = ("pooled", "hgt", "random")
 
 
@@ -32,9 +31,9 @@ class Entry:
 
     scenario: Scenario
     label: str
-    policy: Policy
-    learns: bool  # after every batch, so that it has labels
-    design: Design | None  # if its repetitions can stay on the device
+    policy: Policy | None  # for the host's loop
+    pure: PolicyMaker | None  # if its repetitions can stay on the device
+    learns: bool  # after every batch, so that it is sure to have labels
     description: list[Any]
 
     def name_of(self, repetition: int) -> str:
@@ -60,33 +59,40 @@ def make_entries(
     if not 0 <= clip < 0.5:
         raise InputError(Option("clip"), f" must be at least 0 and below 0.5, not {clip}.")
     for scenario in scenarios:
-        _check_rules(scenario)
+        scenario.check_rules()
 
     entries: list[Entry] = []
     for label, wanted in labelled(policies, all(s.only_pairs for s in scenarios)).items():
         for scenario in scenarios:
-            policy = _policy(wanted, scenario, choose, clip)
-            policy.check(scenario.rules(np.ones(scenario.agents, bool)))
             description = describe(scenario, wanted, choose, clip, seed)
             twins = (e for e in entries if e.label != label and e.description == description)
-            if isinstance(wanted, Policy) and any(twins):  # such as two classes of one name
+            if not isinstance(wanted, str) and any(twins):  # such as two classes of one name
                 description.append(label)
-            design, learns = design_for(scenario, policy, labels), labels or policy.uses_beliefs
-            entries.append(Entry(scenario, label, policy, learns, design, description))
-    if clip and all("clip" in entry.policy.ignores for entry in entries):
+            if not isinstance(wanted, str | Policy):
+                own = Given.of(wanted, scenario)
+                entries.append(Entry(scenario, label, None, own, False, description))
+                continue
+            policy = _policy(wanted, scenario, choose, clip)
+            policy.check(scenario.rules(np.ones(scenario.agents, bool)))
+            pure, learns = recipe_for(policy, scenario, labels), labels or policy.uses_beliefs
+            entries.append(Entry(scenario, label, policy, pure, learns, description))
+    if clip and all(entry.policy is None or "clip" in entry.policy.ignores for entry in entries):
         logger.warning(Message(Option("clip"), " has no effect on these policies."))
     return entries
 
 
-def labelled(policies: Policies, only_pairs: bool = True) -> dict[str, str | Policy]:
+def labelled(policies: Policies, only_pairs: bool = True) -> dict[str, Any]:
     """Policies by their labels. The default ones leave out the paper's, unless it can run."""
     if isinstance(policies, tuple) and policies == DEFAULT_POLICIES and not only_pairs:
         policies = ("pooled", "random")
     if isinstance(policies, Mapping) and policies:
-        return dict(policies)
-    found: dict[str, str | Policy] = {}
-    for policy in [policies] if isinstance(policies, str | Policy) else policies:
-        label = policy if isinstance(policy, str) else type(policy).__name__.lower()
+        return {label: _checked(policy) for label, policy in policies.items()}
+    is_one = isinstance(policies, str | PurePolicy) or not np.iterable(policies)
+    several: Any = [policies] if is_one else policies
+    found: dict[str, Any] = {}
+    for policy in map(_checked, several):
+        label = policy if isinstance(policy, str) else getattr(policy, "__name__", None)
+        label = label or type(policy).__name__.lower()
         first = found.setdefault(label, policy)
         if first is not policy and not (isinstance(policy, str) and first == policy):
             raise InputError(
@@ -107,18 +113,14 @@ def check_repetitions(reps: int, seed: int) -> None:
             )
 
 
-def _check_rules(scenario: Scenario) -> None:
-    """Speak of the scenario's own keys, which no front end has flags for."""
-    try:
-        check_arithmetic(scenario.rules(np.ones(scenario.agents, bool)))
-    except InfeasibleError as error:
-        cause = error.message.worded(_as_key)
-        raise InfeasibleError(Message(f"Scenario {scenario.name}: {cause}")) from None
-
-
-def _as_key(option: Option) -> str:
-    value = list(option.value) if isinstance(option.value, tuple) else option.value
-    return option.name if value is None else f"{option.name} = {value}"
+def _checked(policy: Any) -> Any:
+    is_class = isinstance(policy, type)
+    if is_class or not (isinstance(policy, str | Policy | PurePolicy) or callable(policy)):
+        raise InputError(
+            "A policy is a name, a Policy object, a PurePolicy or a function from a world to one, "
+            f"not {policy!r}." + f" Write {getattr(policy, '__name__', '')}()." * is_class
+        )
+    return policy
 
 
 def _policy(wanted: str | Policy, scenario: Scenario, choose: Sequence[str], clip: float) -> Policy:
@@ -133,9 +135,10 @@ def _policy(wanted: str | Policy, scenario: Scenario, choose: Sequence[str], cli
                 f" needs pairs with plain blocks in closed form, which {scenario.name} lacks. "
                 "Compare with the oracle's output instead.",
             )
-        return Known(plain, EFFORT, truth=scenario.truth())
+        return Known(plain, EFFORT, truth=scenario.true_sites())
     if "terms" not in choose:
         told = dataclasses.replace(told, family=model.family) if scenario.has_terms else plain
+    told = dataclasses.replace(told, terms=tuple(dict(scenario.terms)))
     if "types" in choose:
         told = dataclasses.replace(told, types=None)
     return make_policy(wanted, told, batches=scenario.batches, clip=clip, effort=EFFORT)

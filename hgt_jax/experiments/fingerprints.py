@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.experiments.scenarios import Scenario
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.policies import Policy
+from hgt_jax.scenarios.scenario import Scenario
 
 # The settings that are part of every name. Any other counts only where it is set.
 _OF_EVERY_SCENARIO = {"agents", "pairs", "load", "batches", "shares", "theta"}
@@ -34,15 +34,15 @@ def fingerprint(description: Sequence[Any], repetition: int) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def describe(scenario: Scenario, policy: str | Policy, *options: Any) -> list[Any]:
+def describe(scenario: Scenario, policy: Any, *options: Any) -> list[Any]:
     """What all repetitions of this scenario under this policy share."""
     settings = {
-        field.name: _state(value) if field.name == "family" else value
+        field.name: _state(value) if field.name in ("family", "terms") else value
         for field in dataclasses.fields(scenario)
         if (value := getattr(scenario, field.name)) != field.default
         or field.name in _OF_EVERY_SCENARIO
     }
-    named = policy if isinstance(policy, str) else _describe_policy(policy)
+    named = _describe_policy(policy) if isinstance(policy, Policy) else _state(policy)
     return [settings | {"name": None}, named, *options]
 
 

@@ -1,117 +1,154 @@
-"""Which simulations can stay on the device, and the way there and back."""
+"""Repetitions as rollouts of `functional`, among the agents that the host's loop would meet."""
 
-import dataclasses
+import collections
+import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Int
 
-from hgt_jax.devices import lanes, side_by_side
-from hgt_jax.experiments.repetition import Conditions, Design, Seats, Tally, repetitions
-from hgt_jax.experiments.scenarios import Scenario
-from hgt_jax.experiments.simulated import Cast, metrics
-from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.matching.on_device.counts import Limits
-from hgt_jax.matching.on_device.graphs import MOST_AGENTS
-from hgt_jax.overlap import overlapped
-from hgt_jax.policies import Policy
-from hgt_jax.policies.paper import HGT, UCB, Exploration, Greedy, Offline, Thompson
-from hgt_jax.policies.yardsticks import Random
+from hgt_jax import functional
+from hgt_jax.errors import InputError
+from hgt_jax.experiments.recipes import PolicyMaker
+from hgt_jax.experiments.simulated import Simulated
+from hgt_jax.functional import Score, Seen
+from hgt_jax.functional.simulator import Params, Simulator, params_of
+from hgt_jax.model.truth import Sites
+from hgt_jax.runtime.devices import lanes, side_by_side
+from hgt_jax.runtime.overlap import overlapped, workers
+from hgt_jax.scenarios.scenario import Scenario
 
-# A subclass may weigh or learn in a way of its own, so only these very classes are compiled.
-_BY_TYPES = (HGT, Greedy, Thompson, UCB, Offline)
-_PER_CALL_ON_A_CPU = 16  # repetitions; an accelerator runs many side by side instead
-_MOST_TYPES = 8  # beyond this the program on counts is no longer tiny
+# On a CPU one call plays several repetitions in turn. An accelerator runs them side by side.
+_MOST_PER_CALL = 16
+_SECONDS_PER_CALL = 0.25  # short enough to stop promptly, and to keep all cores busy to the end
 
 
-def design_for(scenario: Scenario, policy: Policy, labels: bool) -> Design | None:
-    """What to compile for this policy in this scenario, or None if it needs the host."""
-    model = scenario.model
-    is_small = scenario.agents <= MOST_AGENTS and model.types <= _MOST_TYPES
-    if not (is_small and scenario.by_types_alone and model.family.conjugate and not scenario.marks):
-        return None
-    told = Assumptions(types=model.types, ordered=model.ordered).as_plain(model.family)
-    if type(policy) is Random and not labels and policy.assumptions.ordered == model.ordered:
-        return Design(model, learns=False)
-    if type(policy) not in _BY_TYPES or not _assumes_just(policy, told):
-        return None
-    assert isinstance(policy, HGT)
-    if policy.clip:  # sampled types often cannot meet it, and the host knows how to miss it least
-        return None
-    if not isinstance(policy, Offline):
-        return Design(model)
-    # Seats forget those who left, whose outcomes a fit of several batches still needs.
-    can_pool = policy.explore > 0 and not scenario.turnover
-    return Design(model, explores=policy.explore) if can_pool else None
+class _Cast(NamedTuple):
+    """Who is there in one repetition."""
+
+    key: Int[Array, " 2"]  # the words of its random key
+    by_batch: Sites  # the agents' types and unknowns, each as batches × agents
+    shared: Sites
+    hired: Bool[Array, "batches agents"]  # after each batch
+
+
+class _Played(NamedTuple):
+    teams: Int[Array, "batches teams places"]
+    are_valid: Bool[Array, " batches"]
+    false_labels: Int[Array, " batches"]  # -1 if the beliefs have no `probabilities`
 
 
 def play_on_device(
-    design: Design,
+    make_policy: PolicyMaker,
     scenario: Scenario,
-    policy: Policy,
     seeds: Sequence[tuple[int, int]],
     after_batches: Callable[[int], object],
-) -> list[np.ndarray | None]:
-    """Each repetition's metrics by batch, or None where a matching was not proved optimal."""
-    conditions = _conditions(scenario, policy)
-    per_call = _PER_CALL_ON_A_CPU if jax.default_backend() == "cpu" else 1
+) -> list[np.ndarray]:
+    """Each repetition's metrics by batch."""
+    static, params = (Simulator.of(scenario), make_policy), params_of(scenario)
+    room = _MOST_PER_CALL if jax.default_backend() == "cpu" else 1
+    waiting, measured, per_call = collections.deque(seeds), dict[Any, np.ndarray](), 1
 
-    def play_together(seeds: Sequence[tuple[int, int]]) -> list[np.ndarray | None]:
-        seats = (_seats(scenario, part, per_call) for part in _parts(seeds, per_call))
-        calls = [(design, (conditions, each)) for each in seats]
-        tally = jax.tree.map(
-            lambda *parts: np.concatenate(parts), *side_by_side(repetitions, calls)
+    def work(_: int) -> None:
+        nonlocal per_call
+        while waiting:
+            count = min(per_call, -(-len(waiting) // (workers() * lanes())))
+            taken = [waiting.popleft() for _ in range(min(count * lanes(), len(waiting)))]
+            parts = [taken[start : start + count] for start in range(0, len(taken), count)]
+            drawn = [[_draw(scenario, seed) for seed in part] for part in parts]
+            calls = [(static, (params, _stacked(part, room), len(part))) for part in drawn]
+            begun = time.perf_counter()
+            results = side_by_side(repetitions, calls, "rollouts")
+            affordable = _SECONDS_PER_CALL * count / (time.perf_counter() - begun)
+            per_call = int(np.clip(affordable, 1, room))
+            for part, worlds, played in zip(parts, drawn, results, strict=True):
+                for index, seed in enumerate(part):
+                    one = _Played(*(each[index] for each in played))
+                    measured[seed] = _measure(worlds[index][0], one)
+            after_batches(scenario.batches * len(taken))
+
+    overlapped(work, range(workers()))
+    return [measured[seed] for seed in seeds]
+
+
+def repetitions(
+    static: tuple[Simulator, PolicyMaker], params: Params, casts: _Cast, count: Array
+) -> _Played:
+    """The first `count` of the casts, one after another. Their number changes no result."""
+    frame, shape = static[0].frame, (len(casts.key), static[0].batches)
+
+    def play(index: Array, played: _Played) -> _Played:
+        one = _repetition(*static, params, jax.tree.map(lambda each: each[index], casts))
+        return jax.tree.map(lambda all_, new: all_.at[index].set(new), played, one)
+
+    teams = jnp.zeros((*shape, frame.teams, frame.places), int)
+    return jax.lax.fori_loop(
+        0, count, play, _Played(teams, *(jnp.zeros(shape, t) for t in (bool, int)))
+    )
+
+
+def _repetition(
+    simulator: Simulator, make_policy: PolicyMaker, params: Params, cast: _Cast
+) -> _Played:
+    def step(key: Array, state: Any, teams: Array, params: Params) -> tuple[Any, Seen]:
+        batch, _ = state
+        unknowns = cast.shared | {name: each[batch] for name, each in cast.by_batch.items()}
+        seen, output = simulator.play(key, unknowns, teams, params)
+        hired = cast.hired[batch] if simulator.turnover else None
+        return (batch + 1, output), seen._replace(hired=hired)
+
+    # The oracle is the host's, which is exact for pairs and the same for every policy.
+    world = simulator.as_world()._replace(
+        init=lambda key, params: (0, jnp.zeros(())),
+        step=step,
+        score=lambda state: Score(state[1], state[1]),
+    )
+    key = jax.random.wrap_key_data(cast.key, impl="threefry2x32")
+    trace: Any = functional.rollout(key, world, params, make_policy(world, params))
+    false_labels = jnp.full(world.batches, -1)
+    if (believed := _probabilities(trace.beliefs, world)) is not None:
+        rate = functional.align(believed, cast.by_batch["types"]).false_label_rate
+        false_labels = jnp.round(rate * world.agents).astype(int)
+    return _Played(trace.teams.astype(int), ~jnp.isnan(trace.output), false_labels)
+
+
+def _probabilities(beliefs: Any, world: functional.World) -> Array | None:
+    """Batches × agents × types, with a column for each true type at least."""
+    is_dict = isinstance(beliefs, dict)
+    found = beliefs.get("probabilities") if is_dict else getattr(beliefs, "probabilities", None)
+    if found is None or jnp.shape(found)[:-1] != (world.batches, world.agents):
+        return None
+    return jnp.pad(found, ((0, 0), (0, 0), (0, max(world.model.types - found.shape[-1], 0))))
+
+
+def _draw(scenario: Scenario, seed: tuple[int, int]) -> tuple[Simulated, _Cast]:
+    rng = np.random.default_rng(seed)
+    world = Simulated.draw(rng, scenario)
+    seated, by_agent = world.seated, world.truth.agent_sites
+    arrays: list[Any] = [
+        rng.integers(1 << 32, size=2, dtype=np.uint32),
+        {name: world.unknowns[name][seated] for name in by_agent},
+        {name: value for name, value in world.unknowns.items() if name not in by_agent},
+        seated != np.vstack([seated[1:], seated[-1:]]),
+    ]
+    return world, _Cast(*arrays)
+
+
+def _stacked(drawn: list[tuple[Simulated, _Cast]], room: int) -> _Cast:
+    casts = [cast for _, cast in drawn]
+    return jax.tree.map(lambda *each: np.stack(each), *casts, *casts[:1] * (room - len(casts)))
+
+
+def _measure(world: Simulated, played: _Played) -> np.ndarray:
+    scenario = world.scenario
+    if not played.are_valid.all():
+        raise InputError(
+            f"In batch {played.are_valid.argmin() + 1} of {scenario.name}, a policy chose teams "
+            "that break the rules: a size, a load, or the same team twice. `functional.best_teams` "
+            "gives valid ones."
         )
-        proved = tally.proved.all(axis=1)[: len(seeds)]
-        after_batches(scenario.batches * int(proved.sum()))
-        measured = zip(_measure(design, scenario, tally), proved, strict=False)
-        return [rows if is_proved else None for rows, is_proved in measured]
-
-    groups = overlapped(play_together, _parts(seeds, per_call * lanes()))
-    return [rows for group in groups for rows in group]
-
-
-def _assumes_just(policy: Policy, told: Assumptions) -> bool:
-    names = (field.name for field in dataclasses.fields(Assumptions))
-    return all(np.array_equal(getattr(policy.assumptions, n), getattr(told, n)) for n in names)
-
-
-def _conditions(scenario: Scenario, policy: Policy) -> Conditions:
-    theta, shares = np.array(scenario.theta), np.array(scenario.shares)
-    truth: dict[str, Any] = scenario.other_parameters()
-    # The host takes its units from the first batch, which has about this mean and variance.
-    mean = shares @ theta @ shares
-    sd = np.sqrt(shares @ (theta - mean) ** 2 @ shares + 1 / truth.get("precision", np.inf))
-    units = scenario.model.family.units(np.array([mean - sd, mean + sd]))
-    truth["theta"] = (theta - units.centre) / units.spread
-    if "precision" in truth:
-        truth["precision"] *= units.spread**2
-    trials: Any = float(scenario.trials)
-    limits = Limits(scenario.pairs, scenario.load[0], scenario.load[1])
-    return Conditions(truth, trials, limits, getattr(policy, "exploration", Exploration()))
-
-
-def _seats(scenario: Scenario, seeds: Sequence[tuple[int, int]], count: int) -> Seats:
-    """The agents that the plain loop would meet, with the last repeated up to `count`."""
-    keys, types, hired = [], [], []
-    for seed in seeds:
-        rng = np.random.default_rng(seed)
-        cast = Cast.draw(rng, scenario)
-        keys.append(rng.integers(1 << 32, size=2, dtype=np.uint32))
-        types.append(cast.types[cast.seated].astype(np.int8))
-        hired.append(cast.seated != np.vstack([cast.seated[:1], cast.seated[:-1]]))
-    filled = np.minimum(np.arange(count), len(seeds) - 1)
-    arrays: list[Any] = [np.array(each)[filled] for each in (keys, types, hired)]
-    return Seats(*arrays)
-
-
-def _measure(design: Design, scenario: Scenario, tally: Tally) -> np.ndarray:
-    theta = np.array(scenario.theta)
-    oracle = np.sum(tally.oracle * np.maximum(theta, theta.T), axis=(2, 3))
-    false_labels = np.where(design.learns, tally.false_labels / scenario.agents, np.nan)
-    return metrics(scenario, oracle, np.sum(tally.chosen * theta, axis=(2, 3)), false_labels)
-
-
-def _parts(items: Sequence[Any], size: int) -> list[Sequence[Any]]:
-    return [items[start : start + size] for start in range(0, len(items), size)]
+    false_labels = np.where(played.false_labels < 0, np.nan, played.false_labels / scenario.agents)
+    return world.measure_seats(np.asarray(played.teams), false_labels)

@@ -3,68 +3,61 @@
 import dataclasses
 import functools
 import string
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
 
-from hgt_jax.experiments.catalogue import ScenarioSource, load_scenario
-from hgt_jax.experiments.scenario_checks import SPREADS
-from hgt_jax.experiments.scenarios import Scenario
 from hgt_jax.loop import Run
 from hgt_jax.matching import Matching, Rules, TeamValues, TypeWeights, best_value, solve
 from hgt_jax.model import NOBODY, History
-from hgt_jax.model.world import World
+from hgt_jax.model.truth import Sites, Truth
 from hgt_jax.policies import Round
+from hgt_jax.runtime.caching import cached_property
+from hgt_jax.scenarios.catalogue import ScenarioSource, load_scenario
+from hgt_jax.scenarios.scenario import Scenario
 
 METRICS = ("oracle_output", "output", "regret", "false_label_rate")
 _DECIMALS = 9  # of an output, so that the order in which it was summed does not show
-_TERM_OF = {"levels": "effects"}  # where the model has another name than a scenario
-
-
-class Cast(NamedTuple):
-    """Who takes part in one repetition. Whoever is hired takes the seat of someone who left."""
-
-    seated: Int[np.ndarray, "batches seats"]
-    types: Int[np.ndarray, " agents"]  # of everyone who is ever present
-
-    @classmethod
-    def draw(cls, rng: np.random.Generator, scenario: Scenario) -> "Cast":
-        agents, turnover = scenario.agents, scenario.turnover
-        seated = np.tile(np.arange(agents), (scenario.batches, 1))
-        for batch in range(1, scenario.batches if turnover else 0):
-            hired = agents + turnover * (batch - 1) + np.arange(turnover)
-            seated[batch:, rng.choice(agents, turnover, replace=False)] = hired
-        return cls(seated, rng.choice(len(scenario.shares), scenario.all_agents, p=scenario.shares))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Simulated:
-    """One repetition of a scenario."""
+    """One repetition of a scenario. Whoever is hired takes the seat of someone who left."""
 
     scenario: Scenario
-    types: Int[np.ndarray, " agents"]
-    present: Bool[np.ndarray, "batches agents"]
-    truth: World
+    seated: Int[np.ndarray, "batches seats"]
+    truth: Truth
+    unknowns: Sites  # the types of everyone who is ever present, and the terms' coefficients
     _oracles: dict[bytes, float] = dataclasses.field(default_factory=dict)  # by who is present
 
     @classmethod
     def draw(cls, rng: np.random.Generator, scenario: Scenario) -> "Simulated":
-        seated, types = Cast.draw(rng, scenario)
-        present = np.zeros((scenario.batches, scenario.all_agents), bool)
-        np.put_along_axis(present, seated, True, axis=1)
-        truth = World.draw(
-            rng,
-            scenario.model.family,
-            scenario.truth(),
-            types,
-            ordered=scenario.model.ordered,
-            n_tasks=scenario.tasks,
-            usual_size=sum(scenario.size) // 2,
-            scales={_TERM_OF.get(key, key): getattr(scenario, key) for key in SPREADS},
+        agents, turnover, truth = scenario.agents, scenario.turnover, scenario.truth
+        seated = np.tile(np.arange(agents), (scenario.batches, 1))
+        for batch in range(1, scenario.batches if turnover else 0):
+            hired = agents + turnover * (batch - 1) + np.arange(turnover)
+            seated[batch:, rng.choice(agents, turnover, replace=False)] = hired
+        types = rng.choice(len(scenario.shares), scenario.all_agents, p=scenario.shares)
+        drawn = truth.draw_terms(
+            lambda *shape: rng.normal(size=shape), lambda count: rng.choice([-1.0, 1.0], count)
         )
-        return cls(scenario, types, present, truth)
+        return cls(scenario, seated, truth, drawn | {"types": types})
+
+    @property
+    def types(self) -> Int[np.ndarray, " agents"]:
+        return self.unknowns["types"]
+
+    @cached_property
+    def present(self) -> Bool[np.ndarray, "batches agents"]:
+        present = np.zeros((self.batches, len(self.types)), bool)
+        np.put_along_axis(present, self.seated, True, axis=1)
+        return present
+
+    @cached_property
+    def _sites(self) -> Sites:
+        return self.scenario.true_sites() | self.unknowns
 
     @property
     def batches(self) -> int:
@@ -81,7 +74,7 @@ class Simulated:
 
     def observe(self, rng: np.random.Generator, teams: Matching, batch: int) -> History:
         scenario, task = self.scenario, 0 if teams.task is None else teams.task
-        outcome = self.truth.observe(rng, teams.members, task, scenario.trials)
+        outcome = self.truth.observe(rng, self._sites, teams.members, task, scenario.trials)
         return History.of_teams(
             teams.members,
             outcome if scenario.marks is None else np.clip(np.round(outcome), *scenario.marks),
@@ -98,15 +91,32 @@ class Simulated:
         if run.beliefs is not None:
             labels = run.policy.likeliest_types(run.beliefs)[: len(present)]
             false_labels = false_label_rate(self.types[present], labels[present])
+        output = self._expected(run.teams.members, run.teams.task).sum()
+        return metrics(self.scenario, self._oracle_output(present), output, false_labels)
+
+    def measure_seats(
+        self, teams: Int[np.ndarray, "batches teams places"], false_labels: np.ndarray
+    ) -> np.ndarray:
+        """The `METRICS` of every batch, from teams of seats whose rows say their tasks."""
+        members = teams.reshape(len(teams), -1)
+        if self.scenario.turnover:
+            members = np.where(
+                members == NOBODY, NOBODY, np.take_along_axis(self.seated, members, 1)
+            )
+        task = np.tile(self.scenario.frame.task, len(teams))
+        output = self._expected(members.reshape(len(task), -1), task).reshape(len(teams), -1)
+        oracle = np.array([self._oracle_output(present) for present in self.present])
+        return metrics(self.scenario, oracle, output.sum(axis=1), false_labels)
+
+    def _oracle_output(self, present: np.ndarray) -> float:
         if (key := present.tobytes()) not in self._oracles:
             self._oracles[key] = self._best_output(present)
-        output = self._expected(run.teams.members, run.teams.task).sum()
-        return metrics(self.scenario, self._oracles[key], output, false_labels)
+        return self._oracles[key]
 
     def _expected(self, members: np.ndarray, task: np.ndarray | None) -> np.ndarray:
         if self.scenario.by_types_alone:  # exactly, where the model would round to float32
-            return np.array(self.scenario.theta)[*self.types[members].T]
-        return self.truth.expected(members, 0 if task is None else task)
+            return np.take(self.scenario.theta, self.types[members] @ (len(self.scenario.theta), 1))
+        return self.truth.expected(self._sites, members, 0 if task is None else task)
 
     def _best_output(self, present: np.ndarray) -> float:
         scenario = self.scenario

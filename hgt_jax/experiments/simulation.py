@@ -13,19 +13,21 @@ import pandas as pd
 from hgt_jax import loop
 from hgt_jax.errors import InputError
 from hgt_jax.experiments import checkpoint as checkpoints
-from hgt_jax.experiments.catalogue import ScenarioSource, load_scenario
 from hgt_jax.experiments.entries import Entry, Policies, check_repetitions, make_entries
 from hgt_jax.experiments.on_device import play_on_device
-from hgt_jax.experiments.scenarios import Scenario
 from hgt_jax.experiments.simulated import METRICS, Simulated
 from hgt_jax.messages import Option
 from hgt_jax.model.checks import is_whole
 from hgt_jax.progress import progress_bar
+from hgt_jax.runtime.devices import wait_for_processes
+from hgt_jax.scenarios.catalogue import ScenarioSource, load_scenario
+from hgt_jax.scenarios.scenario import Scenario
 
 _CHUNK_BYTES = 1 << 30
 _BYTES_PER_ROW, _BYTES_PER_AGENT = 400, 8000  # of a run's history and of its draws
 _CHUNK_PER_DEVICE = 64
-_COMPILED_CHUNK_PER_DEVICE = 2048  # such runs keep only their metrics, and take seconds in all
+_COMPILED_CHUNK_PER_DEVICE = 2048  # such runs keep only their metrics
+_SAVED_CHUNK_PER_DEVICE = 128  # which is all that an interruption then loses
 
 
 class _Job(NamedTuple):
@@ -54,8 +56,9 @@ def simulate(
 
     Args:
         scenarios: Built-in names, TOML files or `Scenario`s, such as a `Scenario.grid`.
-        policies: Names or `Policy` objects; a mapping gives them labels. The default leaves out
-            "hgt" where there are larger teams or tasks.
+        policies: Names, `Policy` objects, `PurePolicy`s, or functions from a world to one. A
+            mapping gives them labels. The default leaves out "hgt" where there are larger teams
+            or tasks.
         reps: Repetitions of each scenario under each policy.
         seed: With the repetition's number, it fixes that repetition's random stream.
         choose: What policies must choose from the data instead of being told: "types", and
@@ -88,7 +91,7 @@ def simulate(
         finished = {job: stored[job.name] for job in own if _is_whole(job, stored.get(job.name))}
     left = [job for job in own if job not in finished]
     with progress_bar(sum(job.entry.scenario.batches for job in left), "batch", progress) as bar:
-        for part in _chunks(left, chunk):
+        for part in _chunks(left, chunk, checkpoint is not None):
             done = dict(zip(part, _run(part, int(seed), bar.update), strict=True))
             finished |= done
             if checkpoint is not None:
@@ -104,34 +107,32 @@ def _is_whole(job: _Job, rows: np.ndarray | None) -> bool:
     return not np.isnan(rows if job.entry.learns else rows[:, :-1]).any()
 
 
-def _chunks(jobs: Sequence[_Job], size: int | None) -> Iterator[list[_Job]]:
+def _chunks(jobs: Sequence[_Job], size: int | None, are_saved: bool) -> Iterator[list[_Job]]:
     for entry, alike in itertools.groupby(jobs, attrgetter("entry")):
-        while part := list(itertools.islice(alike, int(size or _runs_that_fit(entry)))):
+        while part := list(itertools.islice(alike, int(size or _usual_chunk(entry, are_saved)))):
             yield part
 
 
-def _runs_that_fit(entry: Entry) -> int:
+def _usual_chunk(entry: Entry, is_saved: bool) -> int:
     scenario, devices = entry.scenario, jax.local_device_count()
-    if entry.design is not None:
-        return _COMPILED_CHUNK_PER_DEVICE * devices
+    if entry.pure is not None:
+        return (_SAVED_CHUNK_PER_DEVICE if is_saved else _COMPILED_CHUNK_PER_DEVICE) * devices
     rows = scenario.pairs * scenario.batches
     per_run = _BYTES_PER_ROW * rows + _BYTES_PER_AGENT * scenario.all_agents
     return int(np.clip(_CHUNK_BYTES // per_run, 1, _CHUNK_PER_DEVICE * devices))
 
 
 def _run(jobs: Sequence[_Job], seed: int, tick: Callable[..., object]) -> list[np.ndarray]:
-    """Repetitions of one entry: on the device where that can be proved right, else in the loop."""
+    """Repetitions of one entry: on the device if it can be compiled, or in the host's loop."""
     entry, seeds = jobs[0].entry, [(seed, job.repetition) for job in jobs]
-    found: Sequence[np.ndarray | None] = [None] * len(jobs)
-    if entry.design is not None:
-        found = play_on_device(entry.design, entry.scenario, entry.policy, seeds, tick)
+    if entry.pure is not None:
+        return play_on_device(entry.pure, entry.scenario, seeds, tick)
+    assert entry.policy is not None
     runs = [
         loop.init(entry.policy, Simulated.draw(np.random.default_rng(each), entry.scenario), each)
-        for each, rows in zip(seeds, found, strict=True)
-        if rows is None
+        for each in seeds
     ]
-    played = iter(loop.play(runs, always_learn=entry.learns, after_batch=tick) if runs else [])
-    return [next(played) if rows is None else rows for rows in found]
+    return loop.play(runs, always_learn=entry.learns, after_batch=tick)
 
 
 def _gather(jobs: Sequence[_Job], own: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -145,6 +146,7 @@ def _gather(jobs: Sequence[_Job], own: Sequence[np.ndarray]) -> list[np.ndarray]
     block = np.zeros((-(-len(jobs) // processes), max(batches), len(METRICS)))
     for place, metrics in enumerate(own):
         block[place, : len(metrics)] = metrics
+    wait_for_processes()
     # As 32-bit words, which JAX passes on unrounded.
     blocks = np.asarray(multihost_utils.process_allgather(block.view(np.uint32))).view(float)
     return [blocks[i % processes, i // processes, :count] for i, count in enumerate(batches)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from hgt_jax.model.checks import MAX_TYPES, check_types
 from hgt_jax.model.padding import pad
 
 if TYPE_CHECKING:
-    from hgt_jax.model import Family
+    from hgt_jax.model import Family, Term
 
 MAX_TRAITS = 32
 SWITCHES = ("effects", "traits", "shifts", "extremes", "mix", "likeness", "by_task")  # of terms
@@ -43,6 +44,7 @@ class Assumptions:
         likeness: Whether teams that have much in common do alike, beyond any sum.
         by_task: Whether tasks change agents' levels and fit. Each has a level in any case.
         dilution: Where sizes differ, 0 if members add up, 1 if they average, or in between.
+        terms: `Term`s of your own, beside the others.
 
     >>> Assumptions(types=(1, 3), effects=True).type_range(8)
     (1, 3)
@@ -65,6 +67,7 @@ class Assumptions:
     likeness: bool | None = None
     by_task: bool | None = None
     dilution: float | None = None
+    terms: Sequence[Term] | None = None
 
     def __post_init__(self) -> None:
         for name in ("types", "family"):
@@ -74,6 +77,10 @@ class Assumptions:
             from hgt_jax.model import as_family  # which needs JAX, and nothing else here does
 
             as_family(self.family)
+        if self.terms is not None:
+            from hgt_jax.model.terms.checks import as_terms
+
+            object.__setattr__(self, "terms", as_terms(self.terms) or None)
         if self.dilution is not None and not 0 <= self.dilution <= 1:
             raise InputError(Option("dilution"), f" must be from 0 to 1, not {self.dilution}.")
         if self.traits is not None and self.traits not in range(MAX_TRAITS + 1):
@@ -105,7 +112,7 @@ class Assumptions:
         >>> Assumptions(effects=True).as_plain("gaussian").effects
         False
         """
-        off: dict[str, Any] = dict.fromkeys(SWITCHES, False) | {"traits": 0}
+        off: dict[str, Any] = dict.fromkeys(SWITCHES, False) | {"traits": 0, "terms": None}
         return dataclasses.replace(self, family=family, half_life=np.inf, **off)
 
     @property

@@ -8,13 +8,13 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, Float
 
-from hgt_jax.devices import run_once
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.prediction import seated
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.teams import PerRow, Teams
 from hgt_jax.model.terms import Level, Term
 from hgt_jax.model.terms.base import Values
+from hgt_jax.runtime.devices import run_once
 
 _MOST_ROWS, _ROWS_PER_TASK = 2048, 128  # that are looked at
 _INTERVAL = (0.05, 0.95)
@@ -57,7 +57,7 @@ def _groups(model: BlockModel, data: Data) -> dict[str, list[Term]]:
     """The terms by what they stand for."""
     groups: dict[str, list[Term]] = {}
     for term in model.all_terms(data):
-        groups.setdefault(term.description, []).append(term)
+        groups.setdefault(term.description or term.name, []).append(term)
     return groups
 
 
@@ -102,10 +102,11 @@ def cell_outcomes(
     model: BlockModel, draws: Draw, data: Data, prior: Prior
 ) -> Float[np.ndarray, "draws cells"]:
     """Theta where the model has no such site: the outcome of average members of each two types."""
-    return run_once(_cell_outcomes, model, draws, _some_rows(data), prior)
+    return run_once(cell_outcomes_of, model, draws, _some_rows(data), prior)
 
 
-def _cell_outcomes(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
+def cell_outcomes_of(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
+    """`cell_outcomes` within compiled code."""
     one_per_cell = data.select(np.zeros(model.n_cells, int))
     one_per_cell = one_per_cell._replace(members=jnp.asarray(np.column_stack(model.cell_types)))
     # As an average, each pair then stands for a team of the usual size.
@@ -114,7 +115,7 @@ def _cell_outcomes(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> 
     usual = data.weight * (seen.rows.sizes == prior.usual_size) + 1e-6 * data.weight
     shaping = [term for term in model.all_terms(data) if term.shapes_cells]
     others = [term for term in model.all_terms(data) if not term.shapes_cells]
-    by_agent = {"traits", "strength", *(term.name for term in shaping if term.per_agent)}
+    by_agent = model.agent_sites(data)
 
     def one(draw: Draw) -> Array:
         rest = jnp.average(_total(others, *seated(model, draw, seen)), weights=usual)

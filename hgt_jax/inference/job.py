@@ -9,9 +9,6 @@ from hgt_jax.model import BlockModel, Data, Family, History, Prior, Units, as_fa
 from hgt_jax.model.anchors import Anchors
 from hgt_jax.model.prior import make_prior
 
-_TASKS_WITH_OWN_FIT = 6  # with more, a table per task costs more than traits per task miss
-_MOST_TASK_EFFECTS = 2_000_000  # agents × tasks
-
 
 class Job(NamedTuple):
     rng: np.random.Generator
@@ -21,10 +18,11 @@ class Job(NamedTuple):
     effort: float = 1.0  # scales the sampler's sweeps
     start: np.ndarray | None = None  # a type per agent, to start from in place of `previous`
     anchors: Anchors | None = None  # for the likeness term
+    plain: Any = None  # the posterior of plain blocks, if choosing the terms needed one
 
     @property
     def family(self) -> Family:
-        return as_family(self.assumptions.family or "bernoulli")
+        return family_of(self.assumptions)
 
     @property
     def closed_form(self) -> bool:
@@ -49,7 +47,7 @@ class Job(NamedTuple):
 
     def prior(self, model: BlockModel, data: Data) -> Prior:
         wanted = self.assumptions
-        return make_prior(
+        prior = make_prior(
             model.family,
             model.cells,
             data,
@@ -59,36 +57,42 @@ class Job(NamedTuple):
             named_types=wanted.named_types,
             dilution=self.dilution,
         )._replace(anchors=self.anchors)
+        model.check_terms(data, prior)
+        return prior
 
     def _terms(self) -> tuple[terms.Term, ...]:
-        """None at all for plain blocks. What describes the rows joins whenever they have it."""
-        wanted, history = self.assumptions, self.history
-        places, has_tasks = history.members.shape[1], history.n_tasks > 1
-        any_role = wanted.ordered and wanted.sides is None  # a side has one role anyway
-        by_task, traits = has_tasks and wanted.by_task, wanted.traits or 0
-        few_pairings = history.n_agents * history.n_tasks <= _MOST_TASK_EFFECTS
-        optional = (
-            (wanted.effects, terms.Effects()),
-            (wanted.effects and any_role, terms.RoleEffects(places)),
-            (traits, terms.Traits(traits, any_role)),
-            (wanted.shifts, terms.Shifts()),
-            (wanted.extremes, terms.Extremes()),
-            (wanted.extremes, terms.Strengths()),
-            (wanted.mix, terms.Mix()),
-            (wanted.likeness and self.anchors is not None, terms.Likeness()),
-            (by_task and few_pairings, terms.TaskEffects()),
-            (by_task and history.n_tasks <= _TASKS_WITH_OWN_FIT, terms.TaskFit()),
-            (by_task and traits, terms.TaskTraits(traits)),
-        )
-        has_roles = wanted.roles_differ and history.agent_covariates.shape[1]
-        described = (
-            (not history.only_pairs, terms.Sizes()),
-            (has_tasks, terms.TaskLevels()),
-            (has_roles and places > 2, terms.AgentSlopes(places)),
-        )
-        chosen = tuple(term for is_on, term in optional if is_on)
-        others = tuple(term for is_on, term in described if is_on)
-        # A prior on theta that the user gave is kept; a default one gives way to a hierarchy.
-        if chosen and self.family.facts.built_in and wanted.theta_prior is None:
-            return (terms.Level(), terms.TypeFit(), *chosen, *others)
-        return (terms.Theta(self.family.theta), *chosen, *others) if chosen or others else ()
+        study = outline_of(self.history, self.assumptions)
+        return terms_of(study, self.assumptions, self.family, has_anchors=self.anchors is not None)
+
+
+def outline_of(history: History, wanted: Assumptions) -> terms.Outline:
+    return terms.Outline(
+        history.n_agents,
+        history.members.shape[1],
+        history.n_tasks,
+        history.only_pairs,
+        wanted.ordered,
+        wanted.sides is not None,
+        history.agent_covariates.shape[1] > 0,
+    )
+
+
+def family_of(wanted: Assumptions) -> Family:
+    """With sites that keep clear of all terms."""
+    taken = terms.TERM_NAMES.union(*(term.sites for term in wanted.terms or ()))
+    return as_family(wanted.family or "bernoulli").apart_from(taken)
+
+
+def terms_of(
+    study: terms.Outline, wanted: Assumptions, family: Family, has_anchors: bool = False
+) -> tuple[terms.Term, ...]:
+    """The terms that are on and apply. There are none at all for plain blocks."""
+    is_on = wanted.switches() | {"likeness": wanted.likeness and has_anchors}
+    known = [term for term in terms.built_in(study, wanted.traits or 0) if term.applies(study)]
+    chosen = [term for term in known if term.switch and is_on[term.switch]]
+    chosen += [term for term in wanted.terms or () if term.applies(study)]
+    others = [term for term in known if not term.switch]
+    # A prior on theta that the user gave is kept; a default one gives way to a hierarchy.
+    if chosen and family.facts.built_in and wanted.theta_prior is None:
+        return (terms.Level(), terms.TypeFit(), *chosen, *others)
+    return (terms.Theta(family.theta), *chosen, *others) if chosen or others else ()

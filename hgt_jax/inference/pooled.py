@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hgt_jax.devices import Runner, in_turn
 from hgt_jax.inference.assumptions import Assumptions, Method
 from hgt_jax.inference.choosing.families import first_family
 from hgt_jax.inference.choosing.linear import stabilised
@@ -17,6 +16,7 @@ from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.sampler.sampling import sample, sampled_type_range
 from hgt_jax.model import History, as_family
 from hgt_jax.model.checks import check_history, check_outcomes
+from hgt_jax.runtime.devices import Runner, in_turn
 
 _SMALL = 300  # agents
 _THIN_AGENTS, _THIN_LOAD = 3000, 20  # mean field is overconfident at fewer outcomes per agent
@@ -108,7 +108,7 @@ def _plan(
     is_plain = job.closed_form and job.assumptions.half_life == np.inf
     if plain is not None and is_plain and job.family is plain.model.family:
         return dataclasses.replace(plain, assumptions=job.assumptions), reasons
-    return job, reasons
+    return job._replace(plain=plain), reasons
 
 
 def _refit(

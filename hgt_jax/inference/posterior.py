@@ -9,7 +9,6 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.convergence import Convergence
@@ -22,9 +21,11 @@ from hgt_jax.inference.explanation import (
     task_levels,
 )
 from hgt_jax.inference.labels import TypeSummary, summarize
-from hgt_jax.inference.prediction import Predictor
+from hgt_jax.inference.prediction import Predictor, log_densities
 from hgt_jax.model import BlockModel, Data, History, Prior, Units
 from hgt_jax.model.history import as_members, as_pairs, whole_numbers
+from hgt_jax.runtime.caching import cached_property
+from hgt_jax.runtime.devices import run_once
 
 _MONITORED_TEAMS = 64
 _DRAWS_TO_EXPLAIN, _ROWS_TO_EXPLAIN = 100, 16384
@@ -70,6 +71,10 @@ class Posterior:
     def predictor_unit(self) -> float:
         """What turns a term's scale into the outcome's units, or those of its logit or log."""
         return self.units.spread * float(self.prior.term_unit)
+
+    @property
+    def agent_sites(self) -> list[str]:
+        return self.model.agent_sites(self._outline)
 
     @cached_property
     def summary(self) -> TypeSummary:
@@ -152,6 +157,13 @@ class Posterior:
         mean, sd = self.moments(*np.indices(shape).reshape(2, -1))
         return mean.reshape(shape), sd.reshape(shape)
 
+    def log_densities(self, rows: History) -> Float[np.ndarray, "draws rows"]:
+        """Of these rows' outcomes, in their own units. The agents, batches and tasks are known."""
+        study, asked = self._outline, Data.of(rows, self.units, padded=True)
+        data = asked._replace(batch_weight=study.batch_weight, task_weight=study.task_weight)
+        found = run_once(log_densities, self.model, self.draws, data, self.prior)
+        return found[:, : len(rows)] - np.log(self.units.spread, dtype=found.dtype)
+
     def explained(self) -> list[Share]:
         """Each term's share of the outcomes' variation, from the largest down; noise is last."""
         return self._explained
@@ -161,11 +173,13 @@ class Posterior:
 
         It is in the outcome's units, or those of its logit or log. None if agents have no levels.
         """
-        levels = self.scaled("effects")
-        if levels is None:
+        if "effects" not in self.draws.values:
             return None
-        if (slope := self.scaled("strength_slope")) is not None:
-            levels = levels + slope[:, None] * np.asarray(self.draws.values["strength"])
+        levels: Any = sum(
+            self._scale(term.name)[:, None] * np.asarray(part)
+            for term in self.model.terms
+            if (part := term.as_levels(self.draws.values)) is not None
+        )
         if (by_role := self.scaled("role_effects")) is not None:
             levels = levels + (by_role.mean(axis=-1) if role is None else by_role[..., role])
         # Only differences among agents who share a side can be told.
@@ -183,14 +197,32 @@ class Posterior:
         """Draws of a term's coefficients times its scale; None if the model lacks it."""
         if term not in self.draws.values:
             return None
-        scale = self.predictor_unit * np.asarray(self.draws.values[f"{term}_scale"], float)
-        return (np.transpose(self.draws.values[term]) * scale).T
+        return (np.transpose(self.draws.values[term]) * self._scale(term)).T
+
+    def unknowns(self, name: str) -> np.ndarray:
+        """Draws × agents × its shape, of an unknown that a term gives every agent."""
+        if name not in (known := self.agent_sites):
+            raise InputError(f'The agents have no "{name}", only: {", ".join(known) or "types"}.')
+        return np.asarray(self.draws.values[name], float)[:, : self.history.n_agents]
 
     def thinned(self, count: int) -> "Posterior":
         """The same posterior with at most `count` draws."""
         stride = -(-len(self.draws.types) // count)
         draws = jax.tree.map(lambda array: array[::stride], self.draws)
         return dataclasses.replace(self, draws=draws, log_likelihood=None)
+
+    def level_spread(self) -> Float[np.ndarray, " draws"]:
+        """The standard deviation of what agents add to a usual team, in the population."""
+        values = self.draws.values
+        spreads = [self._scale(name) for name in ("effects", "role_effects") if name in values]
+        if (slope := self.scaled("strength_slope")) is not None:
+            spreads.append(slope)
+        return np.linalg.norm(spreads, axis=0) * np.sqrt(2 / float(self.prior.usual_size))
+
+    def _scale(self, term: str) -> np.ndarray:
+        if (scale := self.draws.values.get(f"{term}_scale")) is None:
+            return np.full(len(self.draws.types), self.units.spread)
+        return self.predictor_unit * np.asarray(scale, float)
 
     def _in_chunks(
         self, members: Any, task: Any, covariates: Any, batch: Any

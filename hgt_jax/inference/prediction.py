@@ -11,8 +11,6 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpyro import handlers
 
-from hgt_jax.caching import cached_property
-from hgt_jax.devices import compiled
 from hgt_jax.inference.draws import Draw
 from hgt_jax.model import NOBODY, BlockModel, Data, Prior
 from hgt_jax.model.anchors import slots_of
@@ -20,6 +18,9 @@ from hgt_jax.model.history import widen
 from hgt_jax.model.padding import pad
 from hgt_jax.model.teams import Teams, with_resemblance
 from hgt_jax.model.terms.base import Values
+from hgt_jax.runtime.caching import cached_property
+from hgt_jax.runtime.devices import compiled
+from hgt_jax.runtime.traces import TRACING
 
 # One compiled program then serves any number of teams and of draws.
 TEAMS_AT_ONCE, _DRAWS_AT_ONCE = 128, 32
@@ -66,8 +67,8 @@ class Predictor:
         padded: Any = {name: pad(array, TEAMS_AT_ONCE) for name, array in chunk.items()}
         data = blank._replace(**jax.device_put(padded))
         if prior.anchors is not None:
-            data = compiled(_resemble, False)(None, data, prior)
-        parts = [compiled(_expected, False)(self.model, block, data, prior) for block in blocks]
+            data = compiled(_resemble)(None, data, prior)
+        parts = [compiled(expected_rows)(self.model, block, data, prior) for block in blocks]
         return np.concatenate(parts)[: len(self.draws.types), : len(chunk["members"])]
 
     @cached_property
@@ -91,7 +92,7 @@ class Predictor:
 
 def seated(model: BlockModel, draw: Draw, teams: Teams) -> tuple[Values, Teams]:
     """One draw's values as the terms take them, and the teams with their members' unknowns."""
-    with handlers.substitute(data=draw.values):
+    with TRACING, handlers.substitute(data=draw.values):
         values = model.sample_values(teams)
     return values, model.seat(values, draw.types, teams)
 
@@ -100,7 +101,8 @@ def _resemble(_: None, data: Data, prior: Prior) -> Data:
     return with_resemblance(data, prior)
 
 
-def _expected(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
+def expected_rows(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
+    """Draws × rows of expected outcomes, within compiled code."""
     unseated = model.teams(data, prior)
 
     def one(draw: Draw) -> Array:
@@ -115,6 +117,14 @@ def _expected(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array
         return jnp.broadcast_to(score, predictor.shape)
 
     return jax.vmap(one)(draws)
+
+
+def log_densities(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
+    """Draws × rows: of each row's outcome, within compiled code."""
+    unseated = model.teams(data, prior)
+    return jax.lax.map(
+        lambda draw: model.outcome(*seated(model, draw, unseated)).log_prob(data.outcome), draws
+    )
 
 
 def _quirk(normals: Array, data: Data) -> Array:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.matching.inputs import as_codes, is_blank, one_each
 from hgt_jax.messages import Option
+from hgt_jax.runtime.caching import cached_property
 
 COLUMN_RULES = "within", "across", "apart", "together", "balance", "no_lone"
 BLANK = -1

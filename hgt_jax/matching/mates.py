@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hgt_jax.caching import cached_property
 from hgt_jax.matching import inputs
 from hgt_jax.matching.columns import Column
 from hgt_jax.matching.keys import contains, decode, distinct, encode, keys_of, pairs_within
 from hgt_jax.messages import Option
+from hgt_jax.runtime.caching import cached_property
 
 
 class MateRules(ABC):

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.matching import inputs
 from hgt_jax.matching.columns import COLUMN_RULES, Column, read_columns
@@ -16,6 +15,7 @@ from hgt_jax.matching.mates import MateRules
 from hgt_jax.matching.members import ANY_TASK, NOBODY, in_order, sizes_of
 from hgt_jax.matching.wording import a_few
 from hgt_jax.messages import Option
+from hgt_jax.runtime.caching import cached_property
 
 _LABELS = {
     "allowed": "allowed_task",
@@ -42,6 +42,10 @@ class Task(NamedTuple):
     teams: int | None = None
     size: Any = None
     name: str | None = None
+
+
+class _Stored(int):
+    """A number that `dataclasses.replace` hands on, and which a new `teams` overrides."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +133,16 @@ class Rules(MateRules):
     def __post_init__(self, teams: int | None) -> None:
         store = partial(object.__setattr__, self)
         store("n_agents", inputs.count(self.n_agents, "The number of agents"))
+        is_given = self.pairs is not None and not isinstance(self.pairs, _Stored)
+        if is_given and teams is not None and self.pairs != teams:
+            raise InputError(
+                Option("pairs", self.pairs),
+                " and ",
+                Option("teams", teams),
+                " are one number. Keep one.",
+            )
         if (number := self.pairs if teams is None else teams) is not None:
-            store("pairs", inputs.count(number, "The number of pairs or teams"))
+            store("pairs", _Stored(inputs.count(number, "The number of pairs or teams")))
         if self.names is not None:
             store("names", tuple(self.names))
             if not len(self.names) == len(set(self.names)) == self.n_agents:

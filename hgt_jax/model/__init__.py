@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from hgt_jax.model.families import Family as Family
     from hgt_jax.model.families import as_family as as_family
     from hgt_jax.model.prior import Prior as Prior
+    from hgt_jax.model.terms import Term as Term
 
 _HOME_OF = {
     "BlockModel": "blocks",
@@ -29,6 +30,7 @@ _HOME_OF = {
     "Family": "families",
     "as_family": "families",
     "Prior": "prior",
+    "Term": "terms",
 }
 __all__ = ["MAX_TEAM_SIZE", "NOBODY", "History", "ThetaPrior", "padded_size"]
 

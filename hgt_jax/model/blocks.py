@@ -12,13 +12,21 @@ from jaxtyping import Array, Float, Int
 from numpyro import handlers
 
 from hgt_jax.model.cells import Cells
+from hgt_jax.model.checks import check_history, check_outcomes
 from hgt_jax.model.data import Data
 from hgt_jax.model.families import Family, as_family
 from hgt_jax.model.history import History
-from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION, Prior, make_prior
+from hgt_jax.model.parameters import parameter
+from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION, Prior, in_own_units, make_prior
 from hgt_jax.model.teams import PerRow, Rows, Teams
-from hgt_jax.model.terms import AgentSlopes, Slopes, Term, Theta
+from hgt_jax.model.terms import MODEL_NAMES, AgentSlopes, Level, Slopes, Term, Theta
 from hgt_jax.model.terms.base import Values, standard_normal
+from hgt_jax.model.terms.checks import as_terms, check_term
+from hgt_jax.runtime.traces import TRACING
+
+_FIRST_LOG_DOUBT = -2.5  # of a guide, in widths of the prior
+_NUDGE = 0.3  # of a term's first point, likewise
+_ROWS_TO_TRY = 16  # a term on
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,7 +44,7 @@ class BlockModel:
         family: Of the outcomes: a name, or a `Family`.
         types: The number of types.
         ordered: Whether roles differ, so that theta need not be symmetric.
-        terms: What `infer` puts in theta's place. Covariates join whenever the data have them.
+        terms: `Term`s of your own, to add to theta. Covariates join whenever the data have them.
 
     >>> BlockModel("bernoulli", types=2).cell_of.tolist()
     [[0, 1], [1, 2]]
@@ -48,7 +56,9 @@ class BlockModel:
     terms: tuple[Term, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "family", as_family(self.family))
+        object.__setattr__(self, "terms", tuple(self.terms))
+        taken = MODEL_NAMES.union(*(term.sites for term in self.terms))
+        object.__setattr__(self, "family", as_family(self.family).apart_from(taken))
 
     @property
     def cells(self) -> Cells:
@@ -72,7 +82,9 @@ class BlockModel:
         values = self.sample_values(teams)
         with numpyro.plate("agents", len(data.informed)), handlers.mask(mask=data.informed):
             logits = self.type_logits(values, data, prior)
-            types = numpyro.sample("types", dist.Categorical(logits=logits))
+            # `PairELBO` finds the teams here, whatever a larger model's own arguments are.
+            for_elbo: Any = {"block_model": (teams.rows.members, data.informed, prior.hints)}
+            types = numpyro.sample("types", dist.Categorical(logits=logits), infer=for_elbo)
             numpyro.factor("hints", jnp.asarray(prior.hints)[jnp.arange(len(logits)), types])
         teams = self.seat(values, types, teams)
         # Named, so that the ELBO can put other types in their place.
@@ -88,7 +100,8 @@ class BlockModel:
         """What the model and its guides take.
 
         Args:
-            history: The teams, with outcomes in their own units.
+            history: The teams, with outcomes in their own units. Those with no outcome are left
+                out. If none has one, all are kept, for the model to draw their outcomes.
 
         Returns:
             The data and the prior.
@@ -97,17 +110,46 @@ class BlockModel:
         >>> data.members.shape
         (2, 2)
         """
-        data = Data.of(history.known())
-        return data, make_prior(self.family, self.cells, data)
+        check_history(history)
+        check_outcomes(history, self.family)
+        known = history.known()
+        data = Data.of(known)
+        prior = make_prior(self.family, self.cells, data)
+        if self.family.facts.measures:
+            prior = in_own_units(prior, self.family, self.family.units(known.outcome))
+        # Scales are then in the outcome's units, so they mean the same with any other history.
+        prior = prior._replace(term_unit=np.ones_like(prior.term_unit), scale_unit=prior.term_unit)
+        if len(history) and not len(known):
+            data = Data.of(history)._replace(outcome=None)
+        self.check_terms(data, prior)
+        return data, prior
+
+    def check_terms(self, data: Data, prior: Prior) -> None:
+        """Refuse a user's term that is not what it declares."""
+        own = [term for term in self.terms if not type(term).__module__.startswith("hgt_jax.")]
+        for term in as_terms(own) if len(data.members) else ():
+            few = self.teams(data.select(slice(_ROWS_TO_TRY)), prior)
+            check_term(term, self.unknowns(data), few)
 
     def all_terms(self, data: Data) -> tuple[Term, ...]:
         """Every addend of the predictor, for these data."""
-        terms = self.terms or (Theta(self.family.theta),)
+        terms = self.terms
+        if not any(isinstance(term, Theta | Level) for term in terms):
+            terms = (Theta(self.family.theta), *terms)
         if data.covariates.shape[1]:
             terms += (Slopes(),)
         if data.agent_covariates.shape[1] and not any(isinstance(t, AgentSlopes) for t in terms):
             terms += (AgentSlopes(2 if self.ordered else 1),)
         return terms
+
+    def unknowns(self, data: Data) -> dict[str, tuple[int, ...]]:
+        """The name and shape of each unknown that the terms give every agent."""
+        return {n: shape for term in self.all_terms(data) for n, shape in term.unknowns.items()}
+
+    def agent_sites(self, data: Data) -> list[str]:
+        """The sites with a value for each agent, besides its type: all standard normal."""
+        coefficients = [term.name for term in self.all_terms(data) if term.per_agent]
+        return [*coefficients, *self.unknowns(data)]
 
     def teams(self, data: Data, prior: Prior) -> Teams:
         """The data's rows, with nobody seated yet."""
@@ -130,11 +172,9 @@ class BlockModel:
 
     def seat(self, values: Values, types: Int[Array, " agents"], teams: Teams) -> Teams:
         """The teams, with each member's own unknowns in its place."""
-        terms, by_agent = self.all_terms(teams.data), {**values, "types": types}
-        names = ["types", *(name for term in terms for name in term.reads)]
-        names += [term.name for term in terms if term.per_agent]
+        by_agent = {name: values[name] for name in self.agent_sites(teams.data)} | {"types": types}
         members = teams.rows.members
-        return teams.seated(**{n: jnp.asarray(by_agent[n])[members] for n in dict.fromkeys(names)})
+        return teams.seated(**{name: jnp.asarray(each)[members] for name, each in by_agent.items()})
 
     def type_logits(self, values: Values, data: Data, prior: Prior) -> Float[Array, "agents types"]:
         """Log odds of each agent's type, before hints and outcomes."""
@@ -149,7 +189,7 @@ class BlockModel:
         addends = [
             term.scale(values, teams.prior) * term.unscaled(values, teams)
             for term in self.all_terms(teams.data)
-            if reading is None or reading in term.reads
+            if reading is None or reading in term.inputs
         ]
         return sum(addends, jnp.zeros(len(teams.rows.members)))
 
@@ -180,9 +220,10 @@ class BlockModel:
         for name, site in self.continuous_sites(data, prior).items():
             constrain, width = dist.biject_to(site["fn"].support), typical_width(site["fn"])
             centre = constrain.inv(site["value"])
-            loc = centre + width * numpyro.param(f"{name}_loc", jnp.zeros_like(centre))
-            log_scale = numpyro.param(f"{name}_log_scale", jnp.full_like(centre, -2.5))
-            normal = dist.Normal(loc, width * jnp.exp(log_scale)).to_event()
+            log_width = jnp.log(width) + jnp.zeros_like(centre)
+            loc = parameter(f"{name}_loc", centre, width)
+            log_scale = parameter(f"{name}_log_scale", log_width, offset=_FIRST_LOG_DOUBT)
+            normal = dist.Normal(loc, jnp.exp(log_scale)).to_event()
             if not _is_real(site["fn"]):
                 normal = dist.TransformedDistribution(normal, constrain)
             numpyro.sample(name, normal)
@@ -190,9 +231,18 @@ class BlockModel:
 
     def point_guide(self, data: Data, prior: Prior) -> None:
         """The paper's guide: a point per parameter, and a Categorical per agent."""
+        rng = np.random.default_rng(0)
         for name, site in self.continuous_sites(data, prior).items():
-            point = numpyro.param(f"{name}_point", site["value"], constraint=site["fn"].support)
-            numpyro.sample(name, dist.Delta(point, event_dim=jnp.ndim(point)))
+            belief, centre = site["fn"], site["value"]
+            is_estimate = name in ("shares", *self.family.parameters)  # terms keep their priors
+            if _is_real(belief) and (name == self.family.theta or not is_estimate):
+                # A term is a product of its sites, so all of them at 0 would have no gradient.
+                nudge = 0 if is_estimate else _NUDGE * rng.normal(size=jnp.shape(centre))
+                point = parameter(f"{name}_point", centre, typical_width(belief), nudge)
+            else:
+                point = numpyro.param(f"{name}_point", centre, constraint=belief.support)
+            estimate = dist.Delta(point, event_dim=jnp.ndim(point))
+            numpyro.sample(name, estimate, infer={"is_estimate": is_estimate})
         self._guide_types(data)
 
     def continuous_sites(self, data: Data, prior: Prior) -> dict[str, Any]:
@@ -205,13 +255,14 @@ class BlockModel:
                 return jnp.zeros(len(data.informed), int)
             return _central_value(site["fn"])
 
-        with handlers.block():
+        with TRACING, handlers.block():
             trace = handlers.trace(handlers.substitute(self, substitute_fn=central))
             sites = trace.get_trace(data, prior)
+        others = "types", "outcome"
         return {
             name: site
             for name, site in sites.items()
-            if site["type"] == "sample" and not site["is_observed"] and name != "types"
+            if site["type"] == "sample" and not site["is_observed"] and name not in others
         }
 
     def _guide_types(self, data: Data) -> None:

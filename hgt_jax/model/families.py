@@ -3,9 +3,9 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,12 +14,14 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 from numpyro.distributions import constraints
 
-from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.model.conjugate import BetaBinomial, Conjugate, GammaPoisson, NormalGamma
 from hgt_jax.model.data import Units
+from hgt_jax.runtime.caching import cached_property
 
 Priors = Mapping[str, dist.Distribution]
+
+RENAMED = "_of_family"  # ends the site of a parameter whose own name the model needs
 
 
 class Facts(NamedTuple):
@@ -129,7 +131,17 @@ class Family:
         """Their names, with theta's first."""
         return tuple(self.priors_for(0.5))
 
-    def priors_for(self, mean_outcome: float) -> Priors:
+    @property
+    def own_names(self) -> tuple[str, ...]:
+        """Of the parameters, as the user gave them; see `apart_from`."""
+        return tuple(name.removesuffix(RENAMED) for name in self.parameters)
+
+    def apart_from(self, names: Collection[str]) -> "Family":
+        """The same family, in which a parameter with one of these names has a site of another."""
+        taken = tuple(name for name in self.parameters if name in names)
+        return _renamed(self, taken) if taken else self
+
+    def priors_for(self, mean_outcome: Any) -> Priors:
         return self.priors(mean_outcome) if callable(self.priors) else self.priors
 
     def distribution(self, parameters: Mapping[str, Array], trials: Array) -> dist.Distribution:
@@ -153,6 +165,12 @@ class _BuiltIn(Family):
 
     def __repr__(self) -> str:
         return f"as_family({self.name!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return as_family, (self.name,)
+
+    def apart_from(self, names: Collection[str]) -> Family:
+        return self
 
     @property
     def theta(self) -> str:
@@ -178,10 +196,38 @@ class _BuiltIn(Family):
         return refused | (self.known.counts_trials & (outcome > trials)), self.in_words
 
 
-def _rate_priors(mean: float) -> Priors:
+@dataclasses.dataclass(frozen=True)
+class _Renamed:
+    """A family's likelihood and priors, by the names of their sites. Closures would not pickle."""
+
+    family: Family
+    taken: tuple[str, ...]
+
+    def site(self, name: str) -> str:
+        return name + RENAMED if name in self.taken else name
+
+    def likelihood(self, **sites: Array) -> dist.Distribution:
+        names = self.family.parameters
+        return self.family.likelihood(**{name: sites[self.site(name)] for name in names})
+
+    def priors(self, mean: float) -> Priors:
+        return {self.site(name): prior for name, prior in self.family.priors_for(mean).items()}
+
+
+@functools.cache
+def _renamed(family: Family, taken: tuple[str, ...]) -> Family:
+    sites = _Renamed(family, taken)
+    priors = sites.priors if callable(family.priors) else sites.priors(0.5)
+    with jax.ensure_compile_time_eval():
+        shared = tuple(map(sites.site, family.shared))
+        return Family(family.name, sites.likelihood, priors, shared, family.score)
+
+
+def _rate_priors(mean: Any) -> Priors:
     """Uniform, unless successes or failures are rare. Leaning more makes intervals too narrow."""
-    odds = np.clip(mean, 1e-3, 1 - 1e-3) / np.clip(1 - mean, 1e-3, 1 - 1e-3)
-    return {"theta": _beta(np.maximum(odds / 4, 1.0), np.maximum(1 / odds / 4, 1.0))}
+    arrays, beta = (jnp, dist.Beta) if isinstance(mean, jax.Array) else (np, _beta)
+    odds = arrays.clip(mean, 1e-3, 1 - 1e-3) / arrays.clip(1 - mean, 1e-3, 1 - 1e-3)
+    return {"theta": beta(arrays.maximum(odds / 4, 1.0), arrays.maximum(1 / odds / 4, 1.0))}
 
 
 @functools.lru_cache(maxsize=1)
@@ -191,8 +237,15 @@ def _beta(successes: float, failures: float) -> dist.Beta:
         return dist.Beta(successes, failures)
 
 
-def _count_priors(mean: float) -> Priors:
-    return {"theta": dist.Gamma(1.0, 1 / max(mean, 1e-3))}
+def _count_priors(mean: Any) -> Priors:
+    arrays = jnp if isinstance(mean, jax.Array) else np
+    return {"theta": dist.Gamma(1.0, 1 / arrays.maximum(mean, 1e-3))}
+
+
+def _dispersed_count_priors(mean: Any) -> Priors:
+    arrays = jnp if isinstance(mean, jax.Array) else np
+    theta = dist.LogNormal(arrays.log(arrays.maximum(mean, 1e-3)) - 1, 2.0)
+    return {"theta": theta, "concentration": dist.LogNormal(0.0, 2.0)}
 
 
 def _location_priors(mean: float) -> Priors:
@@ -268,10 +321,7 @@ _ALL = (
     _BuiltIn(
         "negative-binomial",
         lambda theta, concentration: dist.NegativeBinomial2(theta, concentration),
-        lambda mean: {
-            "theta": dist.LogNormal(np.log(max(mean, 1e-3)) - 1, 2.0),
-            "concentration": dist.LogNormal(0.0, 2.0),
-        },
+        _dispersed_count_priors,
         ("concentration",),
         support=constraints.nonnegative_integer,
         in_words="a whole number, 0 or more",

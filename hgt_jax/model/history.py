@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from hgt_jax.errors import InputError
 from hgt_jax.model.padding import pad
 from hgt_jax.places import MAX_TEAM_SIZE, NOBODY, widen
+from hgt_jax.runtime.caching import cached_property
 
 _ROW_FIELDS = ("members", "task", "outcome", "batch", "trials", "covariates")
 
@@ -197,6 +198,10 @@ class History:
         >>> History.of_teams([[0, 1, 2], [0, 1]]).loads().tolist()
         [2, 2, 1]
         """
+        return self._loads.copy()
+
+    @cached_property
+    def _loads(self) -> Int[np.ndarray, " agents"]:
         return np.bincount(self.members.ravel() - NOBODY, minlength=self.n_agents + 1)[1:]
 
     def select(self, rows: Any) -> History:

@@ -24,6 +24,7 @@ def _open(value: Any) -> Any:
         return value
     fields, extras = value.tree_flatten()
     names = value.gather_pytree_data_fields()
+    extras = tuple(sorted(zip(value.gather_pytree_aux_fields(), extras, strict=True)))
     return _Opened(dict(zip(names, map(_open, fields), strict=True)), type(value), extras)
 
 
@@ -31,7 +32,8 @@ def _close(value: Any) -> Any:
     if not isinstance(value, _Opened):
         return value
     fields = [_close(value.fields[name]) for name in value.kind.gather_pytree_data_fields()]
-    return value.kind.tree_unflatten(value.extras, fields)
+    extras = tuple(map(dict(value.extras).__getitem__, value.kind.gather_pytree_aux_fields()))
+    return value.kind.tree_unflatten(extras, fields)
 
 
 @jax.tree_util.register_pytree_node_class

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
+import jax.scipy.special
 import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, Bool, Float
-from numpy.typing import ArrayLike
-from scipy.special import digamma, polygamma
+from scipy import special
 
 from hgt_jax.errors import InputError
 from hgt_jax.model.anchors import Anchors
@@ -39,6 +40,7 @@ class Prior(NamedTuple):
     usual_size: Float[Array, ""]  # the commonest size of a team
     dilution: Float[Array, ""]  # 0 where members add up, 1 where they average
     anchors: Anchors | None = None  # for the likeness term
+    scale_unit: Float[Array, ""] | None = None  # widens the priors of terms' scales
 
 
 def log_hints(type_prior: np.ndarray | None, agents: int, types: int) -> np.ndarray:
@@ -85,20 +87,51 @@ def make_prior(
     return Prior(beliefs, *arrays)
 
 
-def _linked_moments(belief: Any) -> tuple[ArrayLike, ArrayLike]:
+def rescaled(prior: Prior, family: Family, mean: Array, spread: Array) -> Prior:
+    """What `make_prior` gives for outcomes of this mean and spread, within compiled code."""
+    if prior.cells[family.theta].support is dist.constraints.real:
+        prior = prior._replace(term_unit=spread)
+    if not callable(family.priors):
+        return prior
+    try:
+        return _believing(prior, family, NamedDistributions(family.priors_for(mean)))
+    except TypeError as error:  # which JAX's errors for a traced number are
+        raise InputError(
+            f"The priors of the family {family.name!r} cannot be compiled. Write their function "
+            "with jax.numpy, or give them as a dict."
+        ) from error
+
+
+def in_own_units(prior: Prior, family: Family, units: Units) -> Prior:
+    """The prior of a family that `measures`, for outcomes that are not standardised."""
+    noise, beliefs = prior.cells["precision"], NamedDistributions(prior.cells)
+    beliefs["theta"] = dist.Normal(units.centre, units.spread)
+    beliefs["precision"] = dist.Gamma(noise.concentration, noise.rate * units.spread**2)
+    return _believing(prior, family, beliefs)
+
+
+def _believing(prior: Prior, family: Family, beliefs: NamedDistributions) -> Prior:
+    centre, width = (m + 0 * prior.centre for m in _linked_moments(beliefs[family.theta]))
+    return prior._replace(cells=beliefs, centre=centre, width=width)
+
+
+def _linked_moments(belief: Any) -> tuple[Any, Any]:
     """The mean and standard deviation of theta on the scale of the predictor."""
     if isinstance(belief, dist.Normal | dist.LogNormal):
         return belief.loc, belief.scale
+    is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(belief))
+    arrays, gammas = (jnp, jax.scipy.special) if is_traced else (np, special)
     if isinstance(belief, dist.Beta):
-        ends = np.asarray(belief.concentration1, float), np.asarray(belief.concentration0, float)
-        variance = polygamma(1, ends[0]) + polygamma(1, ends[1])
-        return digamma(ends[0]) - digamma(ends[1]), np.sqrt(variance)
+        ends = [arrays.asarray(e, float) for e in (belief.concentration1, belief.concentration0)]
+        variance = gammas.polygamma(1, ends[0]) + gammas.polygamma(1, ends[1])
+        return gammas.digamma(ends[0]) - gammas.digamma(ends[1]), arrays.sqrt(variance)
     if isinstance(belief, dist.Gamma):
-        shape = np.asarray(belief.concentration, float)
-        return digamma(shape) - np.log(np.asarray(belief.rate)), np.sqrt(polygamma(1, shape))
+        shape, rate = (arrays.asarray(each, float) for each in (belief.concentration, belief.rate))
+        return gammas.digamma(shape) - arrays.log(rate), arrays.sqrt(gammas.polygamma(1, shape))
     # Quantiles, since a prior of the user's own may have no moments.
     draws = dist.biject_to(belief.support).inv(belief.sample(jax.random.key(0), (1000,)))
-    lower, middle, upper = np.quantile(draws, [0.16, 0.5, 0.84])
+    arrays = jnp if isinstance(draws, jax.core.Tracer) else np
+    lower, middle, upper = arrays.quantile(draws, np.array([0.16, 0.5, 0.84]))
     return middle, (upper - lower) / 2
 
 

@@ -131,6 +131,15 @@ SIMULATION = (
     switch("labels", "give false labels also for policies that need no fit, such as random"),
     Setting("checkpoint", "FOLDER", "keep finished runs here, and resume from them"),
 )
+SOURCE = many("results", "RESULTS", "files of results, or a scenario: a TOML file or a name")
+PLOT = Setting("plot", "FILE", "draw each method's ELBO against time, as png, svg or pdf")
+BENCHMARK = (
+    Setting("types", "K", "the number of types (default: a scenario's own)", int),
+    Setting("family", "F", _FAMILIES),
+    switch("ordered", "each agent column is a role, and anyone may take any"),
+    many("method", "M", "em-baseline, em, svi or sampler (default: all)", "methods"),
+    Setting("starts", "N", "starts of EM and SVI (default: 4 to 16, by size)", int),
+)
 
 EVERY = (
     *STUDY,
@@ -139,4 +148,6 @@ EVERY = (
     *COMPARISON,
     SCENARIO,
     *SIMULATION,
+    *BENCHMARK,
+    PLOT,
 )

@@ -74,7 +74,7 @@ def _value(path: str | os.PathLike[str], key: str, value: Any, setting: Setting)
 def _locate(folder: Path, name: str, setting: Setting) -> list[str]:
     """The file of this name, or the results files that match it, with week2 before week10."""
     path = folder / Path(name).expanduser() if name.startswith("~/") else folder / name
-    if setting is not catalogue.RESULTS or "*" not in path.name or path.exists():
+    if setting.form != "RESULTS" or "*" not in path.name or path.exists():
         return [str(path)]
     # Editors keep hidden lock files and drafts beside a file that is open.
     matches = [str(f) for f in path.parent.glob(path.name) if not f.name.startswith((".", "~$"))]

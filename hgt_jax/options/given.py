@@ -38,7 +38,9 @@ class Options:
     @property
     def files(self) -> list[str]:
         """Every file that is named to be read."""
-        read = [s for s in catalogue.EVERY if s.is_path and s is not catalogue.OUTPUT]
+        read = [
+            s for s in catalogue.EVERY if s.is_path and s not in (catalogue.OUTPUT, catalogue.PLOT)
+        ]
         named = self.of([*read, catalogue.SCENARIO]).values()
         return [path for paths in named for path in ([paths] if isinstance(paths, str) else paths)]
 

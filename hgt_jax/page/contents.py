@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax import tables
-from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.options import Options, read_options
 from hgt_jax.page import wording
 from hgt_jax.page.folder import fingerprint
 from hgt_jax.page.rounds import Round, rounds_of
 from hgt_jax.page.strays import Strays, find_strays
+from hgt_jax.runtime.caching import cached_property
 
 OPTIONS_FILE = "study.toml"
 ABSENCES_FILE = "absences.csv"

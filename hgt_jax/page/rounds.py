@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax import tables
-from hgt_jax.caching import cached_property
 from hgt_jax.page.folder import is_inside
+from hgt_jax.runtime.caching import cached_property
 
 ESTIMATES = ("expected", "lower", "upper")  # columns that go stale when a team is changed
 

@@ -2,11 +2,12 @@
 
 from hgt_jax.plots.blocks import outcomes, theta, type_probabilities
 from hgt_jax.plots.chords import network
-from hgt_jax.plots.curves import elbo, learning, regret
+from hgt_jax.plots.curves import benchmark, elbo, learning, regret
 from hgt_jax.plots.estimates import explained, levels, tasks
 from hgt_jax.plots.groups import team_mates, teams
 
 __all__ = [
+    "benchmark",
     "elbo",
     "explained",
     "learning",

@@ -92,6 +92,34 @@ def elbo(fit_or_estimate: Fit | Estimate, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def benchmark(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Each method's best ELBO so far against time, without compiling. A sampler has no ELBO.
+
+    Args:
+        table: What `hgt_jax.benchmark` returned.
+        ax: Where to draw. By default, a new figure.
+
+    Returns:
+        The axes.
+
+    >>> import hgt_jax
+    >>> benchmark(hgt_jax.benchmark("k2", methods="em")).get_xscale()
+    'log'
+    """
+    if not isinstance(table, pd.DataFrame) or not (curves := table.attrs.get("curves")):
+        raise InputError("This needs a table from `benchmark`, with a method that has an ELBO.")
+    ax, entries = style.axes(ax), []
+    for index, (method, curve) in enumerate(curves.items()):
+        line = _line(ax, curve["seconds"], curve["elbo"], style.look(index))
+        line.set_markevery([len(curve["elbo"]) - 1])  # where it stopped
+        entries.append((line, method))
+    style.legend(ax, entries)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set(xscale="log", xlabel="Seconds, without compiling", ylabel="ELBO of the best start")
+    style.lighten(ax, ax.yaxis)
+    return ax
+
+
 def _against_random(fit: Fit, ax: Axes | None) -> Axes:
     table = fit.gain.by_batch
     ax, places = style.axes(ax), np.arange(len(table))

@@ -6,7 +6,7 @@ from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.messages import Option
 from hgt_jax.policies.base import Lesson, Policy, Round, assumed_by
-from hgt_jax.policies.paper import HGT, UCB, Greedy, Offline, Thompson
+from hgt_jax.policies.paper import HGT, UCB, Greedy, Offline, Thompson, explored_batches
 from hgt_jax.policies.pooled import Pooled
 from hgt_jax.policies.yardsticks import Known, Random
 
@@ -44,6 +44,11 @@ def make_policy(
     """A policy by name, or the user's own, set to work under these assumptions."""
     if isinstance(policy, Policy):
         return policy.assuming(assumptions, effort)
+    if not isinstance(policy, str):
+        raise InputError(
+            f"A study's policy is a name or a Policy, not {type(policy).__name__}. A PurePolicy "
+            "is for `simulate` and `functional.rollout`."
+        )
     if policy == "known":
         raise InputError(
             Option("policy", "known"), " needs the truth, which only a simulation has."
@@ -54,5 +59,5 @@ def make_policy(
     if issubclass(kind, HGT):
         options["clip"] = clip
     if kind is Offline and batches is not None:
-        options["explore"] = max(1, batches // 3)
+        options["explore"] = explored_batches(batches)
     return kind(assumptions, effort, **options)

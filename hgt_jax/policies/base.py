@@ -8,13 +8,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from hgt_jax.devices import Runner, in_turn
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pooled import infer_all
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.matching import Matching, Rules, Values, plan_rounds, solve
 from hgt_jax.model import History
+from hgt_jax.runtime.devices import Runner, in_turn
 
 LARGE = 2000  # agents; beyond this no table of all pairs is made, and a wider gap will do
 _GAP, _LARGE_GAP = 1e-3, 1e-2
@@ -58,6 +58,7 @@ class Policy(abc.ABC):
 
     uses_beliefs: ClassVar[bool] = True
     ignores: ClassVar[tuple[str, ...]] = ("clip",)  # the options that have no effect on it
+    _pure_name = ""  # of the same policy in `functional`, which a simulation then runs instead
 
     @abc.abstractmethod
     def weights(self, rng: np.random.Generator, beliefs: Any, round: Round) -> Values:

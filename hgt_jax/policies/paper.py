@@ -6,7 +6,6 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from hgt_jax.devices import Runner, in_turn
 from hgt_jax.errors import InputError
 from hgt_jax.inference.paper.learning import Signals, absorb, as_posterior
 from hgt_jax.inference.posterior import Posterior
@@ -14,6 +13,7 @@ from hgt_jax.matching import Rules, TypeWeights
 from hgt_jax.messages import Option
 from hgt_jax.model import History
 from hgt_jax.policies.base import Lesson, Policy, Round
+from hgt_jax.runtime.devices import Runner, in_turn
 
 _TIE_NOISE = 1e-5  # enough to choose among equally likely types, in float32 too
 
@@ -45,9 +45,10 @@ class HGT(Policy):
     clip: float = 0.0  # the least share of the pairs for each pair of types (the paper's λ)
 
     exploration: ClassVar[Exploration] = Exploration()
+    _pure_name = "hgt"
     ignores: ClassVar[tuple[str, ...]] = (
         *("effects", "traits", "shifts", "half_life", "extremes", "mix", "likeness"),
-        *("by_task", "dilution"),
+        *("by_task", "dilution", "terms"),
         *("covariates", "agent_covariates", "inference"),
     )
 
@@ -97,18 +98,21 @@ class Greedy(HGT):
     """Theta at its mean, and each agent's likeliest type."""
 
     exploration = Exploration(samples_types=False)
+    _pure_name = "greedy"
 
 
 class Thompson(HGT):
     """Theta and types both sampled."""
 
     exploration = Exploration(samples_theta=True)
+    _pure_name = "thompson"
 
 
 class UCB(HGT):
     """Theta at the hopeful end of its 95% interval, types sampled."""
 
     exploration = Exploration(optimism=1.96)
+    _pure_name = "ucb"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -116,6 +120,8 @@ class Offline(Greedy):
     """Explore with random pairs, fit those batches as one, then commit and learn no more."""
 
     explore: int = 1  # batches
+
+    _pure_name = "offline"
 
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Signals]:
         def explored(lesson: Lesson) -> Lesson:
@@ -131,3 +137,8 @@ class Offline(Greedy):
     ) -> TypeWeights | None:
         exploring = round.history.n_batches < self.explore
         return None if exploring else super().weights(rng, beliefs, round)
+
+
+def explored_batches(batches: int) -> int:
+    """How many of a known number `Offline` explores for."""
+    return max(1, batches // 3)

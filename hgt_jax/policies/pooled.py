@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,8 @@ class Pooled(Policy):
 
     optimism: float = 0.25
 
+    _pure_name = "pooled"
+
     def weights(self, rng: np.random.Generator, beliefs: Posterior, round: Round) -> Values:
         rules, optimism = round.rules, self._optimism(round)
         return TeamValues(
@@ -72,10 +75,15 @@ class Pooled(Policy):
     def _optimism(self, round: Round) -> float:
         if _loads_are_fixed(round.rules):
             return 0.0
-        if (left := round.batches_left) is None:
+        if round.batches_left is None:
             return self.optimism
-        boldness = 1 if round.rules.only_pairs else _BOLDNESS_WITH_TEAMS
-        return boldness * self.optimism * left / (left + 2)
+        return fading(self.optimism, round.batches_left, round.rules.only_pairs)
+
+
+def fading(optimism: Any, batches_left: Any, only_pairs: bool) -> Any:
+    """The optimism for a batch that so many will follow."""
+    boldness = 1 if only_pairs else _BOLDNESS_WITH_TEAMS
+    return boldness * optimism * batches_left / (batches_left + 2)
 
 
 def _loads_are_fixed(rules: Rules) -> bool:

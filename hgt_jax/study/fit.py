@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hgt_jax.caching import cached_property
+from hgt_jax.runtime.caching import cached_property
 from hgt_jax.study.gain import Gain, estimate_gain
 from hgt_jax.study.intervals import describe
 from hgt_jax.study.parameters import agent_effects, other_parameters, to_arviz
@@ -204,7 +204,8 @@ class Fit:
         that has the most probable number. Fix `types` to diagnose those.
 
         Returns:
-            The draws of `theta`, `shares`, `n_types` and some teams' `expected` outcomes.
+            The draws of `theta`, `shares`, `n_types` and some teams' `expected` outcomes; and the
+            log likelihood of each row of `results`, for `az.loo`.
 
         >>> from hgt_jax import Study, draw_results
         >>> "theta" in Study(draw_results("k2")[0]).fit().to_arviz().posterior

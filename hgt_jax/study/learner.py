@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Message, Option
+from hgt_jax.runtime.caching import cached_property
 from hgt_jax.study.record import Record
 from hgt_jax.study.setup import DEFAULT_POLICY, Setup
 from hgt_jax.study.words import cautions, describe_choices, diagnostics

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import string
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,10 @@ if TYPE_CHECKING:
 
 Named = Iterator[tuple[str, np.ndarray]]
 
+logger = logging.getLogger("hgt_jax")
+
 _EXPORTED_ROWS = 200
+_MOST_LOG_DENSITIES = 250_000_000
 
 
 def agent_effects(posterior: Posterior) -> Named:
@@ -34,11 +38,18 @@ def other_parameters(posterior: Posterior, record: Record, type_names: Sequence[
     per_member = np.sqrt(2 / float(posterior.prior.usual_size))
     roles = _roles(posterior, " (agent_{})")
     if "effects" in values:
-        spread = np.hypot(values["effects_scale"], values.get("role_effects_scale", 0.0))
-        yield from ((f"sd of effects{suffix}", unit * per_member * spread) for suffix, _ in roles)
-    for term, title in (("shifts", "sd of shifts"), ("task_levels", "sd of tasks")):
-        if term in values:
-            yield title, unit * np.abs(values[f"{term}_scale"])
+        spread = posterior.level_spread()
+        yield from ((f"sd of effects{suffix}", spread) for suffix, _ in roles)
+        # A scenario's team takes the mean of its members' `levels`, and not their sum.
+        yield "sd of levels", spread * float(posterior.prior.usual_size)
+    for term in posterior.assumptions.terms or ():
+        if term.name in values and not (term.per_agent or term.inputs):
+            draws = np.asarray(posterior.scaled(term.name))
+            for index in np.ndindex(draws.shape[1:]):
+                yield term.name + "".join(f"[{i}]" for i in index), draws[:, *index]
+    for name, title in (("shifts", "sd of shifts"), ("task_levels", "sd of tasks")):
+        if name in values:
+            yield title, unit * np.abs(values[f"{name}_scale"])
     if (slopes := posterior.scaled("slopes")) is not None:
         yield from zip(
             record.pair_encoder.names, (slopes / record.pair_encoder.scales).T, strict=True
@@ -58,8 +69,11 @@ def _roles(posterior: Posterior, suffix: str) -> list[tuple[str, int | None]]:
 
 
 def _of_family(posterior: Posterior, type_names: Sequence[str]) -> Named:
+    from hgt_jax.model.families import RENAMED  # it brings NumPyro
+
     built_in, summary = posterior.model.family.facts.built_in, posterior.summary
     for name, draws in summary.others.items():
+        name = name.removesuffix(RENAMED)
         if built_in and name == "precision":
             name, draws = "noise scale", posterior.units.spread / np.sqrt(draws)
         elif built_in and name == "tails":
@@ -86,14 +100,32 @@ def to_arviz(posterior: Posterior, type_names: Sequence[str]) -> Any:
         "expected": posterior.expected_teams(history.members[rows], task=history.task[rows]),
     }
     chains = 1 if posterior.log_likelihood is None else len(posterior.log_likelihood)
-    by_chain = {name: value.reshape(chains, -1, *value.shape[1:]) for name, value in draws.items()}
+
+    def by_chain(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {name: value.reshape(chains, -1, *value.shape[1:]) for name, value in arrays.items()}
+
+    groups = {"posterior": by_chain(draws), "observed_data": {"outcome": history.outcome}}
+    if not posterior.can_judge_gain and len(posterior.model.family.parameters) > 1:
+        logger.warning(
+            "The paper's method keeps no belief about the noise, so it has no likelihood."
+        )
+    elif len(sizes) * len(history) > _MOST_LOG_DENSITIES:
+        logger.warning("The log likelihood is left out: there are too many draws times outcomes.")
+    else:
+        groups["log_likelihood"] = by_chain({"outcome": posterior.log_densities(history)})
     labels: dict[str, Any] = {
         "coords": {
             "row": rows,
             **{axis: list(type_names) for axis in ("type", "type_a", "type_b")},
         },
-        "dims": {"theta": ["type_a", "type_b"], "shares": ["type"], "expected": ["row"]},
+        "dims": {
+            "theta": ["type_a", "type_b"],
+            "shares": ["type"],
+            "expected": ["row"],
+            "outcome": ["result"],
+        },
     }
     if arviz.__version__.startswith("0."):
-        return arviz.from_dict(posterior=by_chain, **labels)
-    return arviz.from_dict({"posterior": by_chain}, **labels)
+        labels |= groups
+        return arviz.from_dict(**labels)
+    return arviz.from_dict(groups, **labels)

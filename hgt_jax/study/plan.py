@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from hgt_jax.caching import cached_property
 from hgt_jax.matching import Rules
 from hgt_jax.messages import Message, Option
 from hgt_jax.model import History
+from hgt_jax.runtime.caching import cached_property
 from hgt_jax.study.conditions import Conditions
 from hgt_jax.study.intervals import ESTIMATES, intervals
 from hgt_jax.study.learner import Learner

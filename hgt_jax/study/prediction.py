@@ -1,12 +1,23 @@
 """The expected outcomes of listed teams."""
 
+from __future__ import annotations
+
+import itertools
+import zlib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from hgt_jax.study.intervals import ESTIMATES, intervals
 from hgt_jax.study.learner import Learner
+from hgt_jax.study.record import Record
 from hgt_jax.study.rules import arranged
 from hgt_jax.tables import Source
+
+if TYPE_CHECKING:
+    from hgt_jax.inference.posterior import Posterior
 
 
 def predict(learner: Learner, source: Source) -> pd.DataFrame:
@@ -19,14 +30,31 @@ def predict(learner: Learner, source: Source) -> pd.DataFrame:
     task = np.full(len(members), -1) if listed.task is None else listed.task
     features = record.pair_encoder.transform(listed.covariates)
 
-    # A new agent or task needs a fit that has it. The other rows keep the study's own fit, so
-    # that their answers do not depend on what is listed with them.
-    is_new = (members >= len(record.names)).any(axis=1) | (task >= len(record.tasks))
+    # A new task needs a fit that has it. The other rows keep the study's own fit, so that their
+    # answers do not depend on what is listed with them.
+    has_new_agent, has_new_task = (
+        (members >= len(record.names)).any(axis=1),
+        task >= len(record.tasks),
+    )
     found = np.empty((len(members), len(ESTIMATES)))
-    for rows, each in (~is_new, learner), (is_new, Learner(learner.setup, wider)):
-        if rows.any():
-            found[rows] = intervals(each.posterior, members[rows], task[rows], features[rows])
+    for new_agent, new_task in itertools.product((False, True), repeat=2):
+        if (rows := (has_new_agent == new_agent) & (has_new_task == new_task)).any():
+            posterior = (learner.with_tasks(wider.tasks) if new_task else learner).posterior
+            if new_agent:
+                posterior = _with_strangers(posterior, listed.strangers, wider, learner.setup.seed)
+            found[rows] = intervals(posterior, members[rows], task[rows], features[rows])
     table = wider.frame(listed.members, listed.task)
     if listed.task is None:
         table = table.drop(columns="task", errors="ignore")
     return table.join(pd.DataFrame(found, columns=ESTIMATES))
+
+
+def _with_strangers(
+    posterior: Posterior, names: Sequence[str], wider: Record, seed: int
+) -> Posterior:
+    from hgt_jax.inference.newcomers import with_newcomers  # it brings JAX
+
+    rngs = [
+        np.random.default_rng([seed, zlib.crc32(name.encode(errors="replace"))]) for name in names
+    ]
+    return with_newcomers(posterior, rngs, wider.assumptions.sides)

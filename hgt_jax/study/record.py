@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax import tables
-from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.messages import Option
 from hgt_jax.model import History
 from hgt_jax.model.checks import MAX_TYPES, check_outcomes
 from hgt_jax.places import NOBODY
+from hgt_jax.runtime.caching import cached_property
 from hgt_jax.study.setup import ModelInputs, Setup
 from hgt_jax.study.sides import complete_sides, find_sides, in_side_order
 from hgt_jax.tables import Encoder, Layout, Results, Roster, Source, TeamList

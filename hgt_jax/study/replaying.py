@@ -5,7 +5,8 @@ import dataclasses
 import pandas as pd
 
 from hgt_jax.errors import InputError
-from hgt_jax.experiments.entries import EFFORT, Policies, check_repetitions, labelled
+from hgt_jax.experiments.entries import Policies, check_repetitions, labelled
+from hgt_jax.experiments.recipes import EFFORT
 from hgt_jax.experiments.replay import Recorded, replay_record
 from hgt_jax.messages import Option
 from hgt_jax.policies import make_policy

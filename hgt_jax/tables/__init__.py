@@ -10,9 +10,17 @@ from hgt_jax.tables.per_member import by_member
 from hgt_jax.tables.previews import Preview, preview
 from hgt_jax.tables.results import NO_TASK, Results, read_results
 from hgt_jax.tables.roster import Roster, read_roster
+from hgt_jax.tables.sources import in_memory
 from hgt_jax.tables.table import Reading
 from hgt_jax.tables.tasks import Tasks, read_tasks
-from hgt_jax.tables.writing import check_output, to_bytes, to_csv_text, write_table, write_text
+from hgt_jax.tables.writing import (
+    check_output,
+    to_bytes,
+    to_csv_text,
+    write_bytes,
+    write_table,
+    write_text,
+)
 
 __all__ = [
     "MAX_AGENTS",
@@ -32,6 +40,7 @@ __all__ = [
     "by_member",
     "check_output",
     "find_agents",
+    "in_memory",
     "member_titles",
     "members_of",
     "preview",
@@ -42,6 +51,7 @@ __all__ = [
     "team_frame",
     "to_bytes",
     "to_csv_text",
+    "write_bytes",
     "write_table",
     "write_text",
 ]

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
+from hgt_jax.runtime.caching import cached_property
 from hgt_jax.tables.limits import MAX_CELL_LENGTH
 from hgt_jax.tables.notices import Origin, refusal
 from hgt_jax.tables.text import quote, tidy_all

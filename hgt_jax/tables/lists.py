@@ -99,7 +99,8 @@ def read_teams(
     if not layout.task and "task" not in covariates and lineups[0].table.has("task"):
         notify(f'{name}: the column "task" is ignored, as the study has no tasks.')
     if unknown := [*listed.strangers, *task_names[len(tasks) :]]:
-        notify(f"{name}: nothing is known of {quote_some(unknown)}, so each counts as a newcomer.")
+        opening = "Nothing" if lineups[0].table.is_list else f"{name}: nothing"
+        notify(f"{opening} is known of {quote_some(unknown)}, so each counts as a newcomer.")
     directory.report_variants()
     directory.report_near_misses()
     return listed

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from hgt_jax.caching import cached_property
 from hgt_jax.errors import InputError
+from hgt_jax.runtime.caching import cached_property
 from hgt_jax.tables.attendance import ABSENCE_TITLES, LOAD_TITLES, read_absences, read_loads
 from hgt_jax.tables.covariates import column_or_gaps, read_covariate
 from hgt_jax.tables.labels import read_labels

@@ -1,5 +1,6 @@
 """Any source as tables. Files are known by their content, whatever their extension."""
 
+import copy
 import io
 import os
 import sys
@@ -35,7 +36,7 @@ def as_sources(given: Source | Sequence[Source], kind: Kind) -> list[Source]:
 
     def is_source(item: Any) -> bool:
         if isinstance(item, str):
-            return kind.name != "roster" or item.lower().endswith(_EXTENSIONS)
+            return kind.name != "roster" or _names_a_file(item)
         if isinstance(item, list | tuple):
             is_nested = all(isinstance(inner, list | tuple) for inner in item)
             return isinstance(item, list) if kind.name == "roster" else is_nested
@@ -43,6 +44,23 @@ def as_sources(given: Source | Sequence[Source], kind: Kind) -> list[Source]:
 
     is_several = isinstance(given, list | tuple) and given and all(map(is_source, given))
     return list(given) if is_several else [given]  # type: ignore[arg-type]
+
+
+def in_memory(given: Any) -> Any:
+    """The same source or roster, with each file read now, so that later edits do not reach it."""
+    if isinstance(given, str | os.PathLike):
+        return Upload(os.fspath(given), _read_bytes(os.fspath(given)))
+    if isinstance(given, list | tuple) and given and all(map(_names_a_file, given)):
+        return list(map(in_memory, given))
+    return given if isinstance(given, Upload) else copy.deepcopy(given)
+
+
+def _names_a_file(item: Any) -> bool:
+    return (
+        item.lower().endswith(_EXTENSIONS)
+        if isinstance(item, str)
+        else isinstance(item, os.PathLike)
+    )
 
 
 def load_all(sources: Sequence[Source], kind: Kind, layout: Layout) -> list[Table]:
@@ -57,7 +75,7 @@ def load_all(sources: Sequence[Source], kind: Kind, layout: Layout) -> list[Tabl
 def load(source: Source, kind: Kind, layout: Layout, suffix: str = "") -> list[Table]:
     """A source's table, or one for each sheet that is read."""
     if isinstance(source, str | os.PathLike):
-        source = Upload(os.fspath(source), _read_bytes(os.fspath(source)))
+        source = in_memory(source)
     if isinstance(source, Upload):
         return _from_file(source.name, source.data, kind, layout)
     if isinstance(source, pd.DataFrame):

@@ -71,6 +71,12 @@ def write_text(text: str, path: str | os.PathLike, *, force: bool = False) -> No
     _write_bytes(text.encode(), path, force)
 
 
+def write_bytes(data: bytes, path: str | os.PathLike, *, force: bool = False) -> None:
+    """Write a file whole or not at all."""
+    check_output(path, force=force)
+    _write_bytes(data, path, force)
+
+
 def _resolve(path: str | os.PathLike) -> Path:
     return Path(os.path.realpath(Path(path).expanduser()))
 

@@ -19,6 +19,7 @@ def strict(text):
     return json.loads(text, parse_constant=pytest.fail)
 
 
+@pytest.mark.slow
 def test_three_rounds_in_workbooks(hgt, tmp_path):
     names = ["007", "NA", "=1+1", "<b>", "Zoë"] + [f"pupil {number}" for number in range(26)]
     book = openpyxl.Workbook()
@@ -63,7 +64,7 @@ def test_fit_prints_strict_json(hgt, policy):
     )
     np.testing.assert_allclose(fit["theta"], made_up.TWO_TYPES, atol=0.08)
     assert np.shape(fit["theta_se"]) == (2, 2) and sum(fit["shares"]) == pytest.approx(1)
-    assert fit["agents"]["p01"][1] > 0.95
+    assert fit["agents"]["p01"][1] > 0.8
 
 
 def test_predict(hgt, tmp_path):

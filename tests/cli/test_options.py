@@ -26,7 +26,7 @@ def teams(text):
 
 def test_python_takes_every_option_under_the_same_name_and_default():
     study, ask = (inspect.signature(each).parameters for each in (Study, Study.ask))
-    assert {each.name for each in catalogue.STUDY} | set(catalogue.PRIORS) == set(study)
+    assert {each.name for each in catalogue.STUDY} | {*catalogue.PRIORS, "terms"} == set(study)
     assert {each.name for each in catalogue.RULES} | {"self", "pairs"} == set(ask)
     for field in dataclasses.fields(Request):
         assert ask[field.name].default == field.default

@@ -1,7 +1,7 @@
 """Every two options together give the right answer, or are refused by name.
 
 A model with terms takes 20 to 50 s to compile, so only plain blocks run by default.
-`pytest -m exhaustive` runs the other rows.
+`pytest -m slow` runs the other rows.
 """
 
 import html
@@ -35,7 +35,7 @@ def prepare(choices):
 
 
 def cases(lines, by_default):
-    marks = {True: (), False: pytest.mark.exhaustive}
+    marks = {True: (), False: pytest.mark.slow}
     return [pytest.param(line, id=" ".join(line), marks=marks[by_default(line)]) for line in lines]
 
 

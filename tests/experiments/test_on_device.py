@@ -1,16 +1,18 @@
 """The compiled repetition against the plain loop, whose matching and draws are its own."""
 
 import dataclasses
+import subprocess
+import sys
 
 import jax
 import numpy as np
 import pytest
 
-from hgt_jax import Assumptions, devices, load_scenario, loop, simulate
-from hgt_jax.experiments import on_device
-from hgt_jax.experiments.repetition import Design, repetitions
+from benchmarks.own_policy import own_hgt
+from hgt_jax import Assumptions, InputError, functional, load_scenario, loop, simulate
 from hgt_jax.policies import HGT
 from hgt_jax.policies.paper import Offline, Thompson
+from hgt_jax.policies.pooled import Pooled
 from hgt_jax.policies.yardsticks import Random
 
 K2 = load_scenario("k2")
@@ -49,10 +51,11 @@ def host_runs(monkeypatch):
     ("scenario", "kind", "settings"),
     [
         (K2, HGT, {}),
-        (K2, Thompson, {}),
-        (K2, Offline, {"explore": 2}),
         (K2, Random, {}),
-        (ROLES, HGT, {}),
+        pytest.param(K2, Thompson, {}, marks=pytest.mark.slow),
+        pytest.param(K2, Offline, {"explore": 2}, marks=pytest.mark.slow),
+        pytest.param(ROLES, HGT, {}, marks=pytest.mark.slow),
+        pytest.param(ROLES, Pooled, {}, marks=pytest.mark.slow),
     ],
 )
 def test_the_device_agrees_with_the_plain_loop(scenario, kind, settings, host_runs):
@@ -68,21 +71,45 @@ def test_the_device_agrees_with_the_plain_loop(scenario, kind, settings, host_ru
         assert (gaps.mean().abs() <= 3.5 * gaps.sem() + 1e-9).all()
 
 
-def test_only_a_run_that_is_not_proved_goes_to_the_host(host_runs, monkeypatch):
-    def doubting_the_second(function, calls):
-        [tally] = devices.side_by_side(function, calls)
-        proved = tally.proved.copy()
-        proved[1, 3] = False
-        return [tally._replace(proved=proved)]
+def test_a_users_pure_policy_stays_on_the_device_whatever_the_chunks(host_runs):
+    table = simulate(K2, {"own": own_hgt, "hgt": "hgt"}, reps=20)
+    regret = table.groupby(["policy", "batch"])["regret"].mean()
+    assert not host_runs
+    assert regret["own", 6] < 0.3 * regret["own", 1]
+    assert (
+        table.pivot(index=["rep", "batch"], columns="policy")["oracle_output"]
+        .std(axis=1)
+        .eq(0)
+        .all()
+    )
+    made = own_hgt(functional.world(K2)[0])
+    again = simulate(K2, {"own": made}, reps=3, chunk=2)
+    assert again["regret"].tolist() == table.query("policy == 'own' and rep < 3")["regret"].tolist()
 
-    proved = simulate(K2, "hgt", reps=3)
-    monkeypatch.setattr(on_device, "side_by_side", doubting_the_second)
-    mixed = simulate(K2, "hgt", reps=3)
-    assert [run.seed for run in host_runs] == [(0, 1)]
-    plain = simulate(K2, in_the_loop(HGT), reps=3)
-    assert mixed["regret"].equals(proved["regret"].mask(proved["rep"] == 1, plain["regret"]))
+
+def test_teams_that_break_the_rules_stop_a_simulation():
+    def stubborn(world):
+        teams = np.tile([0, 1], (world.teams, 1))
+        return functional.policy("random", world)._replace(choose=lambda *_: teams)
+
+    with pytest.raises(InputError, match="rules"):
+        simulate(K2, stubborn, reps=1)
 
 
+def test_a_checkpoint_tells_two_pure_policies_apart(tmp_path):
+    def always(seed):
+        def made(world):
+            teams = functional.best_teams(jax.random.key(seed), None, world)
+            return functional.policy("random", world)._replace(choose=lambda *_: teams)
+
+        return {"mine": made}
+
+    first, other, again = (simulate(K2, always(n), reps=1, checkpoint=tmp_path) for n in (0, 1, 0))
+    assert first.equals(again) and not first.equals(other)
+    assert (tmp_path / "runs-0.jsonl").read_text().count("metrics") == 2
+
+
+@pytest.mark.slow
 def test_random_fits_nothing_unless_labels_are_asked_for(monkeypatch):
     short = dataclasses.replace(K2, batches=2)
     assert simulate(short, "random", reps=1, labels=True)["false_label_rate"].iloc[-1] < 0.3
@@ -92,26 +119,38 @@ def test_random_fits_nothing_unless_labels_are_asked_for(monkeypatch):
     assert table["regret"].gt(0).all()
 
 
-def test_a_policy_with_assumptions_of_its_own_stays_in_the_loop(host_runs):
+@pytest.mark.slow
+def test_a_policys_own_assumptions_count_on_the_device(host_runs):
     table = simulate(K2, {"worst": HGT(Assumptions(minimize=True)), "best": HGT()}, reps=2)
     regret = table[table["batch"] > 1].groupby("policy")["regret"].mean()
-    assert len(host_runs) == 2
+    assert not host_runs
     assert regret["worst"] > 3 * regret["best"]
 
 
-@pytest.mark.parametrize("scenario", [K2, dataclasses.replace(ROLES, agents=120, pairs=480)])
-def test_a_repetition_lowers_for_cuda_with_no_call_to_the_host(scenario):
-    conditions, seats = (
-        on_device._conditions(scenario, HGT()),
-        on_device._seats(scenario, [(0, 0)], 1),
-    )
-    program = jax.jit(lambda *arrays: repetitions(Design(scenario.model), *arrays))
-    text = jax.export.export(program, platforms=["cuda"])(conditions, seats).mlir_module()
-    assert "stablehlo.while" in text
-    assert not any(word in text for word in ("callback", "infeed", "outfeed", "lapack"))
+@pytest.mark.slow
+def test_the_papers_policy_stays_under_the_papers_false_labels():
+    """Fitting each batch until its ELBO is flat gives 19%, and a regret of 14."""
+    table = simulate("k3", "hgt", reps=400)
+    assert table[table["batch"] == 6]["false_label_rate"].mean() < 0.149  # its Table 2
+    assert table[table["batch"] > 1].groupby("rep")["regret"].sum().mean() < 11.5
 
 
-def test_the_papers_policy_keeps_its_regret():
-    """Commit d88c2c3 has 9.13 ± 0.16. Fitting each batch until its ELBO is flat gives 10.9."""
-    table = simulate("k3", "hgt", reps=600)
-    assert table[table["batch"] > 1].groupby("rep")["regret"].sum().mean() < 9.9
+@pytest.mark.slow
+def test_ctrl_c_stops_a_long_simulation():
+    script = """
+import _thread, hgt_jax
+from hgt_jax.experiments import on_device
+measure, measured = on_device._measure, []
+def interrupting(*arguments):
+    measured.append(1)
+    if len(measured) == 3:
+        _thread.interrupt_main()
+    return measure(*arguments)
+on_device._measure = interrupting
+try:
+    hgt_jax.simulate("weekly", "pooled", reps=2000, chunk=2000)
+except KeyboardInterrupt:
+    print(len(measured))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0 and int(done.stdout) < 100

@@ -27,7 +27,7 @@ def test_only_recorded_pairs_are_chosen_each_once_and_only_they_are_revealed():
     assert set(chosen) == set(map(frozenset, seen.pairs.tolist()))
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_the_share_runs_from_the_mean_of_all_pairs_to_seeing_everything():
     rows = [
         (f"p{a}", f"p{b}", float(a % 2 == b % 2 == 0))

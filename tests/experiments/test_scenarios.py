@@ -81,7 +81,7 @@ def test_outcomes_come_from_a_family_of_your_own():
         Scenario(**settings, theta=[[3]], family=waits)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_pooled_learns_to_form_teams_and_the_default_leaves_out_the_paper():
     short = dataclasses.replace(
         PROJECTS, agents=28, teams=7, batches=12, noise=1.0, levels=0, weakest=0

@@ -25,6 +25,7 @@ def later_regret(table):
     )
 
 
+@pytest.mark.slow
 def test_every_policy_learns_and_pooled_learns_best():
     table = simulate("k2", [*POLICIES, "known"], reps=8)
     regret = later_regret(table)
@@ -34,6 +35,7 @@ def test_every_policy_learns_and_pooled_learns_best():
     np.testing.assert_allclose(table["oracle_output"] - table["output"], table["regret"], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_pooled_learns_at_one_partner_each_where_the_paper_cannot():
     regret = later_regret(
         simulate(

@@ -54,6 +54,7 @@ def enumerate_posterior():
     return OUTCOME.mean() + OUTCOME.std() * mean, OUTCOME.std() * sd, single
 
 
+@pytest.mark.slow
 def test_types_levels_scales_and_noise_of_trios_match_enumeration():
     plain = Assumptions(types=(1, 2)).as_plain("gaussian")
     assumptions = Assumptions(**vars(plain) | {"effects": True})
@@ -66,8 +67,8 @@ def test_types_levels_scales_and_noise_of_trios_match_enumeration():
     np.testing.assert_allclose(draws.std(0), sd, rtol=0.07)
 
 
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("model", ["gaussian, every term", "bernoulli"])
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["gaussian, every term", "gaussian, own term", "bernoulli"])
 def test_the_truth_has_a_uniform_rank_among_the_draws(model):
     ranks = sampler_calibration.ranks(sampler_calibration.MODELS[model], reps=80)
     assert sampler_calibration.uniformity(ranks).min() > 0.01 / ranks.shape[1]

@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks import em_baseline
 from hgt_jax import BlockModel, History, InputError, fit_em
-from hgt_jax.devices import run_once
+from hgt_jax.benchmarking.baseline import PlainEM
 from hgt_jax.experiments.simulated import false_label_rate
 from hgt_jax.inference.pairs.ascent import climb, variational_em
 from hgt_jax.inference.pairs.cuts import Profiles
@@ -17,6 +16,7 @@ from hgt_jax.inference.pairs.regrouping import climb_and_regroup
 from hgt_jax.inference.pairs.starts import from_labels
 from hgt_jax.inference.pairs.sums import Entries, SparseSums, partner_sums
 from hgt_jax.model import Data
+from hgt_jax.runtime.devices import run_once
 from tests import made_up
 
 
@@ -227,8 +227,7 @@ def test_a_long_id_is_refused_and_not_taken_for_another_agent(agent):
 def test_the_numpy_baseline_takes_the_same_steps():
     history, _ = made_up.blocks(3)
     starts = np.random.default_rng(0).dirichlet([1] * 3, (32, 16)).transpose(0, 2, 1)
-    matrices = em_baseline.prepare(32, history.first, history.second, history.outcome)
-    *_, elbo = em_baseline.fit(matrices, starts, 200, 1e-3)
+    elbo = PlainEM(BlockModel("bernoulli", 3), Data.of(history)).climb(starts, 200, 1e-3).elbos[-1]
     assert fit_em(history, 3, starts=starts).elbo == pytest.approx(elbo, abs=0.01)
 
 

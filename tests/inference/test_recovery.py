@@ -27,7 +27,7 @@ def test_student_t():
     np.testing.assert_allclose(terms[["noise scale", "degrees of freedom"]], [0.7, 3], rtol=0.2)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_negative_binomial_by_gradient_steps():
     fit, terms = fit_blocks(
         lambda rng, mean: rng.negative_binomial(2, 2 / (2 + mean)),
@@ -39,6 +39,7 @@ def test_negative_binomial_by_gradient_steps():
     assert fit.posterior.convergence.converged
 
 
+@pytest.mark.slow
 def test_a_family_of_your_own_with_two_parameters_per_cell_and_its_own_aim():
     family = Family(
         "risky",
@@ -57,6 +58,7 @@ def test_a_family_of_your_own_with_two_parameters_per_cell_and_its_own_aim():
     )
 
 
+@pytest.mark.slow
 def test_effects_traits_shifts_and_covariates_together():
     rng = np.random.default_rng(0)
     effects, traits, shifts = (
@@ -93,6 +95,7 @@ def test_effects_traits_shifts_and_covariates_together():
     np.testing.assert_allclose(found - found.mean(), shifts, atol=0.15)
 
 
+@pytest.mark.slow
 def test_a_logistic_covariate_and_a_roster_column_that_tells_a_newcomers_type():
     rng, logits = np.random.default_rng(0), np.array([[1.5, -1.5], [-1.5, 1.5]])
     types, (first, second) = np.arange(48) % 2, made_up.pairs(rng, 46, 2000)

@@ -114,7 +114,7 @@ def test_priors_name_the_types_and_inform_the_unpaired():
     assert pinned.theta.mean(0)[0, 0] > 0.7
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_a_sharp_prior_on_theta_outweighs_thin_data():
     prior = ThetaPrior([[0.9, 0.5], [0.5, 0.1]], 0.01)
     posterior = infer(

@@ -133,3 +133,18 @@ def test_the_noise_of_many_thin_agents_is_not_taken_for_drift():
     history = dataclasses.replace(history, batch=np.arange(len(history)) % 8)
     assumptions = Assumptions(types=2, inference="variational")
     assert infer(history, assumptions).assumptions.half_life == np.inf
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("contrast", "spread", "types"), [(3.0, 0.4, 3), (0.0, 3.0, 1)])
+def test_the_types_of_plain_blocks_stand_only_if_levels_cannot_replace_them(
+    contrast, spread, types
+):
+    rng = np.random.default_rng(0)
+    first, second = np.triu_indices(160, 1)
+    kinds, levels = np.arange(160) % 3, spread * rng.normal(size=160)
+    outcome = contrast * (kinds[first] == kinds[second]) + levels[first] + levels[second]
+    history = History.of(first, second, outcome + rng.normal(size=len(first)))
+    posterior = infer(history)
+    assert posterior.types == types
+    assert np.std(posterior.moments(first, second)[0] - outcome) < 0.25

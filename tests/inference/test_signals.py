@@ -6,10 +6,14 @@ from hypothesis import strategies as st
 
 from hgt_jax import ThetaPrior
 from hgt_jax.inference.pairs.estimate import Estimate
-from hgt_jax.inference.paper.signals import TYPE_FLOOR, SignalBeliefs, update
+from hgt_jax.inference.paper.signals import TYPE_FLOOR, SignalBeliefs, multiply, renamed
 
-update = jax.jit(update)
 EVERYONE = np.ones(20, bool)
+
+
+@jax.jit
+def update(beliefs, signal, informed):
+    return multiply(beliefs, renamed(beliefs, signal, informed), informed)
 
 
 def signal(theta, precision, probabilities):

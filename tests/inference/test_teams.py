@@ -48,9 +48,7 @@ def two_tasks(teams, task):
 
 @pytest.fixture(
     scope="module",
-    params=[
-        pytest.param(route, marks=pytest.mark.exhaustive) for route in ("sampler", "variational")
-    ],
+    params=[pytest.param(route, marks=pytest.mark.slow) for route in ("sampler", "variational")],
 )
 def on_tasks(request):
     rng = np.random.default_rng(2)

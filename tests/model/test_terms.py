@@ -90,7 +90,7 @@ def test_a_term_adds_its_formula_and_is_linear_in_its_coefficients(term):
     lender = {terms.TaskTraits(2): [terms.Traits(2)], terms.Strengths(): [terms.Extremes()]}
     model = BlockModel("gaussian", 3, terms=(term, *lender.get(term, [])))
     data, prior = model.arguments(HISTORY)
-    prior = prior._replace(term_unit=np.ones(()))
+    prior = prior._replace(centre=np.zeros(6), width=np.ones(6))
     rng = np.random.default_rng(1)
 
     def any_value(site):
@@ -112,7 +112,8 @@ def test_a_term_adds_its_formula_and_is_linear_in_its_coefficients(term):
 
 
 def test_every_term_but_likeness_has_a_formula_above():
-    assert {type(term) for term in FORMULAS} == set(terms.Term.__subclasses__()) - {terms.Likeness}
+    built_in = {kind for kind in terms.Term.__subclasses__() if "hgt_jax" in kind.__module__}
+    assert {type(term) for term in FORMULAS} == built_in - {terms.Likeness}
 
 
 def test_no_array_grows_as_types_to_the_power_of_the_size():

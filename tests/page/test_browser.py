@@ -86,6 +86,7 @@ def brief(page, served):
     page.reload()
 
 
+@pytest.mark.slow
 def test_three_rounds_by_mouse_and_then_the_command(page, served, brief, capsys):
     page.get_by_label("Paste names").fill(CLASS)
     button(page, "Use this list").click()

@@ -159,7 +159,7 @@ def test_a_folder_of_the_command_opens_as_it_is(served, tab, options):
 
 
 def test_the_files_that_the_release_wrote_open_whole(served, tab, pytestconfig):
-    for path in (pytestconfig.rootpath / "tests" / "release" / "files").glob("*.*"):
+    for path in (pytestconfig.rootpath / "tests" / "release" / "d88c2c3" / "files").glob("*.*"):
         shutil.copy(path, served.folder)
     before, results = served.files(), study_in(served).results
     numbers = range(1, results["batch"].nunique() + 1)

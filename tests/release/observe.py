@@ -38,7 +38,7 @@ METHODS = {
     "BlockModel": "arguments",
 }
 # Results, which a caller receives and never builds.
-NOT_CALLED = {"Fit", "History", "InputError", "InfeasibleError", "plots"}
+NOT_CALLED = {"Fit", "History", "InputError", "InfeasibleError", "functional", "plots"}
 
 
 def recorded(release):
@@ -64,6 +64,7 @@ def callables():
     return [
         *(name for name in hgt_jax.__all__ if name not in NOT_CALLED),
         *(f"plots.{name}" for name in hgt_jax.plots.__all__),
+        *(f"functional.{name}" for name in hgt_jax.functional.__all__),
         *(f"{kind}.{name}" for kind, names in METHODS.items() for name in names.split()),
     ]
 

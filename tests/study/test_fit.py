@@ -42,11 +42,12 @@ def test_predictions_keep_their_order_and_a_stranger_is_a_newcomer(caplog):
     assert "Zed" in caplog.text
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 @pytest.mark.parametrize("minimize", [False, True])
 def test_the_gain_over_random_pairs_is_near_the_true_one(minimize):
     theta = np.array([[0.8, 0.15], [0.15, 0.8]])
     study, means = play(theta, 0, minimize=minimize)
+    study = Study(study.results, plain=True, minimize=minimize)  # see the limits on further terms
     gain, random = study.fit().gain, (15 * 0.8 + 16 * 0.15) / 31
     assert gain.lower > 0
     assert gain.mean == pytest.approx(abs(means.mean() - random), abs=0.06)
@@ -61,6 +62,7 @@ def test_data_with_no_structure_show_no_types_and_no_gain(seed):
     assert "no types" in " ".join(fit.notes)
 
 
+@pytest.mark.slow
 def test_variational_doubt_comes_with_a_warning():
     assert (
         "too narrow" in Study(RESULTS.head(100), types=2, inference="variational").fit().notes[-1]

@@ -14,12 +14,12 @@ import optax
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
-from hgt_jax.devices import Runner, lapack_on_one_thread
 from hgt_jax.inference.job import Job
 from hgt_jax.model import MAX_TEAM_SIZE, NOBODY, Data, Units
 from hgt_jax.model.anchors import Anchors, Kernel, Slots, slots_of
 from hgt_jax.model.padding import pad
 from hgt_jax.model.teams import member_weight
+from hgt_jax.runtime.devices import Runner, lapack_on_one_thread
 
 _MOST_ROWS, _MOST_ANCHORS = 768, 1024  # time grows with the cube of each
 _SHUFFLED_ROWS = 2048  # on which likeness is split into levels and the rest

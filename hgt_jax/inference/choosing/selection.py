@@ -21,6 +21,7 @@ from hgt_jax.inference.posterior import Posterior
 from hgt_jax.messages import Option
 from hgt_jax.model import History, as_family
 from hgt_jax.model.data import LEAST_ROWS
+from hgt_jax.model.terms import Outline
 
 Refit = Callable[[History, float], Posterior]  # plain blocks, at this half-life
 
@@ -77,7 +78,7 @@ def choose(history: History, wanted: Assumptions, plain: Posterior | None, refit
         found = _terms_by_checks(residuals, wanted, open_terms, history.has_covariates)
         chosen |= {name: name in found for name in open_terms}
         reasons += found.values()
-        if open_terms and not found and not any(wanted.switches().values()):
+        if open_terms and not found and not (wanted.terms or any(wanted.switches().values())):
             reasons.append("Plain blocks: what they leave unexplained looks like noise.")
     elif open_terms:
         chosen |= {name: _is_affordable(name, history) for name in open_terms}
@@ -107,9 +108,19 @@ def _may_be_plain(history: History, wanted: Assumptions) -> bool:
     return len(history) > _LARGE or (turned_off and not any(wanted.switches().values()))
 
 
+def usual_terms(study: Outline) -> dict[str, Any]:
+    """What a small study turns on, but for likeness, whose kernel is learned on the host."""
+    on = {name: name != "likeness" for name in _switches_for(study.tasks, study.places)}
+    return on | {"traits": _TRAITS_BY_LOAD[0][1]}
+
+
 def _terms_that_apply(history: History) -> list[str]:
+    return _switches_for(history.n_tasks, history.members.shape[1])
+
+
+def _switches_for(tasks: int, places: int) -> list[str]:
     """For two agents, levels and traits already show what the whole team does."""
-    has_tasks, has_teams = history.n_tasks > 1, history.members.shape[1] > 2
+    has_tasks, has_teams = tasks > 1, places > 2
     names = ["effects", "traits", "shifts"] + has_teams * ["extremes", "mix"]
     return names + has_tasks * ["by_task"] + (has_teams or has_tasks) * ["likeness"]
 

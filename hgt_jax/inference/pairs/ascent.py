@@ -1,7 +1,7 @@
 """Variational EM from many starts, of which those that fall behind are given up."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -26,7 +26,7 @@ _FLAT = 0.1  # of the tolerance: the gain per agent, in nats, below which a clim
 # Large studies creep along ridges, such as the border between two like types. Momentum, which
 # grows with the steps as Nesterov's does, crosses them where plain steps would seem to have ended.
 _MOST_MOMENTUM = 0.9
-_FIRST_LENGTH, _GROWTH, _SHORTEST = 0.5, 1.25, 1e-3  # of a step, as a share of a full one
+FIRST_LENGTH, GROWTH, SHORTEST = 0.5, 1.25, 1e-3  # of a step, as a share of a full one
 
 
 class EMInfo(NamedTuple):
@@ -77,10 +77,10 @@ def variational_em(
     step = functools.partial(_step, model, pairs, tolerance, until_flat)
     begin = _begin(model, jnp.moveaxis(starts, 0, -1) * pairs.informed, max_steps)
     if isinstance(pairs.sums, DenseSums):  # one product moves all starts for the price of one
-        end = jax.lax.while_loop(lambda now: _in_race(now, _SMALL_TRIAL_STEPS).any(), step, begin)
+        end = jax.lax.while_loop(lambda now: _in_race(now, True).any(), step, begin)
     else:
         end = jax.lax.while_loop(
-            lambda now: _in_race(now, _TRIAL_STEPS).any(), functools.partial(_heat, step), begin
+            lambda now: _in_race(now, False).any(), functools.partial(_heat, step), begin
         )
     q = jnp.where(pairs.informed, end.kept, without_pairs(pairs, end.state))
     return jnp.moveaxis(q, -1, 0), end.state, end.info
@@ -108,16 +108,33 @@ def _begin(model: BlockModel, q: ByType, max_steps: int) -> _Ascent:
     totals, by_type = full((statistics, model.n_cells, count), 0), full((types, count), 0)
     state = EMState(totals, by_type, by_type, full(count, -jnp.inf))
     info = EMInfo(jnp.zeros(count, bool), jnp.zeros(count, int), full((max_steps, count), jnp.nan))
-    return _Ascent(q, q, full(count, _FIRST_LENGTH), state, info)
+    return _Ascent(q, q, full(count, FIRST_LENGTH), state, info)
 
 
-def _in_race(ascent: _Ascent, trial_steps: int) -> Bool[Array, " starts"]:
-    """The starts that are unfinished, and high enough for the steps that they have had."""
-    elbo, (converged, steps, trace) = ascent.state.elbo, ascent.info
+def in_race(elbo: Any, converged: Any, steps: Any, max_steps: int, is_dense: bool) -> Any:
+    """The starts that are unfinished, and high enough for the steps that they have had.
+
+    This and the next two are the rule for stopping, on the host or the device.
+    """
+    trial_steps = _SMALL_TRIAL_STEPS if is_dense else _TRIAL_STEPS
     earlier = np.tri(len(elbo), k=-1, dtype=bool)
-    ahead = jnp.where(earlier, elbo >= elbo[:, None], elbo > elbo[:, None]).sum(1)
+    ahead = ((elbo > elbo[:, None]) | ((elbo == elbo[:, None]) & earlier)).sum(1)
     is_high = (steps < trial_steps) | (2 * steps * (ahead + 1) <= trial_steps * len(elbo))
-    return (is_high | (ahead == 0)) & ~converged & (steps < len(trace))
+    return (is_high | (ahead == 0)) & ~converged & (steps < max_steps)
+
+
+def has_settled(moved: Any, gain: Any, allowed: Any) -> Any:
+    """Whether a full step would move little probability, and the last gained next to nothing."""
+    return (moved < allowed) & (gain < _FLAT * allowed)
+
+
+def rounding_of(elbo: Any, dtype: Any) -> Any:
+    return 8 * np.finfo(dtype).eps * abs(elbo)
+
+
+def _in_race(ascent: _Ascent, is_dense: bool) -> Bool[Array, " starts"]:
+    converged, steps, trace = ascent.info
+    return in_race(ascent.state.elbo, converged, steps, len(trace), is_dense)
 
 
 def _heat(step: functools.partial[_Ascent], ascent: _Ascent) -> _Ascent:
@@ -126,7 +143,7 @@ def _heat(step: functools.partial[_Ascent], ascent: _Ascent) -> _Ascent:
     One start's probabilities stay in the processor's cache where those of several would not.
     """
     steps, max_steps = ascent.info.steps, len(ascent.info.trace)
-    start = jnp.argmin(jnp.where(_in_race(ascent, _TRIAL_STEPS), steps, max_steps))
+    start = jnp.argmin(jnp.where(_in_race(ascent, False), steps, max_steps))
     until = jnp.minimum(jnp.maximum(2 * steps[start], _TRIAL_STEPS), max_steps)
 
     def take(array: Array, axis: int) -> Array:
@@ -148,12 +165,12 @@ def _step(
 ) -> _Ascent:
     kept, trying, length, state, info = ascent
     tried, proposal = evaluate(model, pairs, trying)
-    gain, rounding = tried.elbo - state.elbo, 8 * jnp.finfo(kept.dtype).eps * jnp.abs(tried.elbo)
+    gain, rounding = tried.elbo - state.elbo, rounding_of(tried.elbo, kept.dtype)
     rose = gain >= -rounding
     keep = rose & ~info.converged
     state = jax.tree.map(functools.partial(jnp.where, keep), tried, state)
     last_move, kept = trying - kept, jnp.where(keep[:, None], trying, kept)
-    length = jnp.where(rose, jnp.minimum(_GROWTH * length, 1), length / 2)
+    length = jnp.where(rose, jnp.minimum(GROWTH * length, 1), length / 2)
     onward = trying + length[:, None] * (proposal - trying)
     if not isinstance(pairs.sums, DenseSums):
         momentum = jnp.clip(1 - _TRIAL_STEPS / (info.steps + 1), 0, _MOST_MOMENTUM).astype(
@@ -165,8 +182,8 @@ def _step(
 
     allowed = tolerance * jnp.maximum(pairs.informed.sum(), 1)
     moved = jnp.abs(trying - kept).sum((0, 2)) / (2 * length)
-    is_flat = (gain < _FLAT * allowed + rounding) | (not until_flat)
-    settled = (keep & (moved < allowed) & is_flat) | (length < _SHORTEST)
+    is_still = has_settled(moved, gain - rounding if until_flat else 0, allowed)
+    settled = (keep & is_still) | (length < SHORTEST)
     trace = info.trace.at[info.steps.max()].set(state.elbo)
     info = EMInfo(info.converged | settled, info.steps + ~info.converged, trace)
     return _Ascent(kept, trying, length, state, info)

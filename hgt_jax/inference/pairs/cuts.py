@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from hgt_jax.devices import run_once
 from hgt_jax.inference.pairs.em import PairData, cell_totals, closed_form, own_sums
 from hgt_jax.inference.pairs.starts import leading_vectors
 from hgt_jax.model import BlockModel
+from hgt_jax.runtime.devices import run_once
 
 _JUDGED_AGENTS = 20_000  # enough to see a type's spread
 _RIDGE = 0.01  # keeps two types with the same members from making an axis

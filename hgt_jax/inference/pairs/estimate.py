@@ -11,7 +11,6 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Bool, Float, Int
 
-from hgt_jax.devices import run_once
 from hgt_jax.errors import InputError
 from hgt_jax.inference.pairs.ascent import Summit, climb
 from hgt_jax.inference.pairs.em import PairData, TypeProbabilities, closed_form
@@ -26,6 +25,7 @@ from hgt_jax.model.checks import (
     rounding_caution,
 )
 from hgt_jax.model.padding import pad
+from hgt_jax.runtime.devices import run_once, wait_for_processes
 
 
 class Estimate(NamedTuple):
@@ -171,6 +171,8 @@ def fit_em(
 
 def _fit_from(spec: EMSpec, pairs: PairData, tolerance: float, starts: np.ndarray) -> Estimate:
     if (mesh := spec.mesh) is not None:
+        if mesh.is_multi_process:
+            wait_for_processes()
         count = starts.shape[-1]
         starts = starts[..., np.arange(count + -count % mesh.size) % count]
         pairs, starts = jax.tree.map(lambda array: _on_all(array, mesh), (pairs, starts))

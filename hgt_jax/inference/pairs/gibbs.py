@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.pairs.em import cell_totals, closed_form, own_sums, partner_coefficients
-from hgt_jax.inference.pairs.sums import statistic_matrices
+from hgt_jax.inference.pairs.sums import both_ends, statistic_matrices, summed_by_pair
 from hgt_jax.inference.sampler.chains import Chains, draw_shares, run_chains
 from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.model import BlockModel, Data, Prior, padded_size
@@ -51,6 +51,14 @@ class Partners(NamedTuple):
             np.add.at(statistics[:, statistic], (matrix.rows, place[found]), matrix.values)
         return cls(index, statistics, data.informed)
 
+    @classmethod
+    def of_rows(cls, model: BlockModel, data: Data) -> "Partners":
+        """Within compiled code, where every agent is listed."""
+        statistics = closed_form(model).statistics(data.outcome, data.trials)  # type: ignore[arg-type]
+        by_row = jnp.stack(statistics, axis=1) * data.weight[:, None]
+        matrices = both_ends(model, summed_by_pair(data.members, by_row, len(data.informed)))
+        return cls(None, matrices.swapaxes(0, 1), data.informed)
+
     def sums(self, columns: Float[Array, "agents columns"]) -> Float[Array, "... sums columns"]:
         theirs = columns if self.agents is None else columns[self.agents]
         return jnp.matmul(self.statistics, theirs, precision="highest")
@@ -78,6 +86,20 @@ def gibbs(
     thinning: Int[Array, ""],
 ) -> Chains:
     """Sample types, their number, shares and parameters, from one start per chain."""
+    step = functools.partial(gibbs_step, spec, partners, prior, count_prior)
+    return run_chains(key, step, starts, warmup, spec.draws, thinning)
+
+
+def gibbs_step(
+    spec: GibbsSpec,
+    partners: Partners,
+    prior: Prior,
+    count_prior: Float[Array, " types"],
+    key: PRNGKeyArray,
+    draws: Draw,
+    progress: Array,
+) -> tuple[Draw, Chains]:
+    """One sweep of every chain. `progress` is the share of the warm-up that is done."""
     model, conjugate = spec.model, closed_form(spec.model)
 
     def parameters(
@@ -91,32 +113,38 @@ def gibbs(
         values = conjugate.draw(cell_key, totals, prior.cells, draw.values) | {"shares": shares}
         return Draw(values, draw.types, active), sizes
 
-    def step(key: PRNGKeyArray, draws: Draw, warmup_left: Array) -> tuple[Draw, Chains]:
-        keys = jax.random.split(key, len(draws.types) + 1)
-        members = jax.nn.one_hot(draws.types.T, model.types, axis=1)
-        sums = partners.by_type(members)
-        totals = cell_totals(model, _block_totals(members, own_sums(model, sums)))
-        counts = jnp.tensordot(partners.informed.astype(float), members, 1)
-        draws, sizes = jax.vmap(parameters, (0, 0, -1, -1))(keys[1:], draws, totals, counts)
+    keys = jax.random.split(key, len(draws.types) + 1)
+    members = jax.nn.one_hot(draws.types.T, model.types, axis=1)
+    sums = partners.by_type(members)
+    totals = cell_totals(model, _block_totals(members, own_sums(model, sums)))
+    counts = jnp.tensordot(partners.informed.astype(float), members, 1)
+    draws, sizes = jax.vmap(parameters, (0, 0, -1, -1))(keys[1:], draws, totals, counts)
 
-        natural = jax.vmap(conjugate.natural, out_axes=-1)(draws.values)
-        log_shares = jnp.where(draws.active, jnp.log(draws.values["shares"]), 1e3 * IMPOSSIBLE)
-        log_prior = log_shares.T + prior.hints[:, :, None]
-        perturbed = log_prior + jax.random.gumbel(keys[0], members.shape)
-        coefficients = partner_coefficients(model, natural)
-        likelihood, evidence = jnp.sum(natural * totals, axis=(0, 1)), None
-        if spec.dispersed:
-            price = functools.partial(
-                _price_of_types, model, members, sums, coefficients, log_prior
-            )
-            evidence = likelihood - jax.lax.cond(warmup_left > 0, price, lambda: 0 * likelihood)
-            rows_by_cell = conjugate.exposure(list(totals))
-            evidence -= jnp.log1p(rows_by_cell).sum(0) / 2  # theta's price, as in BIC
-        members = _sweep(members, partners, coefficients, perturbed)
-        draws = draws._replace(types=jnp.argmax(members, axis=1).T.astype(jnp.int8))
-        return draws, Chains(draws, likelihood, sizes, evidence)
+    natural = jax.vmap(conjugate.natural, out_axes=-1)(draws.values)
+    log_shares = jnp.where(draws.active, jnp.log(draws.values["shares"]), 1e3 * IMPOSSIBLE)
+    log_prior = log_shares.T + prior.hints[:, :, None]
+    perturbed = log_prior + jax.random.gumbel(keys[0], members.shape)
+    coefficients = partner_coefficients(model, natural)
+    likelihood, evidence = jnp.sum(natural * totals, axis=(0, 1)), None
+    if spec.dispersed:
+        price = functools.partial(_price_of_types, model, members, sums, coefficients, log_prior)
+        evidence = likelihood - jax.lax.cond(progress < 1, price, lambda: 0 * likelihood)
+        rows_by_cell = conjugate.exposure(list(totals))
+        evidence -= jnp.log1p(rows_by_cell).sum(0) / 2  # theta's price, as in BIC
+    members = _sweep(members, partners, coefficients, perturbed)
+    draws = draws._replace(types=jnp.argmax(members, axis=1).T.astype(jnp.int8))
+    return draws, Chains(draws, likelihood, sizes, evidence)
 
-    return run_chains(key, step, starts, warmup, spec.draws, thinning)
+
+def type_conditionals(
+    model: BlockModel, partners: Partners, draws: Draw
+) -> Float[Array, "draws agents types"]:
+    """Each agent's probabilities given the rest of each draw. They vary less than its type."""
+    sums = jnp.stack(partners.by_type(jax.nn.one_hot(draws.types.T, model.types, axis=1)))
+    natural = jax.vmap(closed_form(model).natural, out_axes=-1)(draws.values)
+    fits = jnp.sum(partner_coefficients(model, natural)[:, None] * sums[:, :, None], axis=(0, 3))
+    log_shares = jnp.where(draws.active, jnp.log(draws.values["shares"]), IMPOSSIBLE)
+    return jax.nn.softmax(jnp.moveaxis(fits, -1, 0) + log_shares[:, None])
 
 
 def _block_totals(members: Members, sums: list[Members]) -> Float[Array, "statistics a b chains"]:

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from hgt_jax.devices import key_from, run_once
 from hgt_jax.inference.pairs.em import PairData, closed_form
 from hgt_jax.inference.pairs.sums import DenseSums
 from hgt_jax.model import BlockModel
+from hgt_jax.runtime.devices import key_from, run_once
 
 SMALL_STUDY = 96  # agents; up to here many rough starts do as well as k-means, and compile nothing
 _HEAVY = 50_000  # agents; beyond this the power steps are worth a longer compilation

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from hgt_jax.model import Data, padded_size
+from hgt_jax.model import BlockModel, Data, padded_size
 from hgt_jax.model.conjugate import Conjugate
 from hgt_jax.model.padding import pad
 
@@ -191,13 +191,31 @@ def statistic_matrices(data: Data, conjugate: Conjugate, ordered: bool) -> list[
     ]
 
 
+def summed_by_pair(
+    pairs: Int[Array, "rows 2"], by_row: Float[Array, "rows statistics"], agents: int
+) -> Float[Array, "statistics agents agents"]:
+    """Within compiled code: the totals, in the row of each pair's first member."""
+    totals = jnp.zeros((agents**2, by_row.shape[1])).at[pairs[:, 0] * agents + pairs[:, 1]]
+    return totals.add(by_row).T.reshape(-1, agents, agents)
+
+
+def both_ends(model: BlockModel, forward: Array) -> Float[Array, "sums agents agents"]:
+    """What `summed_by_pair` gives, laid out as `statistic_matrices` does."""
+    backward = forward.swapaxes(1, 2)
+    return jnp.concatenate([forward, backward]) if model.ordered else forward + backward
+
+
 def partner_sums(matrices: Sequence[Entries]) -> PartnerSums:
     """Lay the matrices out as suits their size."""
-    agents = matrices[0].agents
-    if agents <= _ALWAYS_DENSE or max(len(m.values) for m in matrices) > _DENSE_FILL * agents**2:
+    if is_dense(matrices):
         dense: Any = np.array([matrix.dense() for matrix in matrices])
         return DenseSums(dense)
     return SparseSums(tuple(map(_Table.of, matrices)))
+
+
+def is_dense(matrices: Sequence[Entries]) -> bool:
+    agents = matrices[0].agents
+    return agents <= _ALWAYS_DENSE or max(len(m.values) for m in matrices) > _DENSE_FILL * agents**2
 
 
 def _room(blocks: int, size: int) -> int:

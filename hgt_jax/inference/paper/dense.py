@@ -8,50 +8,45 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hgt_jax.inference.pairs.em import PairData, closed_form
+from hgt_jax.inference.pairs.estimate import Estimate
 from hgt_jax.inference.pairs.starts import DOUBT, SMALL_STUDY, spectral_labels
-from hgt_jax.inference.pairs.sums import DenseSums
-from hgt_jax.inference.paper.signals import STARTS, SignalBeliefs, agents_differ, fit_and_update
+from hgt_jax.inference.pairs.sums import DenseSums, both_ends, summed_by_pair
+from hgt_jax.inference.paper.signals import STARTS, SignalBeliefs, agents_differ, fit_signal
 from hgt_jax.model import BlockModel
-from hgt_jax.model.conjugate import Conjugate
 
 _LEANING = STARTS - STARTS // 4  # the starts that may lean on the outcomes' spectrum
 _POWERS = 5  # from 0 to 4
 
 
-class Outcomes(NamedTuple):
-    """What learning needs of some outcomes. Those of several batches add up."""
-
+class _Outcomes(NamedTuple):
     statistics: Float[Array, "statistics agents agents"]  # in the row of each pair's first member
     powers: Float[Array, "powers agents"]  # each agent's sums of the powers of its outcomes
 
-    @classmethod
-    def of(
-        cls, conjugate: Conjugate, pairs: Bool[Array, "agents agents"], outcome: Any, trials: Any
-    ) -> "Outcomes":
-        statistics = jnp.stack([pairs * each for each in conjugate.statistics(outcome, trials)])
-        powers = jnp.stack([pairs * (outcome / trials) ** power for power in range(_POWERS)])
-        return cls(statistics, powers.sum(axis=1) + powers.sum(axis=2))
 
-    @classmethod
-    def none(cls, model: BlockModel, agents: int) -> "Outcomes":
-        nothing = jnp.zeros((agents, agents))
-        return cls.of(closed_form(model), nothing > 0, nothing, 1.0)
-
-
-def absorb_dense(
-    key: PRNGKeyArray, model: BlockModel, beliefs: SignalBeliefs, seen: Outcomes
-) -> SignalBeliefs:
-    """Fit the outcomes alone, and fold the fit into the beliefs."""
-    forward, backward = seen.statistics, seen.statistics.swapaxes(1, 2)
-    matrices = jnp.concatenate([forward, backward]) if model.ordered else forward + backward
-    problem = PairData(DenseSums(matrices), seen.powers[0] > 0, jnp.zeros(()))
+def fit_dense(
+    key: PRNGKeyArray,
+    model: BlockModel,
+    beliefs: SignalBeliefs,
+    pairs: Int[Array, "rows 2"],
+    outcomes: Any,
+    trials: Any,
+) -> tuple[Estimate, Bool[Array, " agents"]]:
+    """The signal of these pairs, and the agents who have an outcome. NaN is none."""
+    agents = len(beliefs.log_types)
+    is_known, outcomes = ~jnp.isnan(outcomes), jnp.nan_to_num(outcomes)
+    by_row = closed_form(model).statistics(outcomes, trials)
+    by_row += [(outcomes / trials) ** power for power in range(_POWERS)]
+    totals = summed_by_pair(pairs, jnp.stack(by_row, axis=1) * is_known[:, None], agents)
+    seen = _Outcomes(totals[:-_POWERS], totals[-_POWERS:].sum(1) + totals[-_POWERS:].sum(2))
+    sums = DenseSums(both_ends(model, seen.statistics))
+    problem = PairData(sums, seen.powers[0] > 0, jnp.zeros(()))
     labels = _first_labels(key, model, problem, seen)
     starts = DOUBT / model.types + (1 - DOUBT) * jax.nn.one_hot(labels, model.types, axis=1)
-    return fit_and_update(model, beliefs, problem, starts)
+    return fit_signal(model, beliefs, problem, starts), problem.informed
 
 
 def _first_labels(
-    key: PRNGKeyArray, model: BlockModel, problem: PairData, seen: Outcomes
+    key: PRNGKeyArray, model: BlockModel, problem: PairData, seen: _Outcomes
 ) -> Int[Array, "agents starts"]:
     """The starts that `make_starts` gives on the host."""
     agents = len(problem.informed)
@@ -76,7 +71,7 @@ def _central_sums(powers: Float[Array, "powers agents"]) -> tuple[Array, Array, 
     )
 
 
-def _smooth(model: BlockModel, seen: Outcomes, noise: Array) -> Array:
+def _smooth(model: BlockModel, seen: _Outcomes, noise: Array) -> Array:
     """Multiply the leaning starts' noise by the 1st, 2nd, ... power of the centred outcomes."""
     outcomes, counts = seen.statistics[0], closed_form(model).exposure(list(seen.statistics))
     centred = outcomes - counts * outcomes.sum() / counts.sum()

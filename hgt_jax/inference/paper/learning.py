@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hgt_jax.devices import Runner
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.choosing.families import first_family
 from hgt_jax.inference.draws import Draw, draw_types
@@ -20,6 +19,7 @@ from hgt_jax.model import BlockModel, Data, History, Units, as_family, padded_si
 from hgt_jax.model.checks import check_outcomes
 from hgt_jax.model.padding import pad
 from hgt_jax.model.prior import SHARE_CONCENTRATION, log_hints, within_range
+from hgt_jax.runtime.devices import Runner
 
 # Counts vary about as much as their mean. Whole numbers that vary this many times more, even
 # within their pair of types, are amounts of something.

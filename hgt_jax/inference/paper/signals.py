@@ -17,6 +17,7 @@ from hgt_jax.model.prior import log_hints
 # plain wrong, and a product never recovers from a zero.
 TYPE_FLOOR = 0.005
 STARTS, _MAX_STEPS = 8, 100  # of EM, for each batch
+_STEPS_FOR_THETA, _THETA_TOLERANCE = 8, 1e-3
 _ALL_ORDERS_UP_TO = 5  # types
 _UNSEEN = 1e-3  # outcomes' worth of precision, below which a cell counts as never seen
 _CLEAR_DIFFERENCE = 2  # standard errors
@@ -74,11 +75,26 @@ def fit_and_update(
     model: BlockModel, beliefs: SignalBeliefs, problem: PairData, starts: Array
 ) -> SignalBeliefs:
     """Fit one batch alone, and fold the fit into the beliefs."""
-    # Stop once a step would move less than one agent's worth of probability. In a small batch,
-    # further steps only fit noise, and make the signal surer than it should be.
+    return multiply(beliefs, fit_signal(model, beliefs, problem, starts), problem.informed)
+
+
+def fit_signal(
+    model: BlockModel, beliefs: SignalBeliefs, problem: PairData, starts: Array
+) -> Estimate:
+    """The estimator of one batch, with its types named as the beliefs name them.
+
+    The types' signal is the batch's own, and EM stops for it once a step would move less than one
+    agent's worth of probability. Further steps only fit noise, and make it surer than it should
+    be. But such vague types blur theta, in the same way in every batch. So for theta EM goes on a
+    little, with the beliefs as the types' prior.
+    """
     tolerance = 1 / jnp.maximum(problem.informed.sum(), 1)
-    signal = estimate(EMSpec(model, _MAX_STEPS, until_flat=False), problem, starts, tolerance)
-    return update(beliefs, signal, problem.informed)
+    alone = estimate(EMSpec(model, _MAX_STEPS, until_flat=False), problem, starts, tolerance)
+    signal = renamed(beliefs, alone, problem.informed)
+    start = jnp.exp(multiply(beliefs, signal, problem.informed).log_types)[..., None]
+    with_prior = problem._replace(hints=beliefs.log_types)
+    sharper = estimate(EMSpec(model, _STEPS_FOR_THETA), with_prior, start, _THETA_TOLERANCE)
+    return signal._replace(theta=sharper.theta, precision=sharper.precision)
 
 
 def best_renaming(agreement: Float[Array, "types types"]) -> Int[Array, " types"]:
@@ -93,23 +109,32 @@ def best_renaming(agreement: Float[Array, "types types"]) -> Int[Array, " types"
     return columns[jnp.argsort(rows)]
 
 
-def update(
+def renamed(beliefs: SignalBeliefs, signal: Estimate, informed: Bool[Array, " agents"]) -> Estimate:
+    order = _order(beliefs, signal, informed)
+    return signal._replace(
+        theta=signal.theta[order][:, order],
+        precision=signal.precision[order][:, order],
+        shares=signal.shares[order],
+        type_probabilities=signal.type_probabilities[:, order],
+    )
+
+
+def multiply(
     beliefs: SignalBeliefs, signal: Estimate, informed: Bool[Array, " agents"]
 ) -> SignalBeliefs:
-    """Name the signal's types as the beliefs do, then multiply the two.
+    """Bayes' rule, for a signal whose types have the beliefs' names.
 
     precision' = precision + 1/se²,   mean' = (precision · mean + estimate/se²) / precision',
     ω'(a) ∝ ω(a) q(a).
     """
-    order = align(beliefs, signal, informed)
-    theta, weight = signal.theta[order][:, order], signal.precision[order][:, order]
+    theta, weight = signal.theta, signal.precision
     precision = beliefs.precision + weight
     mean = beliefs.mean + weight * (theta - beliefs.mean) / jnp.where(precision > 0, precision, 1)
-    evidence = informed[:, None] * jnp.log(signal.type_probabilities[:, order] + TYPE_FLOOR)
+    evidence = informed[:, None] * jnp.log(signal.type_probabilities + TYPE_FLOOR)
     return SignalBeliefs(mean, precision, jax.nn.log_softmax(beliefs.log_types + evidence))
 
 
-def align(
+def _order(
     beliefs: SignalBeliefs, signal: Estimate, informed: Bool[Array, " agents"]
 ) -> Int[Array, " types"]:
     """For each believed type, the type of the signal that is the same one."""
@@ -121,6 +146,7 @@ def align(
     overlap = jnp.round(overlap, 4)
     if types > _ALL_ORDERS_UP_TO:
         gaps = jnp.diagonal(beliefs.mean)[:, None] - jnp.diagonal(signal.theta)[canonical]
+        gaps /= jnp.maximum(jnp.abs(gaps).max(), 1e-30)
         cost = 1e-2 * (jnp.diagonal(beliefs.precision) > 0)[:, None] * gaps**2 - overlap
         return canonical[best_renaming(-cost)]
 

@@ -1,10 +1,14 @@
-"""Draw each agent's unknowns in turn: its type, its strength, and its levels and traits.
+"""Draw each agent's unknowns in turn.
+
+Its type, and any unknown that a term bends, are chosen among candidates. Those in which the
+predictor is linear, such as levels and traits, are drawn together.
 
 An agent's level has adapted to its type, and would hold that type in place. So each other type
 is tried with the levels and traits shifted to make up for it as best they can. The shifts are
 translations, so this is a Gibbs step; for a Gaussian it integrates levels and traits out.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -13,16 +17,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from hgt_jax.inference.sampler.blocks import Chance, move, small_block
+from hgt_jax.inference.sampler.blocks import Block, Chance, move, small_block
 from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood
 from hgt_jax.model import NOBODY, History, padded_size
 from hgt_jax.model.teams import PerRow, Rows, Teams
+from hgt_jax.model.terms import Term
 from hgt_jax.model.terms.base import Values
 
-# A strength is drawn from evenly spaced values round its own. The spacing is drawn between these
-# bounds, so that some suit a strength that is well known and some one that is not.
-_STRENGTHS_TRIED, _FINEST_SPACING, _WIDEST_SPACING = 6, 0.05, 0.8
+# A number is drawn from evenly spaced values round its own. The spacing is drawn between these
+# bounds, so that some suit a number that is well known and some one that is not.
+_CANDIDATES, _FINEST_SPACING, _WIDEST_SPACING = 6, 0.05, 0.8
 _LEAST_WIDTH, _DOUBLING_UP_TO = 16, 64  # rows of one agent
 
 
@@ -58,17 +63,17 @@ class RowsByAgent(NamedTuple):
 class _Agents(NamedTuple):
     """What a sweep changes."""
 
-    discrete: dict[str, Array]  # types and strengths, which are chosen among candidates
-    linear: Float[Array, "agents unknowns"]  # levels and traits, side by side
+    chosen: dict[str, Array]  # the types, and the unknowns that terms bend
+    linear: Float[Array, "agents unknowns"]  # side by side
     predictor: PerRow
 
 
-class _Luck(NamedTuple):
-    """The randomness of each agent's turn."""
+class _Randomness(NamedTuple):
+    """Of each agent's turn."""
 
     type_odds: Float[Array, "... types"]  # the log prior, with Gumbel noise
-    strength_steps: Float[Array, "... tried"]  # one of them is 0
-    strength_noise: Float[Array, "... tried"]
+    steps: dict[str, Float[Array, "... numbers candidates"]]  # one of each number's is 0
+    noise: dict[str, Float[Array, "... numbers candidates"]]
     chance: Chance
 
 
@@ -83,53 +88,63 @@ def redraw_agents(
 ) -> tuple[Values, Int[Array, " agents"], PerRow]:
     """New values, types and predictor. `own_rows` is what `by_agent.gather` gives."""
     model, values, teams, _ = likelihood
-    layout = _Layout.of(likelihood)
-    discrete = {"types": types} | ({"strength": values["strength"]} if "strength" in values else {})
-    linear = layout.pack(values, len(types))
-    luck = _draw_luck(dice, linear.shape[1], type_log_prior, by_agent.rows.shape[1])
+    packing = _Packing.of(likelihood)
+    bent = {n: values[n] for n in model.unknowns(teams.data) if n not in packing.shapes}
+    linear = packing.pack(values, len(types))
+    randomness = _draw(dice, bent, linear.shape[1], type_log_prior, by_agent.rows.shape[1])
     precision = jnp.where(by_agent.rows >= 0, likelihood.precision[by_agent.rows], 0)
 
     def take_turn(agent: Array, state: _Agents) -> _Agents:
-        index, rows, own_luck, own_precision = jax.tree.map(
+        index, rows, own_randomness, own_precision = jax.tree.map(
             lambda array: jax.lax.dynamic_index_in_dim(array, agent, keepdims=False),
-            (by_agent.rows, own_rows, luck, precision),
+            (by_agent.rows, own_rows, randomness, precision),
         )
-        seats = {name: by_name[rows.members] for name, by_name in state.discrete.items()}
+        seats = {name: by_name[rows.members] for name, by_name in state.chosen.items()}
         own = Likelihood(model, values, teams._replace(rows=rows, seats=seats), own_precision)
         chosen, linear, predictor = _turn(
-            own_luck,
+            own_randomness,
             own,
-            layout,
+            packing,
             rows.members == agent,
             state.linear[rows.members],
             _Agents(
-                {name: by_name[agent] for name, by_name in state.discrete.items()},
+                {name: by_name[agent] for name, by_name in state.chosen.items()},
                 state.linear[agent],
                 state.predictor[index],
             ),
         )
         return _Agents(
-            {name: by_name.at[agent].set(chosen[name]) for name, by_name in state.discrete.items()},
+            {name: by_name.at[agent].set(chosen[name]) for name, by_name in state.chosen.items()},
             state.linear.at[agent].set(linear),
             state.predictor.at[index].set(predictor, mode="drop", wrap_negative_indices=False),
         )
 
-    start = _Agents(discrete, linear, predictor)
-    discrete, linear, predictor = jax.lax.fori_loop(0, by_agent.agents, take_turn, start)
-    types = discrete.pop("types")
-    return {**values, **discrete, **layout.unpack(linear)}, types, predictor
+    start = _Agents({"types": types} | bent, linear, predictor)
+    chosen, linear, predictor = jax.lax.fori_loop(0, by_agent.agents, take_turn, start)
+    types = chosen.pop("types")
+    return {**values, **chosen, **packing.unpack(linear)}, types, predictor
 
 
-class _Layout(NamedTuple):
+class _Packing(NamedTuple):
     """Where each site lies among an agent's linear unknowns."""
 
     shapes: dict[str, tuple[int, ...]]
+    terms: list[Term]  # that read any of them
 
     @classmethod
-    def of(cls, likelihood: Likelihood) -> "_Layout":
+    def of(cls, likelihood: Likelihood) -> "_Packing":
         terms = likelihood.model.all_terms(likelihood.teams.data)
-        names = [*(term.name for term in terms if term.per_agent), "traits"]
-        return cls({n: likelihood.values[n].shape[1:] for n in names if n in likelihood.values})
+        names = [term.name for term in terms if term.per_agent]
+        names += [name for term in terms for name in term.linear_in]
+        # A user's term promises nothing of the unknowns that it borrows.
+        borrowed = {name for term in terms if not term.switch for name in term.reads}
+        shapes = {n: likelihood.values[n].shape[1:] for n in names if n not in borrowed}
+        return cls(shapes, [t for t in terms if t.per_agent or shapes.keys() & set(t.inputs)])
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether their design stays the same, whichever candidates an agent takes."""
+        return all(set(term.inputs) <= self.shapes.keys() for term in self.terms)
 
     def pack(self, values: Values, agents: int) -> Array:
         columns = [values[name].reshape(agents, -1) for name in self.shapes]
@@ -145,60 +160,84 @@ class _Layout(NamedTuple):
         }
 
 
-def _draw_luck(dice: Dice, unknowns: int, type_log_prior: Array, width: int) -> _Luck:
+def _draw(dice: Dice, bent: Values, linear: int, type_log_prior: Array, width: int) -> _Randomness:
     agents, types = type_log_prior.shape
-    uniform = dice.uniform(agents, 2)
-    spacing = _FINEST_SPACING * (_WIDEST_SPACING / _FINEST_SPACING) ** uniform[:, :1]
-    steps = spacing * (np.arange(_STRENGTHS_TRIED) - jnp.floor(_STRENGTHS_TRIED * uniform[:, 1:2]))
-    chance = Chance.draw(dice, unknowns, width, agents)
-    return _Luck(
-        type_log_prior + dice.gumbel(agents, types),
-        steps,
-        dice.gumbel(*steps.shape),
-        chance,
-    )
+
+    def steps_of(values: Array) -> Array:
+        size, place = dice.uniform(2, agents, values[0].size, 1)
+        spacing = _FINEST_SPACING * (_WIDEST_SPACING / _FINEST_SPACING) ** size
+        return spacing * (np.arange(_CANDIDATES) - jnp.floor(_CANDIDATES * place))
+
+    steps = {name: steps_of(values) for name, values in bent.items()}
+    chance = Chance.draw(dice, linear, width, agents)
+    type_odds = type_log_prior + dice.gumbel(agents, types)
+    return _Randomness(type_odds, steps, {n: dice.gumbel(*steps[n].shape) for n in steps}, chance)
 
 
 def _turn(
-    luck: _Luck, own: Likelihood, layout: _Layout, is_own: Array, seated: Array, agent: _Agents
+    drawn: _Randomness,
+    own: Likelihood,
+    packing: _Packing,
+    is_own: Array,
+    seated: Array,
+    agent: _Agents,
 ) -> _Agents:
     """One agent's turn, on its own rows. `seated` holds the linear unknowns of their members."""
     model, values, teams, precision = own
-    discrete, linear, predictor = dict(agent.discrete), agent.linear, agent.predictor
-    block = small_block(_own_design(own, layout, is_own, seated), precision, jnp.ones_like(linear))
+    teams = teams.seated(**packing.unpack(seated))
 
-    offers = {"types": (jnp.arange(model.types, dtype=discrete["types"].dtype), luck.type_odds)}
-    if "strength" in discrete:
-        strengths = discrete["strength"] + luck.strength_steps
-        offers["strength"] = strengths, luck.strength_noise - strengths**2 / 2
-    for name, (candidates, odds) in offers.items():
+    def seat(chosen: Values) -> Teams:
+        def in_own_seats(name: str) -> Array:
+            places = is_own.reshape(*is_own.shape, *[1] * chosen[name].ndim)
+            return jnp.where(places, chosen[name], teams.seats[name])
 
-        def seat(candidate: Array, name: str = name, teams: Teams = teams) -> Teams:
-            return teams.seated(**{name: jnp.where(is_own, candidate, teams.seats[name])})
+        return teams.seated(**{name: in_own_seats(name) for name in chosen})
 
-        added = jax.vmap(lambda c, name=name: model.predictor(values, seat(c), name))(candidates)
-        changes = added - added[jnp.argmin(jnp.abs(candidates - discrete[name]))]
-        shifts = -block.solve(jnp.zeros_like(linear), changes * precision)
-        predictors, linears = predictor + changes + block.apply(shifts), linear + shifts
-        fits = jax.vmap(lambda c, at: own._replace(teams=seat(c)).log_density(at).sum())
+    def block_at(chosen: Values) -> Block:
+        design = _own_design(own._replace(teams=seat(chosen)), packing, is_own, seated)
+        return small_block(design, precision, jnp.ones_like(agent.linear))
+
+    steady = block_at(agent.chosen) if packing.is_steady else None
+
+    def choose(now: _Agents, name: str, candidates: Array, present: Array, odds: Array) -> _Agents:
+        def trying(candidate: Array) -> Teams:
+            return seat(now.chosen | {name: candidate})
+
+        added = jax.vmap(lambda each: model.predictor(values, trying(each), name))(candidates)
+        changes, shifts = added - added[present], jnp.zeros((len(added), len(now.linear)))
+        if steady is not None:
+            shifts = -steady.solve(jnp.zeros_like(now.linear), changes * precision)
+            changes += steady.apply(shifts)
+        predictors, linears = now.predictor + changes, now.linear + shifts
+        fits = jax.vmap(lambda each, at: own._replace(teams=trying(each)).log_density(at).sum())
         odds += fits(candidates, predictors) - jnp.sum(linears**2, 1) / 2
         best = jnp.argmax(jnp.nan_to_num(odds, nan=-jnp.inf))
-        discrete[name], linear, predictor = candidates[best], linears[best], predictors[best]
-        teams = seat(discrete[name])
+        return _Agents(now.chosen | {name: candidates[best]}, linears[best], predictors[best])
 
-    if linear.size:
-        linear, predictor = move(luck.chance, block, own._replace(teams=teams), linear, predictor)
-    return _Agents(discrete, linear, predictor)
+    def choose_number(name: str, number: Array, now: _Agents) -> _Agents:
+        steps, value = drawn.steps[name][number], now.chosen[name]
+        flat = value.ravel() + steps[:, None] * (jnp.arange(value.size) == number)
+        odds = drawn.noise[name][number] - jnp.sum(flat**2, axis=1) / 2
+        return choose(now, name, flat.reshape(-1, *value.shape), jnp.abs(steps).argmin(), odds)
+
+    own_type = agent.chosen["types"]
+    every_type = jnp.arange(model.types, dtype=own_type.dtype)
+    now = choose(agent, "types", every_type, own_type, drawn.type_odds)
+    for name, steps in drawn.steps.items():
+        now = jax.lax.fori_loop(0, len(steps), functools.partial(choose_number, name), now)
+    if not now.linear.size:
+        return now
+    block, likelihood = steady or block_at(now.chosen), own._replace(teams=seat(now.chosen))
+    return _Agents(now.chosen, *move(drawn.chance, block, likelihood, now.linear, now.predictor))
 
 
-def _own_design(own: Likelihood, layout: _Layout, is_own: Array, seated: Array) -> Array:
+def _own_design(own: Likelihood, packing: _Packing, is_own: Array, seated: Array) -> Array:
     """Rows × unknowns: what each of the agent's linear unknowns adds to each of its rows."""
-    model, values, teams, _ = own
-    terms = [t for t in model.all_terms(teams.data) if t.per_agent or "traits" in t.reads]
+    _, values, teams, _ = own
 
     def total(seated: Array) -> Array:
-        given = teams.seated(**layout.unpack(seated))
-        addends = [t.scale(values, teams.prior) * t.unscaled(values, given).sum() for t in terms]
-        return sum(addends, jnp.zeros(()))
+        given = teams.seated(**packing.unpack(seated))
+        addends = (t.scale(values, teams.prior) * t.unscaled(values, given) for t in packing.terms)
+        return sum((addend.sum() for addend in addends), jnp.zeros(()))
 
     return jnp.sum(jax.grad(total)(seated) * is_own[..., None], axis=1)

@@ -68,7 +68,7 @@ def run_chains(
     thinning: int | Int[Array, ""],
     wanted: Int[Array, ""] | None = None,
 ) -> Chains:
-    """Run `step(key, states, sweeps of warm-up left)`, which advances all chains.
+    """Run `step(key, states, share of the warm-up that is done)`, which advances all chains.
 
     There is room for `draws` draws. If fewer are `wanted`, the rest stay 0.
 
@@ -83,7 +83,7 @@ def run_chains(
 
     def sweep(index: Array, carry: tuple[Any, Array, Array, Chains]) -> Any:
         states, level, variance, kept = carry
-        states, seen = step(jax.random.fold_in(key, index), states, warmup - index)
+        states, seen = step(jax.random.fold_in(key, index), states, index / warmup)
         rate = jnp.maximum(1 / (index + 1), 10 / (warmup + 10))
         variance += rate * ((index > 0) * (_marks(seen) - level) ** 2 - variance)
         level += rate * (_marks(seen) - level)
@@ -99,7 +99,7 @@ def run_chains(
         place = jnp.maximum(index - warmup, 0) // thinning
         return states, level, variance, jax.tree.map(lambda a, b: a.at[place].set(b), kept, seen)
 
-    shapes = jax.eval_shape(step, key, states, warmup)[1]
+    shapes = jax.eval_shape(step, key, states, warmup / warmup)[1]
     kept = jax.tree.map(lambda array: jnp.zeros((draws, *array.shape), array.dtype), shapes)
     zeros = jnp.zeros(jax.eval_shape(_marks, shapes).shape)
     sweeps = warmup + (draws if wanted is None else wanted) * thinning

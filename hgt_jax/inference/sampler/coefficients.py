@@ -41,9 +41,9 @@ class Joint(NamedTuple):
 
     @classmethod
     def of(cls, terms: list[Term], teams: Teams, steady_precision: PerRow | None) -> "Joint":
-        terms = sorted(terms, key=lambda term: bool(term.reads))
+        terms = sorted(terms, key=lambda term: bool(term.inputs))
         sizes = tuple(math.prod(term.full_shape(teams)) for term in terms)
-        designs = [design(term, teams) for term in terms if not term.reads]
+        designs = [design(term, teams) for term in terms if not term.inputs]
         fixed = _stack(designs, teams)
         if len(teams.rows.members) < sum(sizes):
             return cls(tuple(terms), sizes, fixed, [gram(each.T, each.T) for each in designs], None)
@@ -75,7 +75,7 @@ def redraw_coefficients(
 ) -> tuple[Values, PerRow, dict[str, Bool[Array, "..."]]]:
     """New values, the predictor there, and for each term the coefficients that some row uses."""
     values, teams, terms = likelihood.values, likelihood.teams, joint.terms
-    varying = _stack([design(term, teams) for term in terms if term.reads], teams)
+    varying = _stack([design(term, teams) for term in terms if term.inputs], teams)
     scales = jnp.stack([term.scale(values, teams.prior) for term in terms])
     position = jnp.concatenate([values[term.name].ravel() for term in terms])
 

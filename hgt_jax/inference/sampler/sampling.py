@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from hgt_jax.devices import Runner, in_turn, key_from, lapack_on_one_thread
+from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pairs.gibbs import GibbsSpec, Partners, gibbs
@@ -18,6 +18,7 @@ from hgt_jax.inference.sampler.chains import Chains, count_prior
 from hgt_jax.inference.sampler.sweeps import SweepSpec, sample_terms
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.prior import within_range
+from hgt_jax.runtime.devices import Runner, in_turn, key_from, lapack_on_one_thread
 
 # Unless the user gives a range. Traits take over what further types would explain.
 _MOST_TYPES, _MOST_TYPES_BESIDE_TRAITS = 8, 6
@@ -28,7 +29,6 @@ _CARRIED_CHAINS = 12  # go on from the last batch; the others may yet find a bet
 _GIBBS_WARMUP, _CARRIED_WARMUP = 200, 100  # sweeps, at an effort of 1
 # With terms, chains run in groups, one to a core. The number is fixed, so that the draws are too.
 _GROUPS, _CHAINS_PER_GROUP = 2, 2
-_JOINT_ROWS, _JOINT_AGENTS = 1024, 128  # up to which the agents' levels join the shared block
 
 
 class _Length(NamedTuple):
@@ -73,9 +73,11 @@ def sample(jobs: Sequence[Job], run: Runner = in_turn) -> list[Posterior]:
 
 def sampled_type_range(job: Job) -> tuple[int, int]:
     """The least and the most types that the sampler considers."""
-    wanted = job.assumptions
-    beside_traits = wanted.traits and wanted.sides is None
-    return wanted.type_range(_MOST_TYPES_BESIDE_TRAITS if beside_traits else _MOST_TYPES)
+    return job.assumptions.type_range(most_sampled_types(job.assumptions))
+
+
+def most_sampled_types(wanted: Assumptions) -> int:
+    return _MOST_TYPES_BESIDE_TRAITS if wanted.traits and wanted.sides is None else _MOST_TYPES
 
 
 def sample_types(jobs: Sequence[Job], truth: dict[str, np.ndarray], run: Runner) -> list[Posterior]:
@@ -155,11 +157,9 @@ def _calls(
     job: Job, model: BlockModel, data: Data, prior: Prior, sizes: np.ndarray
 ) -> list[tuple[SweepSpec, Any]]:
     """One call of the general sampler for each group of chains."""
-    rows, agents = len(data.members), len(data.informed)
-    joins_agents = rows <= _JOINT_ROWS and (agents <= _JOINT_AGENTS or job.anchors is not None)
-    spec, length = SweepSpec(model, _MOST_DRAWS, joins_agents), _length(job, data)
+    spec, length = SweepSpec(model, _MOST_DRAWS), _length(job, data)
     counts = np.int32(length.warmup), np.int32(length.thinning), np.int32(length.draws)
-    shared = data, RowsByAgent.of(job.history, agents), prior, sizes
+    shared = data, RowsByAgent.of(job.history, len(data.informed)), prior, sizes
     starts = [
         _first_types(job, prior, np.full(_CHAINS_PER_GROUP, model.types)) for _ in range(_GROUPS)
     ]

@@ -1,6 +1,7 @@
 """The sampler for any family and any terms: one sweep draws every unknown once."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -33,6 +34,7 @@ _EARLY, _LATE = (0.0, 0.25), (0.25, 0.5)
 _STOCK_PER_AGENT = 56  # random numbers, beside those for its rows
 _OPEN_SCALE = 0.5  # of the typical one
 _CURVATURE_MEMORY = 10  # sweeps over which the second half of the warm-up averages it
+_JOINT_ROWS, _JOINT_AGENTS = 1024, 128  # up to which the agents' levels join the shared block
 
 
 class SweepSpec(NamedTuple):
@@ -40,7 +42,6 @@ class SweepSpec(NamedTuple):
 
     model: BlockModel
     draws: int  # the most per chain; how many are wanted needs no new compilation
-    joins_agents: bool  # whether the agents' levels are also drawn with the shared coefficients
 
 
 class _State(NamedTuple):
@@ -63,10 +64,42 @@ def sample_terms(
     wanted: Int[Array, ""],
 ) -> Chains:
     """Run a chain from each assignment of types."""
-    model, unseated = spec.model, spec.model.teams(data, prior)
-    terms = model.all_terms(data)
+    step = make_step(spec.model, data, by_agent, prior, count_prior)
+    states = first_states(spec.model, data, prior, first_types)
+    return run_chains(key, step, states, warmup, spec.draws, thinning, wanted)
+
+
+def first_states(
+    model: BlockModel, data: Data, prior: Prior, first_types: Int[Array, "chains agents"]
+) -> _State:
+    central, nothing = (
+        _central_values(model, model.teams(data, prior)),
+        jnp.zeros(len(data.members)),
+    )
+    return jax.vmap(lambda types: _State(central, types, prior.active, nothing))(first_types)
+
+
+def as_draw(model: BlockModel, state: _State, data: Data, prior: Prior) -> Draw:
+    """One chain's state, by the model's sites."""
+    sites = dict(state.values)
+    for term in model.all_terms(data):
+        sites |= term.as_sites(sites.pop(term.name), prior)
+    return Draw(sites, state.types, state.active)
+
+
+def make_step(
+    model: BlockModel,
+    data: Data,
+    by_agent: RowsByAgent,
+    prior: Prior,
+    count_prior: Float[Array, " types"],
+) -> Callable[[PRNGKeyArray, _State, Array], tuple[_State, Chains]]:
+    """One sweep of every chain, given a key, their states and the share of the warm-up done."""
+    unseated, terms = model.teams(data, prior), model.all_terms(data)
+    few_agents = len(data.informed) <= _JOINT_AGENTS or prior.anchors is not None
+    joins_agents = few_agents and len(data.members) <= _JOINT_ROWS
     steady = steady_precision(model, unseated.rows)
-    joint = Joint.of([t for t in terms if spec.joins_agents or not t.per_agent], unseated, steady)
+    joint = Joint.of([t for t in terms if joins_agents or not t.per_agent], unseated, steady)
     spectra = [
         Spectrum.of(t, unseated, steady) for t in terms if t.mimics_noise and steady is not None
     ]
@@ -118,21 +151,15 @@ def sample_terms(
             current, teams = prior._replace(active=active), model.seat(values, types, unseated)
         values, active, sizes = redraw_type_prior(dice, values, types, data, current, count_prior)
 
-        sites = dict(values)
-        for term in terms:
-            sites |= term.as_sites(sites.pop(term.name), prior)
+        state = _State(values, types, active, precision)
         fit = log_likelihood(model, values, teams, predictor).sum()
-        seen = Chains(Draw(sites, types, active), fit, sizes)
-        return _State(values, types, active, precision), seen
+        return state, Chains(as_draw(model, state, data, prior), fit, sizes)
 
-    def step(key: PRNGKeyArray, states: _State, warmup_left: Array) -> tuple[_State, Chains]:
-        keys = jax.random.split(key, len(first_types))
-        return jax.vmap(sweep, (0, 0, None))(keys, states, 1 - warmup_left / warmup)
+    def step(key: PRNGKeyArray, states: _State, progress: Array) -> tuple[_State, Chains]:
+        keys = jax.random.split(key, len(states.types))
+        return jax.vmap(sweep, (0, 0, None))(keys, states, progress)
 
-    central = _central_values(model, unseated)
-    nothing = jnp.zeros(len(data.members))
-    states = jax.vmap(lambda types: _State(central, types, prior.active, nothing))
-    return run_chains(key, step, states(first_types), warmup, spec.draws, thinning, wanted)
+    return step
 
 
 def _central_values(model: BlockModel, teams: Teams) -> Values:
@@ -152,7 +179,7 @@ def _central_values(model: BlockModel, teams: Teams) -> Values:
 def _hold_open(terms: tuple[Term, ...], values: Values, progress: Array) -> Values:
     values = dict(values)
     for term in terms:
-        if not (term.reads or term.joins_late) or term.typical_scale is None:
+        if not (term.inputs or term.joins_late) or term.typical_scale is None:
             continue
         opens, closes = _LATE if term.joins_late else _EARLY
         coefficients, scale = values[term.name], values[term.scale_site]

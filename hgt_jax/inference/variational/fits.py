@@ -9,7 +9,6 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 from scipy.special import gammaln, softmax
 
-from hgt_jax.devices import key_from, run_once
 from hgt_jax.inference.draws import Draw, draw_types
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.pairs.ascent import climb
@@ -24,10 +23,12 @@ from hgt_jax.inference.variational.starts import MANY_SEATS, Mates
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION
 from hgt_jax.model.terms import Traits
+from hgt_jax.runtime.devices import key_from, run_once
 
 _MOST_TYPES = 12  # unless the user gives a range
 _PATIENCE = 2  # numbers of types tried beyond the best
 _DRAWN_NUMBERS, _LEAST_DRAWS, _MOST_DRAWS = 3e6, 32, 400  # draws × agents, and its bounds
+_DECISIVE_GAIN = 50  # nats; terms that a test has found gain more than a type that gains less
 _TYPES_PER_PROGRAM = 4  # room for a few more types than needed lets several share one compilation
 
 
@@ -50,7 +51,9 @@ def approximate(job: Job) -> Posterior:
         mates = Mates.of(job)
         start_with = functools.cache(_closed_form_fitter(*mates))
         fit_with = _gradient_fitter(job, data, mates, start_with)
-        if job.history.members.size <= MANY_SEATS:
+        if (settled := _at_plain_types(job, fit_with)) is not None:
+            best, log_evidence = settled
+        elif job.history.members.size <= MANY_SEATS:
             best, log_evidence = _search(job, fit_with)
         else:
             # So many rows would make a gradient fit of each number of types too slow.
@@ -69,6 +72,28 @@ def approximate(job: Job) -> Posterior:
         elbo_trace=best.trace - np.sum(data.weight) * np.log(job.units.spread),
         optimum_reached=best.converged,
     )
+
+
+def _at_plain_types(
+    job: Job, fit_with: Callable[..., _Fit]
+) -> tuple[_Fit, dict[int, float]] | None:
+    """One fit from the types that plain blocks found, and their evidence, if that is enough.
+
+    It is if all further terms together gain less than the last of those types did: they can then
+    stand in for none.
+    """
+    plain = job.plain
+    if plain is None or plain.elbo_trace is None or plain.model.family is not job.family:
+        return None
+    if job.assumptions.half_life != np.inf or job.assumptions.names_types:
+        return None
+    log_evidence = {k: np.log(max(p, np.finfo(float).tiny)) for k, p in plain.evidence.items()}
+    fewer = log_evidence.get(plain.types - job.assumptions.n_sides)
+    if fewer is None or (last_gain := log_evidence[plain.types] - fewer) < _DECISIVE_GAIN:
+        return None
+    fit = fit_with(plain.types, plain.type_probabilities)
+    gain = fit.elbo - len(job.history) * np.log(job.units.spread) - plain.elbo_trace[-1]
+    return (fit, log_evidence) if gain < last_gain else None
 
 
 def _search(job: Job, fit_with: Callable[[int], _Fit]) -> tuple[_Fit, dict[int, float]]:
@@ -137,19 +162,20 @@ def _draw_cells(
 
 def _gradient_fitter(
     job: Job, data: Data, mates: Mates, start_with: Callable[[int], _Fit]
-) -> Callable[[int], _Fit]:
+) -> Callable[..., _Fit]:
     from hgt_jax.inference.variational import gradient  # optax is slow to import
 
     key = key_from(job.rng)  # one for all sizes, so that their ELBOs share their noise
     _, most = job.assumptions.type_range(_MOST_TYPES)
     order, is_large = job.rng.permutation(len(data.members)), job.history.members.size > MANY_SEATS
 
-    def fit(size: int) -> _Fit:
+    def fit(size: int, start: np.ndarray | None = None) -> _Fit:
+        start = start_with(size).probabilities if start is None else start
         model = job.model(size if is_large else min(most, size + -size % _TYPES_PER_PROGRAM))
         active: Any = np.arange(model.types) < size
         prior = job.prior(model, data)._replace(active=active)
         logits = np.full(np.shape(prior.hints), IMPOSSIBLE)
-        logits[:, :size] = np.log(start_with(size).probabilities + 1e-3)
+        logits[:, :size] = np.log(start + 1e-3)
         first: dict[str, np.ndarray] = {}
         for term in model.terms:
             if isinstance(term, Traits):

@@ -12,6 +12,7 @@ from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.prediction import seated
 from hgt_jax.model import BlockModel, Data, PairELBO, Prior
 from hgt_jax.model.elbo import type_evidence
+from hgt_jax.model.parameters import free_value, unconstrained
 from hgt_jax.model.prior import IMPOSSIBLE
 from hgt_jax.model.teams import Teams, with_resemblance
 
@@ -31,7 +32,7 @@ Parameters = dict[str, Array]
 
 
 class GradientFit(NamedTuple):
-    parameters: Parameters  # of `BlockModel.guide`
+    parameters: Parameters  # of `BlockModel.guide`, unconstrained
     elbo: Float[Array, ""]
     trace: Float[Array, " rounds"]  # noisy estimates of the ELBO
     converged: Bool[Array, ""]
@@ -40,7 +41,7 @@ class GradientFit(NamedTuple):
 def _guide_trace(
     model: BlockModel, key: PRNGKeyArray, parameters: Parameters, data: Data, prior: Prior
 ) -> dict[str, Any]:
-    guide = handlers.seed(handlers.substitute(model.guide, parameters), key)
+    guide = handlers.seed(unconstrained(model.guide, parameters), key)
     return handlers.trace(guide).get_trace(data, prior)
 
 
@@ -85,7 +86,7 @@ def gradient_em(
         held, rows = step < _LATE_TERMS_JOIN * _GRADIENT_STEPS, minibatch(step)
         parameters = _hold_back(model, normals, held) | {"type_logits": logits}
         trace = _guide_trace(model, key, parameters, rows, prior)
-        return -elbo.bound(trace, model, rows, prior), _as_draw(trace, prior)
+        return -elbo.bound(trace, {}, model, rows, prior), _as_draw(trace, prior)
 
     def round_(carry: Any, index: Array) -> tuple[Any, Array]:
         normals, memory, logits = carry
@@ -114,7 +115,7 @@ def gradient_em(
     carry = (normals, optimizer.init(normals), type_logits)
     (normals, _, logits), trace = jax.lax.scan(round_, carry, jnp.arange(_ROUNDS))
     parameters = normals | {"type_logits": jax.nn.log_softmax(logits)}
-    bound = -elbo.loss(end_key, parameters, model, model.guide, data, prior)
+    bound = -elbo.loss(end_key, {}, model, unconstrained(model.guide, parameters), data, prior)
     before, last = trace[-_ROUNDS // 5 :].reshape(2, -1)
     still_rising = last.mean() - before.mean() > 2 * last.std() + 1
     return GradientFit(parameters, bound, trace, jnp.isfinite(bound) & ~still_rising)
@@ -124,7 +125,7 @@ def _first_normals(
     model: BlockModel, trace: dict[str, Any], teams: Teams, first_values: Parameters
 ) -> Parameters:
     normals = {
-        name: site["value"]
+        name: free_value(site)
         for name, site in trace.items()
         if site["type"] == "param" and name != "type_logits"
     }
@@ -140,7 +141,7 @@ def _hold_back(model: BlockModel, normals: Parameters, held: Array) -> Parameter
     muted: Parameters = {}
     for term in model.terms:
         if term.joins_late:
-            for site in (term.name, *term.reads):
+            for site in (term.name, *term.inputs):
                 names = f"{site}_loc", f"{site}_log_scale"
                 muted |= {name: jax.lax.stop_gradient(normals[name]) for name in names}
             muted |= {

@@ -1,1 +1,1 @@
-"""Matching by types in JAX, for simulations that never leave the device."""
+"""Forming teams in JAX, under sizes and loads, for loops that never leave the device."""

@@ -15,6 +15,7 @@ _MOST_NODES = 64  # most programs need one; an odd count of agents takes a few m
 _PIVOTS_PER_VARIABLE = 4  # a limit that only cycling reaches
 _NEARLY_WHOLE = 0.02  # vertices are small fractions, so whatever is closer is rounding
 _SMALLEST_PIVOT = 1e-3  # likewise for the entries of the tableau
+_OWED_PER_TYPE = 2  # the bonus of a pair that is owed, which outweighs all that it displaces
 _SLACK_PER_PAIR = 2e-6  # what float32 may add to a bound, where gains run from 0 to 1
 
 
@@ -56,17 +57,23 @@ class _Search(NamedTuple):
 
 
 def best_counts(
-    theta: Float[Array, "types types"], sizes: Int[Array, " types"], limits: Limits
+    theta: Float[Array, "types types"],
+    sizes: Int[Array, " types"],
+    limits: Limits,
+    least: Int[Array, ""] | None = None,
+    ordered: bool = False,
 ) -> tuple[Int[Array, "types types"], Bool[Array, ""]]:
     """How many pairs to make of each two types, and whether that is proved to be the best.
 
     Args:
-        theta: The weight of a pair, by its types. Only the upper triangle is read.
+        theta: The weight of a pair, by its types. A pair takes the better of its two orders.
         sizes: How many agents each type has.
         limits: The rules.
+        least: The pairs that clipping asks for in each cell. As few as possible are missed.
+        ordered: Whether each order of two types is a cell of its own.
 
     Returns:
-        Symmetric counts, and the proof. Without it the counts may even break the rules.
+        Symmetric counts, and the proof. If no valid counts were found, all are 0.
 
     >>> counts, proved = best_counts(jnp.eye(2), jnp.array([3, 3]), Limits(3, 1, 1))
     >>> counts.tolist(), bool(proved)
@@ -74,21 +81,35 @@ def best_counts(
     """
     types = len(sizes)
     first, second = np.triu_indices(types)
-    loads = np.eye(types)[:, first] + np.eye(types)[:, second]
-    gains = theta[first, second] - theta[first, second].min()
+    orders = jnp.stack([theta[first, second], theta[second, first]]) - theta.min()
+    orders /= jnp.maximum(orders.max(), 1e-30)
     # Rounding down here spares most programs their branching.
     inside = sizes * jnp.minimum(sizes - 1, limits.high) // 2
     room = jnp.where(first == second, inside[first], sizes[first] * sizes[second])
+    room = jnp.minimum(room, limits.pairs)
+
+    # A cell's pairs come in lots, each worth less than the one before: first those that are owed.
+    gains, lots = [], []
+    if least is not None:
+        owed = [(orders.max(0), least), (orders.min(0), least * (first != second))]
+        for gain, count in owed[: 1 + ordered]:
+            gains.append(gain + _OWED_PER_TYPE * types)
+            lots.append(jnp.minimum(room, count))
+            room -= lots[-1]
+    gains, lots = [*gains, orders.max(0)], [*lots, room]
+
+    loads = np.eye(types)[:, first] + np.eye(types)[:, second]
     program = _Program(
-        gains / jnp.maximum(gains.max(), 1e-30),
-        np.vstack([loads, np.ones(len(first))]),
-        jnp.hstack([np.zeros(len(first)), sizes * limits.low, limits.pairs]) * 1.0,
-        jnp.hstack([jnp.minimum(room, limits.pairs), sizes * limits.high, limits.pairs]) * 1.0,
+        jnp.hstack(gains),
+        np.tile(np.vstack([loads, np.ones(len(first))]), len(lots)),
+        jnp.hstack([np.zeros(len(lots) * len(first)), sizes * limits.low, limits.pairs]) * 1.0,
+        jnp.hstack([*lots, sizes * limits.high, limits.pairs]) * 1.0,
     )
-    counts, proved = _branch_and_bound(program, _SLACK_PER_PAIR * limits.pairs)
+    slack = _SLACK_PER_PAIR * limits.pairs * jnp.maximum(program.gains.max(), 1)
+    counts, proved = _branch_and_bound(program, slack)
     cell_of = np.zeros((types, types), int)
     cell_of[first, second] = cell_of[second, first] = np.arange(len(first))
-    return counts.astype(int)[cell_of], proved
+    return counts.reshape(len(lots), -1).sum(0).astype(int)[cell_of], proved
 
 
 def _branch_and_bound(program: _Program, slack: float | Array) -> tuple[Array, Array]:

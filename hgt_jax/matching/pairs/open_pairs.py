@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from hgt_jax.caching import cached_property
 from hgt_jax.matching.keys import decode, loads
 from hgt_jax.matching.pairs.plain import after_required
 from hgt_jax.matching.rules import Rules
 from hgt_jax.matching.weights import Blocks, require_finite, weights_of_pairs
+from hgt_jax.runtime.caching import cached_property
 
 TILE = 512
 """The side of a tile, small enough to stay in cache."""

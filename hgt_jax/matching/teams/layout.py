@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hgt_jax.caching import cached_property
 from hgt_jax.matching.keys import contains, decode, distinct, keys_of
 from hgt_jax.matching.members import NOBODY, mates_of, sizes_of
 from hgt_jax.matching.rules import Rules
+from hgt_jax.runtime.caching import cached_property
 
 ANY_GROUP = -1
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hgt_jax.caching import cached_property
 from hgt_jax.matching import notes
 from hgt_jax.matching.meetings import Meetings, bars_all_repeats
 from hgt_jax.matching.members import in_order, mates_of, sizes_of, stacked
@@ -26,6 +25,7 @@ from hgt_jax.matching.teams.outlook import Outlook
 from hgt_jax.matching.teams.search import Search
 from hgt_jax.matching.teams.worth import Worth
 from hgt_jax.matching.values import Appraiser, Values
+from hgt_jax.runtime.caching import cached_property
 
 _MOST_TO_LIST = 13_000  # all fours among 25 agents
 _MOST_TO_LIST_WHEN_STUCK = 100_000

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hgt_jax.caching import cached_property
 from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.members import (
     NOBODY,
@@ -18,6 +17,7 @@ from hgt_jax.matching.teams.guides import Guide, TrueGuide, fitted, samples_to_f
 from hgt_jax.matching.teams.layout import Batch, Layout
 from hgt_jax.matching.teams.moves import FEWEST_TEAMS_TO_ROTATE
 from hgt_jax.matching.values import Appraiser
+from hgt_jax.runtime.caching import cached_property
 
 _PROBES = 64  # swaps that are tried, to learn the scale of the values
 _ROUNDING = 1e-5  # of the values' spread: single precision, with room for sums

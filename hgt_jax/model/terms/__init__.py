@@ -1,7 +1,7 @@
 """The addends of the predictor, one to a file. `base` says what a new one needs."""
 
 from hgt_jax.model.terms.agent_slopes import AgentSlopes
-from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.base import Outline, Term
 from hgt_jax.model.terms.effects import Effects
 from hgt_jax.model.terms.extremes import Extremes
 from hgt_jax.model.terms.level import Level
@@ -21,12 +21,16 @@ from hgt_jax.model.terms.traits import Traits
 from hgt_jax.model.terms.type_fit import TypeFit
 
 __all__ = [
+    "MODEL_NAMES",
+    "TAKEN_NAMES",
+    "TERM_NAMES",
     "AgentSlopes",
     "Effects",
     "Extremes",
     "Level",
     "Likeness",
     "Mix",
+    "Outline",
     "RoleEffects",
     "Shifts",
     "Sizes",
@@ -40,4 +44,35 @@ __all__ = [
     "Theta",
     "Traits",
     "TypeFit",
+    "built_in",
 ]
+
+
+def built_in(study: Outline, traits: int) -> tuple[Term, ...]:
+    """All that a study may have beside theta, whether or not they are on and apply."""
+    return (
+        Effects(),
+        RoleEffects(study.places),
+        Traits(traits, study.ordered and not study.has_sides),
+        Shifts(),
+        Extremes(),
+        Strengths(),
+        Mix(),
+        Likeness(),
+        TaskEffects(),
+        TaskFit(),
+        TaskTraits(traits),
+        Sizes(),
+        TaskLevels(),
+        AgentSlopes(study.places),
+    )
+
+
+# What a family's parameters and a user's terms must keep clear of: in any model, and beside terms.
+MODEL_NAMES = frozenset(
+    ("types", "seat_types", "hints", "shares", "type_slopes", "outcome", "agents", "pairs")
+).union(*(term.sites for term in (Theta(), Slopes(), AgentSlopes())))
+TERM_NAMES = MODEL_NAMES.union(
+    ["quirks"], *(term.sites for term in (Level(), TypeFit(), *built_in(Outline(0, 2), 1)))
+)
+TAKEN_NAMES = TERM_NAMES | {"theta", "precision", "tails", "concentration", "noise"}

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array
 
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.base import Outline, Term
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,6 +17,11 @@ class AgentSlopes(Term):
 
     name = "agent_slopes"
     description = "what the roster says of the members"
+
+    def applies(self, study: Outline) -> bool:
+        """Otherwise the model adds its own, for one role or two."""
+        has_roles = study.ordered or study.has_sides
+        return study.has_agent_covariates and has_roles and study.places > 2
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (teams.data.agent_covariates.shape[1], self.roles)

@@ -1,11 +1,11 @@
 """What a term is: an addend of the predictor that samples, adds and describes itself."""
 
 import abc
-import dataclasses
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Hashable, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array
@@ -16,60 +16,119 @@ from hgt_jax.model.teams import PerRow, Teams
 Values = Mapping[str, Array]
 
 
-@dataclasses.dataclass(frozen=True)
-class Term(abc.ABC):
-    """scale × add(coefficients), where the coefficients are standard normal.
+class Outline(NamedTuple):
+    """What kind of study it is, by which a term says whether it applies."""
 
-    `add` is linear in the coefficients, give or take a constant. So a term says nothing of how it
-    is fitted: the sampler finds its design by differentiation. The scale has a Normal prior round
-    0, whose sign means nothing, so that the data can shrink the term away and bring it back.
+    agents: int
+    places: int  # in the largest team
+    tasks: int = 1
+    only_pairs: bool = True
+    ordered: bool = False  # each place is a role that anyone may take
+    has_sides: bool = False
+    has_agent_covariates: bool = False
+
+
+class Term(abc.ABC):
+    """A part of the expected outcome. To make your own, subclass this and write `add`.
+
+    A term adds scale × add(coefficients, teams) to each team, or to its logit or log. The
+    coefficients are standard normal and the scale is learned, so a term that explains nothing
+    shrinks away. `add` must be linear in the coefficients, and may do anything with the agents'
+    unknowns. A term says nothing of how it is fitted: the sampler differentiates it.
 
     Attributes:
-        name: Of the coefficients' site.
+        name: Of the coefficients' site, and of the term in a fit.
         description: What the term stands for, as the subject of a sentence.
+        unknowns: The name and shape of each standard normal unknown that it gives every agent.
+        reads: What else it reads of the members: "types", or another term's unknown.
         per_agent: Whether each agent has coefficients of its own. `add` then gets them by seat.
-        reads: The agents' other unknowns that it depends on, such as "types".
-        typical_scale: The prior's width, in typical differences. None is no learned scale.
-        shapes_cells: Whether it is part of what two types are expected to achieve together.
-        joins_late: Whether a fit holds it back at first, since it would explain away the errors
-            that sort agents into types.
-        mimics_noise: Whether it has about a coefficient per row, and so can fit any outcomes.
+        linear_in: Those of its unknowns in which `add` is linear, given the other members'. The
+            sampler draws these faster.
+        typical_scale: The width of the scale's prior, in standard deviations of the outcomes, or
+            in logits or logs. None fixes the scale at 1.
+
+    >>> class Grumpiest(Term):
+    ...     name, description = "grumpiest", "the grumpiest member"
+    ...     unknowns = {"temper": ()}
+    ...
+    ...     def add(self, coefficients, teams):
+    ...         return coefficients * teams.seats["temper"].max(axis=1)
     """
 
-    name: ClassVar[str]
-    description: ClassVar[str]
-    per_agent: ClassVar[bool] = False
+    name: str
+    description: str = ""
+    unknowns: Mapping[str, tuple[int, ...]] = {}
     reads: ClassVar[tuple[str, ...]] = ()
+    per_agent: ClassVar[bool] = False
+    linear_in: ClassVar[tuple[str, ...]] = ()
     typical_scale: ClassVar[float | None] = 0.5
-    shapes_cells: ClassVar[bool] = False
-    joins_late: ClassVar[bool] = False
-    mimics_noise: ClassVar[bool] = False
 
-    @abc.abstractmethod
-    def shape(self, teams: Teams) -> tuple[int, ...]:
-        """Of the coefficients; of one agent's, if each has its own."""
+    # Of built-in terms alone.
+    switch: ClassVar[str | None] = None  # the assumption that turns it on; None is always on
+    shapes_cells: ClassVar[bool] = False  # it is part of what two types achieve together
+    joins_late: ClassVar[bool] = False  # it would explain away the errors that sort out types
+    mimics_noise: ClassVar[bool] = False  # it has about a coefficient per row, and fits anything
 
     @abc.abstractmethod
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
-        """What it adds to each row, before its scale."""
+        """What it adds to each team, before its scale.
+
+        Args:
+            coefficients: In the term's `shape`; if `per_agent`, teams × places × that shape.
+            teams: `teams.seats[name]` has an unknown, or "types", as teams × places × its shape.
+                `teams.rows` has each team's `members`, `task`, `batch` and `covariates`. A member
+                also stands in each empty place, where `teams.rows.present` is 0.
+
+        Returns:
+            A number for each team, which depends on no other team.
+
+        >>> class Seniors(Term):
+        ...     name = "seniors"
+        ...
+        ...     def add(self, coefficients, teams):
+        ...         return coefficients * (teams.rows.members < 10).all(axis=1)
+        """
+
+    def shape(self, teams: Teams) -> tuple[int, ...]:
+        """Of the coefficients; of one agent's, if each has its own. By default, one number."""
+        return ()
+
+    def applies(self, study: Outline) -> bool:
+        """Whether it joins the model of such a study, once it is turned on."""
+        return True
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """All that it reads of the members."""
+        return tuple(dict.fromkeys((*self.unknowns, *self.reads)))
 
     @property
     def scale_site(self) -> str:
         return f"{self.name}_scale"
 
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """The names that it takes up in the model."""
+        return self.name, self.scale_site, *self.unknowns
+
     def full_shape(self, teams: Teams) -> tuple[int, ...]:
-        return (len(teams.data.informed),) * self.per_agent + self.shape(teams)
+        return (len(teams.data.informed),) * self.per_agent + tuple(self.shape(teams))
 
     def sample(self, teams: Teams) -> dict[str, Array]:
         """Its NumPyro sites."""
-        values = {self.name: standard_normal(self.name, *self.full_shape(teams))}
+        agents = len(teams.data.informed)
+        values = {
+            name: standard_normal(name, agents, *each) for name, each in self.unknowns.items()
+        }
+        values[self.name] = standard_normal(self.name, *self.full_shape(teams))
         if self.typical_scale is not None:
-            scale = dist.Normal(0.0, self.typical_scale)
+            unit = teams.prior.scale_unit
+            scale = dist.Normal(0.0, self.typical_scale * (1 if unit is None else unit))
             values[self.scale_site] = numpyro.sample(self.scale_site, scale)
         return values
 
     def first_values(self, teams: Teams) -> dict[str, Array]:
-        """A good start for the unknowns that it reads, if it knows of one."""
+        """A good start for its unknowns, if it knows of one."""
         return {}
 
     def as_sites(self, coefficients: Array, prior: Prior) -> dict[str, Array]:
@@ -88,10 +147,36 @@ class Term(abc.ABC):
     def unscaled(self, values: Values, teams: Teams) -> PerRow:
         return self.add((teams.seats if self.per_agent else values)[self.name], teams)
 
+    def as_levels(self, values: Values) -> Array | None:
+        """Draws × agents: what it adds to each agent's level, before its scale, if anything."""
+        return None
+
     def unexplored(self, teams: Teams) -> PerRow | None:
         """The standard deviation, before its scale, of a part that no coefficient stands for."""
         return None
 
+    # Equal terms share compiled code, so all that a term holds must count.
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and _held(self) == _held(other)
+
+    def __hash__(self) -> int:
+        return hash((type(self), _held(self)))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
 
 def standard_normal(name: str, *shape: int) -> Array:
     return numpyro.sample(name, dist.Normal(jnp.zeros(shape), 1.0).to_event())
+
+
+def _held(term: object) -> Hashable:
+    def key(value: Any) -> Hashable:
+        if hasattr(value, "__array__"):
+            return np.shape(value), np.asarray(value).tobytes()
+        if isinstance(value, list | tuple | dict):
+            return tuple(map(key, value.items() if isinstance(value, dict) else value))
+        return value if isinstance(value, Hashable) else id(value)
+
+    return key(vars(term))

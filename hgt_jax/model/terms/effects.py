@@ -5,7 +5,7 @@ import dataclasses
 from jaxtyping import Array
 
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.base import Term, Values
 
 
 @dataclasses.dataclass(frozen=True)
@@ -14,11 +14,12 @@ class Effects(Term):
 
     name = "effects"
     description = "the members' own levels"
+    switch = "effects"
     per_agent = True
     shapes_cells = True
 
-    def shape(self, teams: Teams) -> tuple[int, ...]:
-        return ()
-
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
         return teams.amplified(teams.sum_over_members(coefficients))
+
+    def as_levels(self, values: Values) -> Array:
+        return values[self.name]

@@ -1,13 +1,14 @@
 """A weakest link, or one star who carries the team."""
 
 import dataclasses
+from types import MappingProxyType
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term, standard_normal
+from hgt_jax.model.terms.base import Term
 
 
 @dataclasses.dataclass(frozen=True)
@@ -16,7 +17,8 @@ class Extremes(Term):
 
     name = "extremes"
     description = "the weakest or strongest member"
-    reads = ("strength",)
+    switch = "extremes"
+    unknowns = MappingProxyType({"strength": ()})
     typical_scale = 0.4
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
@@ -27,10 +29,6 @@ class Extremes(Term):
         mean = jnp.sum(rows.present * strength, axis=1) / rows.sizes
         least, greatest = strength.min(axis=1), strength.max(axis=1)
         return coefficients[0] * (least - mean) + coefficients[1] * (greatest - mean)
-
-    def sample(self, teams: Teams) -> dict[str, Array]:
-        strength = standard_normal("strength", len(teams.data.informed))
-        return {"strength": strength} | super().sample(teams)
 
     def first_values(self, teams: Teams) -> dict[str, Array]:
         """Strengths start at the agents' mean outcomes, or else types would stand in for them."""

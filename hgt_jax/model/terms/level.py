@@ -18,9 +18,6 @@ class Level(Term):
     typical_scale = None
     shapes_cells = True
 
-    def shape(self, teams: Teams) -> tuple[int, ...]:
-        return ()
-
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
         level = teams.prior.centre[0] + teams.prior.width[0] * coefficients
         return jnp.broadcast_to(level, teams.rows.task.shape)

@@ -18,6 +18,7 @@ class Likeness(Term):
 
     name = "likeness"
     description = "likeness to teams already seen"
+    switch = "likeness"
     typical_scale = 0.4
     joins_late = True
     mimics_noise = True

@@ -21,6 +21,7 @@ class Mix(Term):
 
     name = "mix"
     description = "the team's mix of types"
+    switch = "mix"
     reads = ("types",)
     typical_scale = 0.2
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array
 
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.base import Outline, Term
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,8 +18,12 @@ class RoleEffects(Term):
 
     name = "role_effects"
     description = "how the members suit their roles"
+    switch = "effects"
     per_agent = True
     shapes_cells = True
+
+    def applies(self, study: Outline) -> bool:
+        return study.ordered and not study.has_sides  # a side has one role anyway
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (self.roles,)

@@ -15,6 +15,7 @@ class Shifts(Term):
 
     name = "shifts"
     description = "whole batches running high or low"
+    switch = "shifts"
     typical_scale = 0.3
 
     def shape(self, teams: Teams) -> tuple[int, ...]:

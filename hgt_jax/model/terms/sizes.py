@@ -7,7 +7,7 @@ from jaxtyping import Array
 
 from hgt_jax.model.history import MAX_TEAM_SIZE
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.base import Outline, Term
 
 
 @dataclasses.dataclass(frozen=True)
@@ -16,6 +16,9 @@ class Sizes(Term):
 
     name = "sizes"
     description = "the team's size"
+
+    def applies(self, study: Outline) -> bool:
+        return not study.only_pairs
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (MAX_TEAM_SIZE + 1,)

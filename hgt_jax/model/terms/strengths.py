@@ -5,7 +5,7 @@ import dataclasses
 from jaxtyping import Array
 
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.base import Term, Values
 from hgt_jax.model.terms.effects import Effects
 
 
@@ -18,11 +18,12 @@ class Strengths(Term):
 
     name = "strength_slope"
     description = Effects.description
+    switch = "extremes"
     reads = ("strength",)
     shapes_cells = True
 
-    def shape(self, teams: Teams) -> tuple[int, ...]:
-        return ()
-
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
         return coefficients * teams.sum_over_members(teams.seats["strength"])
+
+    def as_levels(self, values: Values) -> Array:
+        return values[self.name][:, None] * values["strength"]

@@ -6,7 +6,9 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.base import Outline, Term
+
+_MOST_COEFFICIENTS = 2_000_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -15,7 +17,11 @@ class TaskEffects(Term):
 
     name = "task_effects"
     description = "how the members suit the task"
+    switch = "by_task"
     per_agent = True
+
+    def applies(self, study: Outline) -> bool:
+        return study.tasks > 1 and study.agents * study.tasks <= _MOST_COEFFICIENTS
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (len(teams.data.task_weight),)

@@ -5,7 +5,9 @@ import dataclasses
 from jaxtyping import Array
 
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.base import Outline, Term
+
+_MOST_TASKS = 6  # with more, a table per task costs more than traits per task miss
 
 
 @dataclasses.dataclass(frozen=True)
@@ -14,7 +16,11 @@ class TaskFit(Term):
 
     name = "task_fit"
     description = "how the types fit on this task"
+    switch = "by_task"
     reads = ("types",)
+
+    def applies(self, study: Outline) -> bool:
+        return 1 < study.tasks <= _MOST_TASKS
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (len(teams.data.task_weight), teams.cells.size)

@@ -5,7 +5,7 @@ import dataclasses
 from jaxtyping import Array
 
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.base import Outline, Term
 
 
 @dataclasses.dataclass(frozen=True)
@@ -15,6 +15,9 @@ class TaskLevels(Term):
     name = "task_levels"
     description = "how easy the task is"
     typical_scale = 0.7
+
+    def applies(self, study: Outline) -> bool:
+        return study.tasks > 1
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (len(teams.data.task_weight),)

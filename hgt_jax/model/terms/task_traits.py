@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term
+from hgt_jax.model.terms.base import Outline, Term
 from hgt_jax.model.terms.traits import products
 
 
@@ -18,9 +18,13 @@ class TaskTraits(Term):
 
     name = "task_traits"
     description = "who suits whom on this task"
+    switch = "by_task"
     reads = ("traits",)
     typical_scale = 0.3
     joins_late = True
+
+    def applies(self, study: Outline) -> bool:
+        return study.tasks > 1 and self.count > 0
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (len(teams.data.task_weight), self.count)

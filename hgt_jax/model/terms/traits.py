@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hgt_jax.model.teams import PerRow, Teams
-from hgt_jax.model.terms.base import Term, standard_normal
+from hgt_jax.model.terms.base import Term
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,10 +21,15 @@ class Traits(Term):
 
     name = "trait_weights"
     description = "who suits whom, beyond their types"
-    reads = ("traits",)
+    switch = "traits"
+    linear_in = ("traits",)
     typical_scale = 0.3
     joins_late = True
     shapes_cells = True
+
+    @property
+    def unknowns(self) -> dict[str, tuple[int, ...]]:  # type: ignore[override]
+        return {"traits": (self.count,)}
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (self.count,) * (1 + self.ordered)
@@ -36,10 +41,6 @@ class Traits(Term):
         earlier = jnp.cumsum(traits, axis=1) - traits
         total = jnp.sum((earlier @ coefficients) * traits, axis=(1, 2))
         return teams.rows.pair_weight * total / self.count
-
-    def sample(self, teams: Teams) -> dict[str, Array]:
-        traits = standard_normal("traits", len(teams.data.informed), self.count)
-        return {"traits": traits} | super().sample(teams)
 
 
 def products(teams: Teams) -> Float[Array, "rows traits"]:

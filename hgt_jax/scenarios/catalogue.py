@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hgt_jax.errors import InputError
-from hgt_jax.experiments.scenarios import Scenario
+from hgt_jax.scenarios.scenario import Scenario
 from hgt_jax.settings import read_toml
 
 ScenarioSource = str | os.PathLike[str] | Scenario

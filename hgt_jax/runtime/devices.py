@@ -6,17 +6,18 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from operator import itemgetter
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import numpy as np
 import threadpoolctl
 
-from hgt_jax.overlap import fetch
-from hgt_jax.programs import call_traced
+from hgt_jax.runtime.overlap import fetch
+from hgt_jax.runtime.traces import TRACING, cache_folder, call_traced
 
 Calls = Iterable[tuple[Hashable, Any]]
 Runner = Callable[[Callable[..., Any], Calls], list[Any]]
+Work = Literal["small", "large", "rollouts"]  # what a function is compiled for
 
 # Problems per vectorised pass on one device. It is fixed, so that rounding does not depend on
 # how many problems come together, nor on how many devices share them. On a CPU the chains or starts
@@ -48,12 +49,12 @@ def run_once(
     function: Callable[..., Any], static: Hashable, *arrays: Any, long_running: bool = False
 ) -> Any:
     """One call, with its results on the host. A long-running one is worth compiling harder."""
-    return fetch(compiled(function, long_running)(static, *arrays))
+    return fetch(compiled(function, "large" if long_running else "small")(static, *arrays))
 
 
-def in_turn(function: Callable[..., Any], calls: Calls) -> list[Any]:
+def in_turn(function: Callable[..., Any], calls: Calls, work: Work = "small") -> list[Any]:
     """Each call alone. One runs on the device while the host prepares the next."""
-    pending = [compiled(function, False)(static, *arrays) for static, arrays in calls]
+    pending = [compiled(function, work)(static, *arrays) for static, arrays in calls]
     return fetch(pending)
 
 
@@ -62,7 +63,7 @@ def lanes() -> int:
     return jax.local_device_count() * _lanes_per_device()
 
 
-def side_by_side(function: Callable[..., Any], calls: Calls) -> list[Any]:
+def side_by_side(function: Callable[..., Any], calls: Calls, work: Work = "small") -> list[Any]:
     """Calls of the same shapes vectorised, and sharded over the devices.
 
     The shards share nothing, so each device gets a call of its own. One partitioned program would
@@ -70,7 +71,7 @@ def side_by_side(function: Callable[..., Any], calls: Calls) -> list[Any]:
     """
     size = _lanes_per_device()
     if lanes() == 1:
-        return in_turn(function, calls)
+        return in_turn(function, calls, work)
 
     groups: dict[Any, list[tuple[int, Any]]] = defaultdict(list)
     for index, (static, arrays) in enumerate(calls):
@@ -84,7 +85,7 @@ def side_by_side(function: Callable[..., Any], calls: Calls) -> list[Any]:
             filled = problems + problems[:1] * (size - len(problems))
             stacked = jax.tree.unflatten(tree, map(np.stack, zip(*filled, strict=True)))
             shard = jax.device_put(stacked, next(devices))
-            pending.append((indices, compiled(_mapped, False)((function, static), shard)))
+            pending.append((indices, compiled(_mapped, work)((function, static), shard)))
 
     results: list[Any] = [None] * sum(map(len, groups.values()))
     for indices, output in pending:  # all are dispatched before the first is awaited
@@ -94,22 +95,33 @@ def side_by_side(function: Callable[..., Any], calls: Calls) -> list[Any]:
     return results
 
 
+def wait_for_processes() -> None:
+    """Under `jax.distributed`, wait however long it takes. A collective would soon give up."""
+    if jax.process_count() > 1:
+        from jax.experimental import multihost_utils
+
+        with multihost_utils.live_devices(jax.devices()):
+            pass
+
+
 def _lanes_per_device() -> int:
     return _CPU_LANES if jax.default_backend() == "cpu" else _ACCELERATOR_LANES
 
 
 @functools.cache
-def compiled(function: Callable[..., Any], long_running: bool) -> Any:
+def compiled(function: Callable[..., Any], work: Work = "small") -> Any:
     """`function` under `jit`, with its first argument static."""
 
     def call(static: Hashable, *arrays: Any) -> Any:
-        if function is _mapped:
-            return function(static, *arrays)
-        name = f"{function.__module__}.{function.__qualname__}"
-        return call_traced(functools.partial(_with_keys, function), name, static, *arrays)
+        with TRACING:
+            if function is _mapped:
+                return function(static, *arrays)
+            name = f"{function.__module__}.{function.__qualname__}"
+            return call_traced(functools.partial(_with_keys, function), name, static, *arrays)
 
+    cache_folder()  # which mends it, before JAX reads from it
     call.__name__ = function.__name__  # for profiles and logs
-    return jax.jit(call, static_argnums=0, compiler_options=_compiler_options(long_running))
+    return jax.jit(call, static_argnums=0, compiler_options=_compiler_options(work))
 
 
 @contextlib.contextmanager
@@ -122,20 +134,20 @@ def lapack_on_one_thread() -> Iterator[None]:
 
 
 @functools.cache
-def _compiler_options(long_running: bool) -> dict[str, Any] | None:
+def _compiler_options(work: Work) -> dict[str, Any] | None:
     """Those of our options for a CPU that this XLA knows.
 
-    Level 1 compiles faster than the default, and gathers short rows faster too. The fusion
-    emitters double the time to compile, which only long loops repay. Small matrices are
-    multiplied sooner than they are handed to other threads.
+    Level 1 compiles faster than the default, and gathers short rows faster too. Level 3 repays
+    itself in many rollouts. The fusion emitters double the time to compile, which only large
+    arrays repay. Small matrices are multiplied sooner than they are handed to other threads.
     """
     if jax.default_backend() != "cpu":
         return None
     wanted: dict[str, Any] = {
-        "xla_backend_optimization_level": 1,
-        "xla_cpu_use_fusion_emitters": long_running,
+        "xla_backend_optimization_level": 3 if work == "rollouts" else 1,
+        "xla_cpu_use_fusion_emitters": work == "large",
     }
-    if not long_running:
+    if work != "large":
         wanted |= {"xla_cpu_multi_thread_eigen": False, "xla_cpu_experimental_ynn_fusion_type": ""}
     if _are_known(wanted):
         return wanted

@@ -16,7 +16,6 @@ from hgt_jax import (
     Assumptions,
     BlockModel,
     History,
-    devices,
     fit_em,
     infer,
     simulate,
@@ -31,6 +30,7 @@ from hgt_jax.inference.paper.signals import SignalBeliefs
 from hgt_jax.inference.sampler import sampling
 from hgt_jax.inference.variational import gradient
 from hgt_jax.model import Data
+from hgt_jax.runtime import devices
 from tests import made_up
 
 
@@ -69,7 +69,7 @@ def hot_function(name):
         order = np.arange(len(data.members))
         return gradient.gradient_em, model, key, data, order, prior, np.zeros((32, 2)), {}
     fitted = infer(history, made_up.plain())
-    return prediction._expected, fitted.model, fitted.draws, data, fitted.prior
+    return prediction.expected_rows, fitted.model, fitted.draws, data, fitted.prior
 
 
 def calls_to_the_host(function, static, *arrays):
@@ -113,7 +113,7 @@ def test_a_callback_inside_a_fit_would_be_noticed():
 def test_a_fit_copies_no_argument_to_the_device_again():
     model, problem, begin = problem_of(600)
     arguments = jax.device_put((problem, begin, 1e-3))
-    run = devices.compiled(estimate, True)
+    run = devices.compiled(estimate, "large")
     with jax.transfer_guard("disallow"):
         fit = run(EMSpec(model, 200), *arguments)
     assert np.isfinite(fit.elbo)
@@ -152,6 +152,7 @@ def test_a_large_growing_study_is_laid_out_in_few_shapes():
     assert len(shapes) <= 2 * np.log2(len(history))
 
 
+@pytest.mark.slow
 def test_an_accelerators_lanes_give_the_results_of_single_calls(monkeypatch):
     alone = simulate("k2", "hgt", reps=5)
     monkeypatch.setattr(devices, "_CPU_LANES", 4)
@@ -161,7 +162,7 @@ def test_an_accelerators_lanes_give_the_results_of_single_calls(monkeypatch):
 def test_refits_leave_nothing_behind():
     def leftovers():
         gc.collect()
-        return len(jax.live_arrays()), devices.compiled(estimate, True)._cache_size()
+        return len(jax.live_arrays()), devices.compiled(estimate, "large")._cache_size()
 
     history, _ = made_up.blocks(0)
     fit_em(history, 2)
@@ -172,7 +173,7 @@ def test_refits_leave_nothing_behind():
 
 
 SHARDED = """
-import json, sys, jax
+import json, sys, time, jax
 devices, processes, process, port = map(int, sys.argv[1:])
 jax.config.update("jax_num_cpu_devices", devices)
 if processes > 1:
@@ -181,12 +182,14 @@ if processes > 1:
 import hgt_jax
 from tests import made_up
 fit = hgt_jax.fit_em(made_up.blocks(0)[0], 2, devices=jax.devices())
+if process == 1:
+    time.sleep(35)  # longer than a collective waits
 table = hgt_jax.simulate("k2", ["hgt", "pooled"], reps=3, chunk=2)
 print(json.dumps([jax.device_count(), float(fit.elbo), table["regret"].tolist()]))
 """
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("local", "processes"),
     [(4, 1), (1, 2)],

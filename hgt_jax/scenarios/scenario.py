@@ -9,10 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.errors import InputError
-from hgt_jax.experiments.scenario_checks import SPREADS, checked_settings
-from hgt_jax.matching import Rules, Task
+from hgt_jax.errors import InfeasibleError, InputError
+from hgt_jax.matching import Rules, check_arithmetic
+from hgt_jax.matching.on_device.frame import Frame
+from hgt_jax.messages import Message, Option
 from hgt_jax.model import BlockModel, Family, as_family
+from hgt_jax.model.truth import SPREADS, Sites, Truth
+from hgt_jax.runtime.caching import cached_property
+from hgt_jax.scenarios.checks import checked_settings
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -45,6 +49,7 @@ class Scenario:
         task_levels: The standard deviation of the tasks' own levels.
         task_effects: The standard deviation of how a task changes an agent's level.
         task_fit: The standard deviation of how a task changes the fit of two agents.
+        terms: `Term`s of your own, each with its scale: a dict, or a list if all scales are 1.
 
     >>> trios = Scenario(agents=12, teams=4, size=3, load=1, batches=5, shares=[1], theta=[[0.5]])
     >>> trios.summary
@@ -73,6 +78,7 @@ class Scenario:
     task_levels: float = 0.0
     task_effects: float = 0.0
     task_fit: float = 0.0
+    terms: Any = ()
 
     def __post_init__(self) -> None:
         try:
@@ -95,9 +101,9 @@ class Scenario:
     @property
     def has_terms(self) -> bool:
         """Whether outcomes depend on more than the members' types."""
-        return any(getattr(self, name) for name in SPREADS)
+        return bool(self.terms) or any(getattr(self, name) for name in SPREADS)
 
-    @property
+    @cached_property
     def by_types_alone(self) -> bool:
         """Whether all teams are pairs, each of which is worth the theta of its types."""
         return self.only_pairs and as_family(self.family).facts.built_in and not self.has_terms
@@ -110,39 +116,47 @@ class Scenario:
         tasks = f" on {self.tasks} tasks" if self.tasks > 1 else ""
         return f"{self.agents} agents, {self.pairs} {teams}{tasks} per batch"
 
-    @property
+    @cached_property
     def model(self) -> BlockModel:
         """The plain blocks, without the terms."""
         ordered = self.theta != tuple(zip(*self.theta, strict=True))
         return BlockModel(as_family(self.family), len(self.theta), ordered)
 
-    def truth(self) -> dict[str, np.ndarray]:
-        """The true value of the shares and of each of the family's parameters."""
-        model = self.model
-        values = {model.family.theta: np.array(self.theta)[model.cell_types], "shares": self.shares}
-        for name, value in self.other_parameters().items():
-            values[name] = value if name in model.family.shared else np.full(model.n_cells, value)
-        return {name: np.array(value) for name, value in values.items()}
+    @cached_property
+    def frame(self) -> Frame:
+        """The rules of each batch."""
+        return Frame(self.agents, self.pairs, self.size, self.load, self.tasks, self.model.ordered)
+
+    @cached_property
+    def truth(self) -> Truth:
+        """The form of the true model, for everyone who is ever present."""
+        parts = *(name for name in SPREADS if getattr(self, name)), *dict(self.terms)
+        return Truth(self.model, self.all_agents, self.tasks, sum(self.size) // 2, parts)
+
+    def true_sites(self) -> Sites:
+        """The true value of the shares, the family's parameters and the terms' scales."""
+        parameters = [np.array(self.theta), *self.other_parameters().values()]
+        spreads = {name: getattr(self, name) for name in SPREADS} | dict(self.terms)
+        sites = self.truth.sites_of(parameters, self.shares, spreads)
+        return {name: np.asarray(value) for name, value in sites.items()}
 
     def other_parameters(self) -> dict[str, float]:
         """The family's parameters after theta, which are the same for all types."""
-        names = as_family(self.family).parameters[1:]
+        names = as_family(self.family).own_names[1:]
         given = {"precision": self.noise**-2.0} | dict(self.parameters)
         return {name: given[name] for name in names}
 
     def rules(self, present: np.ndarray) -> Rules:
         """The rules of a batch in which these agents are present."""
-        each, rest = divmod(self.pairs, self.tasks)
-        tasks = [Task(task, each + (task < rest)) for task in range(self.tasks)]
-        return Rules(
-            len(present),
-            self.load[0] * present,
-            self.load[1] * present,
-            self.pairs,
-            size=self.size,
-            tasks=tasks if self.tasks > 1 else (),
-            ordered=self.model.ordered,
-        )
+        return self.frame.rules(present)
+
+    def check_rules(self) -> None:
+        """Refuse rules that counting shows to be impossible, in the scenario's own keys."""
+        try:
+            check_arithmetic(self.frame.rules())
+        except InfeasibleError as error:
+            cause = error.message.worded(_as_key)
+            raise InfeasibleError(Message(f"Scenario {self.name}: {cause}")) from None
 
     def grid(self, **values: Sequence[Any]) -> list[Scenario]:
         """Vary this scenario.
@@ -176,3 +190,8 @@ class Scenario:
     def refusal(self, cause: str) -> InputError:
         """An error that names this scenario."""
         return InputError(f"Scenario {self.name}: ", cause)
+
+
+def _as_key(option: Option) -> str:
+    value = list(option.value) if isinstance(option.value, tuple) else option.value
+    return option.name if value is None else f"{option.name} = {value}"

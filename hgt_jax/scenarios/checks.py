@@ -10,8 +10,8 @@ import numpy as np
 from hgt_jax.errors import InputError
 from hgt_jax.model import MAX_TEAM_SIZE, Family, as_family
 from hgt_jax.model.checks import check_types, is_whole
-
-SPREADS = ("levels", "traits", "weakest", "task_levels", "task_effects", "task_fit")
+from hgt_jax.model.terms.checks import as_terms
+from hgt_jax.model.truth import SPREADS
 
 _MAX_AGENTS, _MAX_ROWS = 2_000_000, 20_000_000
 _LEAST = {"agents": 2, "pairs": 1, "batches": 1, "turnover": 0, "trials": 1, "tasks": 1}
@@ -87,6 +87,16 @@ def _terms(settings: dict[str, Any]) -> Settings:
         if value and name.startswith("task") and settings["tasks"] == 1:
             raise InputError(f"{name} needs tasks = 2 or more.")
         yield name, float(value)
+    given = settings["terms"]
+    given = given.items() if isinstance(given, Mapping) else given
+    listed = given if np.iterable(given) else [given]
+    scaled = [each if isinstance(each, tuple) else (each, 1.0) for each in listed]
+    for term, (_, scale) in zip(as_terms(term for term, _ in scaled), scaled, strict=True):
+        if not _is_number(scale) or scale < 0 or term.typical_scale is None:
+            raise InputError(
+                f"the term {term.name} needs a `typical_scale`, and a scale of 0 or more."
+            )
+    yield "terms", tuple((term, float(scale)) for term, scale in scaled)
 
 
 def _outcomes(settings: dict[str, Any]) -> Settings:
@@ -99,7 +109,7 @@ def _outcomes(settings: dict[str, Any]) -> Settings:
             f"in the {family.name} family, theta must be finite and from {low:g} to {high:g}; "
             "mend it or set `family`."
         )
-    is_plain = settings["size"] == (2, 2) and not any(settings[name] for name in SPREADS)
+    is_plain = settings["size"] == (2, 2) and not any(settings[n] for n in (*SPREADS, "terms"))
     if not is_plain and (low in theta or high in theta):
         raise InputError(
             f"with larger teams or terms, theta must be strictly between {low:g} and {high:g}."

@@ -4,8 +4,8 @@ import time
 import jax.numpy as jnp
 import pytest
 
-from hgt_jax import overlap
-from hgt_jax.caching import cached_property
+from hgt_jax.runtime import overlap
+from hgt_jax.runtime.caching import cached_property
 
 
 def test_pieces_wait_for_the_device_together_but_never_share_the_host(monkeypatch):
