@@ -253,6 +253,8 @@ class BlockModel:
                 return None
             if site["name"] == "types":
                 return jnp.zeros(len(data.informed), int)
+            if site["name"] == "outcome":  # which `Predictive` leaves open
+                return jnp.zeros(len(data.members))
             return _central_value(site["fn"])
 
         with TRACING, handlers.block():

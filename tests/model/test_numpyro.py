@@ -42,9 +42,13 @@ def fitted(family, guide_name):
 @pytest.mark.parametrize(
     "family", [n if n == "gaussian" else pytest.param(n, marks=pytest.mark.slow) for n in CASES]
 )
-def test_the_recipe_gives_theta_in_the_outcomes_own_units(family):
-    cells, found = CASES[family][0], fitted(family, "point_guide")[-1]["theta_point"]
-    np.testing.assert_allclose(np.sort(found), cells, atol=0.08 * np.ptp(cells))
+def test_the_recipe_gives_theta_and_outcomes_in_the_outcomes_own_units(family):
+    cells, (model, history, mean, params) = CASES[family][0], fitted(family, "point_guide")
+    np.testing.assert_allclose(np.sort(params["theta_point"]), cells, atol=0.08 * np.ptp(cells))
+    asked = model.arguments(History.of(FIRST, SECOND, np.nan, trials=history.trials))
+    drawn = Predictive(model, guide=model.point_guide, params=params, num_samples=50)(KEY, *asked)
+    errors = drawn["outcome"].mean(0) / history.trials - mean
+    assert np.abs(errors).mean() < 0.1 * np.ptp(cells)
 
 
 @pytest.mark.parametrize("guide", ["point_guide", "guide"])
