@@ -1,7 +1,7 @@
 """The weighted stochastic block model in NumPyro, grown to teams, with its mean-field guides."""
 
 import dataclasses
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -118,7 +118,7 @@ class BlockModel:
         if self.family.facts.measures:
             prior = in_own_units(prior, self.family, self.family.units(known.outcome))
         # Scales are then in the outcome's units, so they mean the same with any other history.
-        prior = prior._replace(term_unit=np.ones_like(prior.term_unit), scale_unit=prior.term_unit)
+        prior = prior._replace(term_unit=cast(Array, np.ones(())), scale_unit=prior.term_unit)
         if len(history) and not len(known):
             data = Data.of(history)._replace(outcome=None)
         self.check_terms(data, prior)

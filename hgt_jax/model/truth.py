@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -131,9 +131,8 @@ class Truth(NamedTuple):
         with jax.ensure_compile_time_eval():
             nothing = History.of_teams([], n_agents=self.agents, n_tasks=self.tasks)
             data, prior = self.model.arguments(nothing)
-        return data, prior._replace(
-            usual_size=np.full_like(prior.usual_size, max(self.usual_size, 2))
-        )
+        usual_size = np.asarray(max(self.usual_size, 2), float)
+        return data, prior._replace(usual_size=cast(Array, usual_size))
 
 
 @functools.lru_cache(maxsize=64)
