@@ -5,6 +5,7 @@ Each week the class is split, and the marks come in.
 
 import argparse
 import itertools
+import json
 import logging
 import sys
 from collections.abc import Callable
@@ -22,6 +23,7 @@ WORLDS = ("like fits like", "opposites fit", "traits, no types", "levels alone")
 MEAN_MARK, LEVEL_SD, NOISE_SD = 60.0, 8.0, 4.0  # a team takes the mean of its members' levels
 FIT = 10.0  # marks between a team whose types all fit and one where none do
 TRAIT_WEIGHTS = np.array([4.0, -4.0])
+REPS_WITH_NO_FIT = 3  # where every split gains the same
 TEAMS_ASKED = 2000  # drawn at random, where all teams are too many
 
 
@@ -87,8 +89,7 @@ def by_defaults(room: Classroom, size: int, fits: list[dict[str, float]]) -> Cho
             lower, upper = np.quantile(posterior.expected_teams(teams), [0.05, 0.95], axis=0)
             return np.mean((lower <= room.expected(teams)) & (room.expected(teams) <= upper))
 
-        _, r_hat, draws = posterior.convergence
-        converged = r_hat < 1.05 and draws >= 200
+        converged, _, draws = posterior.convergence
         fits.append(
             {
                 "all": covered(asked),
@@ -110,15 +111,22 @@ def by_true_form(world: str) -> Chooser:
 
 
 def classes(size: int, pupils: int, options: argparse.Namespace) -> pd.DataFrame:
-    rows = []
+    rows, store = [], options.out / "true_form.json"
+    kept = json.loads(store.read_text()) if store.exists() else {}
     for number, world in enumerate(WORLDS):
         found = []
-        for rep in range(options.first, options.first + options.reps):
+        reps = options.reps if world != WORLDS[-1] else min(options.reps, REPS_WITH_NO_FIT)
+        for rep in range(options.first, options.first + reps):
             room = Classroom.draw(np.random.default_rng([number, rep]), world, pupils)
             term, fits = (room, size, options.weeks, [number, rep, 1]), []
             gain = play(*term, by_defaults(room, size, fits))
             is_compared = size == 2 and room.fits.any()
-            true_form = play(*term, by_true_form(world)) if is_compared else np.nan
+            true_form = np.nan
+            if is_compared:  # it takes long and owes nothing to the package, so it is kept
+                if (key := f"{world} {rep} {options.weeks}") not in kept:
+                    kept[key] = play(*term, by_true_form(world))
+                    store.write_text(json.dumps(kept))
+                true_form = kept[key]
             found.append(
                 {"gain": gain, "true form": true_form} | pd.DataFrame(fits).mean().to_dict()
             )

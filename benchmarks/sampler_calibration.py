@@ -21,8 +21,8 @@ from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.prediction import seated
 from hgt_jax.inference.sampler.agents import RowsByAgent
-from hgt_jax.inference.sampler.chains import count_prior
-from hgt_jax.inference.sampler.sweeps import SweepSpec, sample_terms
+from hgt_jax.inference.sampler.chains import Length, count_prior
+from hgt_jax.inference.sampler.sweeps import first_states, sample_terms
 from hgt_jax.model import Data
 from hgt_jax.runtime.devices import in_turn, key_from, lapack_on_one_thread
 
@@ -47,6 +47,8 @@ MODELS = {
     "student-t, roles": Assumptions(family="student-t", effects=True, traits=2, ordered=True),
     "bernoulli": Assumptions(family="bernoulli", effects=True, traits=2, extremes=True),
     "gaussian, own term": Assumptions(family="gaussian", effects=True, terms=[Grumpiest()]),
+    "gaussian, on a scale": Assumptions(family="gaussian", effects=True, traits=2, scale=(0, 1.5)),
+    "tweedie": Assumptions(family="tweedie", effects=True),
     "negative-binomial, plain": Assumptions(family="negative-binomial"),
     "gaussian-per-cell": Assumptions(family="gaussian-per-cell", effects=True),
 }
@@ -84,26 +86,30 @@ def ranks(assumptions: Assumptions, reps: int) -> pd.DataFrame:
 
     truths = [draw_study(seed) for seed in range(reps)]
     shared = RowsByAgent.of(history, AGENTS), prior, count_prior(TYPES, TYPES)
-    lengths = np.int32(WARMUP), np.int32(THINNING), np.int32(DRAWS)
+    length = Length(*np.array([WARMUP, DRAWS, THINNING], np.int32))
+    types = rng.integers(TYPES, size=(reps, 1, AGENTS), dtype=np.int8)
+    starts = in_turn(first_states, [(model, (data, prior, each)) for each in types])
     calls = [
         (
-            SweepSpec(model, DRAWS),
+            model,
             (
                 key_from(rng),
                 data._replace(outcome=np.asarray(truth["outcome"], float)),
                 *shared,
-                rng.integers(TYPES, size=(1, AGENTS), dtype=np.int8),
-                *lengths,
+                start,
+                length,
             ),
         )
-        for truth in truths
+        for truth, start in zip(truths, starts, strict=True)
     ]
     with lapack_on_one_thread():
         runs = in_turn(sample_terms, calls)
     rows = []
-    for truth, run in zip(truths, runs, strict=True):
+    for truth, (_, run) in zip(truths, runs, strict=True):
         true = Draw({name: truth[name] for name in run.draws.values}, truth["types"], prior.active)
-        seen = watch(jax.tree.map(lambda first, rest: np.r_[[first], rest[:, 0]], true, run.draws))
+        seen = watch(
+            jax.tree.map(lambda first, rest: np.r_[[first], rest[:DRAWS, 0]], true, run.draws)
+        )
         rows.append({name: int(np.sum(values[1:] < values[0])) for name, values in seen.items()})
     return pd.DataFrame(rows)
 

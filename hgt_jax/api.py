@@ -14,6 +14,7 @@ from hgt_jax import tables
 from hgt_jax.errors import InputError
 from hgt_jax.study.arguments import keyword_defaults, naming_unknown_options
 from hgt_jax.study.fit import Fit
+from hgt_jax.study.forecast import Forecast, forecast
 from hgt_jax.study.learner import Learner
 from hgt_jax.study.plan import Plan
 from hgt_jax.study.prediction import predict
@@ -21,7 +22,8 @@ from hgt_jax.study.record import read_record
 from hgt_jax.study.request import Request
 from hgt_jax.study.review import review
 from hgt_jax.study.setup import Setup
-from hgt_jax.study.suggestion import suggest
+from hgt_jax.study.suggestion import choose, suggest
+from hgt_jax.study.validation import Validation
 from hgt_jax.tables import Source, Upload
 
 if TYPE_CHECKING:
@@ -49,6 +51,7 @@ class Study:
         types: The number of types, or the least and the most. Here and down to `inference`,
             None lets the data choose.
         family: Of the outcomes: a name, or a `Family` of your own.
+        scale: The least and the greatest possible outcome. Either may be infinite.
         effects: Whether each agent has a level of its own.
         traits: How many continuous traits each agent has.
         shifts: Whether each batch has a level of its own.
@@ -102,6 +105,7 @@ class Study:
         clip: float = 0.0,
         types: WholeOrRange | None = None,
         family: str | Family | None = None,
+        scale: tuple[float, float] | None = None,
         effects: bool | None = None,
         traits: int | None = None,
         shifts: bool | None = None,
@@ -213,6 +217,7 @@ class Study:
         no_repeat_within: int | None = None,
         no_repeat_team: bool = False,
         rounds: int = 1,
+        control: float | None = None,
         draw: int = 0,
         solver: str = "auto",
         time_limit: float = 120.0,
@@ -246,6 +251,7 @@ class Study:
             no_repeat_within: Team-mates of this many latest batches do not meet again.
             no_repeat_team: Whether the same team may not do the same task again.
             rounds: How many batches to plan at once. Several have the fewest repeats.
+            control: About this share of the teams is formed at random, as the column `arm` shows.
             draw: Another number breaks ties another way, with no new fit.
             solver: "auto", or "networkx" to match pairs exactly through networkx.
             time_limit: Seconds for the matching.
@@ -261,7 +267,8 @@ class Study:
         [[1, 'Ana', 'Di', ''], [1, 'Bo', 'Cy', 'Eli']]
         """
         rules = {name: value for name, value in locals().items() if name != "self"}
-        return suggest(Plan.of(*self._take(rules)))
+        plan = Plan.of(*self._take(rules))
+        return suggest(plan, choose(plan))
 
     def ask_graph(self, **rules: Any) -> nx.Graph:
         """One batch of pairs, as a networkx graph.
@@ -339,6 +346,36 @@ class Study:
         """
         return _fit_of(self._learner)
 
+    def validate(self) -> Validation:
+        """Predict later batches from earlier ones, beside the mean and a level per agent.
+
+        Returns:
+            The `skill`, the `coverage` of the intervals, `levels_matter` and `fit_matters`.
+
+        >>> from hgt_jax import draw_results
+        >>> Study(draw_results("k3")[0], plain=True).validate().fit_matters
+        'yes'
+        """
+        return _fit_of(self._learner.judge()).validation
+
+    def forecast(self, batches: int = 3, *, progress: bool = False, **rules: Any) -> Forecast:
+        """Simulate from the posterior what following the suggestions should gain.
+
+        Args:
+            batches: How many coming ones to play.
+            progress: Whether to show a progress bar.
+            **rules: As for `ask`. They hold in each of those batches.
+
+        Returns:
+            The `gain` by batch, and the `batches_to_know` whether fit matters.
+
+        >>> from hgt_jax import draw_results
+        >>> list(Study(draw_results("k2")[0], plain=True).forecast(1).gain)
+        ['batch', 'mean', 'lower', 'upper']
+        """
+        plan = Plan.of(*self._take(rules))
+        return forecast(plan, _fit_of(plan.learner.judge()), batches, progress)
+
     def predict(self, pairs: Source) -> pd.DataFrame:
         """The expected outcomes of pairs or larger teams. They may have new agents and tasks.
 
@@ -386,12 +423,20 @@ class Study:
 
         return replay(*self._take(rules), policies, batches, reps, progress)
 
-    def report(self, path: str | os.PathLike[str], *, force: bool = False, **rules: Any) -> None:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        force: bool = False,
+        names: bool = False,
+        **rules: Any,
+    ) -> None:
         """Write one self-contained HTML page on the study and its next teams.
 
         Args:
             path: The file to write.
             force: Whether to replace it if it exists. An input is never replaced.
+            names: Whether to show each agent's level and type by name.
             **rules: As for `ask`, whose teams the page shows.
 
         >>> from hgt_jax import draw_results
@@ -403,8 +448,10 @@ class Study:
         tables.check_output(path, force=force, inputs=inputs)
         self._learner.need_outcomes()
         plan = Plan.of(*self._take(rules))
-        teams = suggest(plan, reasons=True)
-        tables.write_text(render(_fit_of(plan.learner.judge()), teams), path, force=force)
+        chosen, fit = choose(plan), _fit_of(plan.learner.judge())
+        teams = suggest(plan, chosen, fit_is_known=fit.validation.fit_matters == "yes")
+        outlook = forecast(plan, fit, 1, first=chosen.batches[0])
+        tables.write_text(render(fit, teams, outlook, names=names), path, force=force)
 
     def __repr__(self) -> str:
         history = self._learner.record.history

@@ -55,3 +55,17 @@ def marks_of_teams():
             rows.append({"batch": batch, **names, "task": task, "outcome": round(mark, 1)})
     results = pd.DataFrame(rows)
     return results.assign(outcome=results["outcome"].where(results["batch"] < 4))
+
+
+def class_results(seed, rounds, size=2, levels=8.0, fit=0.0, pupils=24, noise=4.0):
+    """Random teams' marks: 60, the mean of the levels, `fit` if all are of one type, and noise."""
+    rng = np.random.default_rng(seed)
+    teams = np.concatenate([rng.permutation(pupils) for _ in range(rounds)]).reshape(-1, size)
+    marks = 60 + rng.normal(0, levels, pupils)[teams].mean(1) + rng.normal(0, noise, len(teams))
+    table = pd.DataFrame(teams, columns=[f"agent_{end}" for end in "abcd"[:size]]).map(
+        "p{:02}".format
+    )
+    return table.assign(
+        batch=1 + np.arange(len(teams)) // (pupils // size),
+        outcome=(marks + fit * (np.ptp(teams % 2, axis=1) == 0)).round(1),
+    )

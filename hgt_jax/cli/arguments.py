@@ -52,6 +52,16 @@ COMMANDS = {
         c.RESULTS,
         {"main options": (c.ROSTER, c.POLICY, c.TASKS, c.JSON, *_COMMON), **_STUDY},
     ),
+    "validate": Command(
+        "check on unseen batches whether levels and fit matter",
+        c.RESULTS,
+        {"main options": (c.ROSTER, c.TASKS, c.JSON, *_COMMON), **_STUDY},
+    ),
+    "forecast": Command(
+        "simulate what following the suggestions should gain",
+        c.RESULTS,
+        {"main options": (c.BATCHES, c.ROSTER, c.POLICY, c.JSON, *_COMMON), **_NEXT_BATCH},
+    ),
     "predict": Command(
         "give teams' expected outcomes, with 90 percent intervals",
         c.RESULTS,
@@ -60,7 +70,7 @@ COMMANDS = {
     "report": Command(
         "write one HTML page on the study and its next teams",
         c.RESULTS,
-        {"main options": (c.ROSTER, c.POLICY, *_WRITING, *_COMMON), **_NEXT_BATCH},
+        {"main options": (c.ROSTER, c.POLICY, *_WRITING, c.NAMES, *_COMMON), **_NEXT_BATCH},
     ),
     "simulate": Command(
         "compare policies in a simulated study",

@@ -38,7 +38,7 @@ def run(command: str, options: Options) -> str:
         scenario = ", or a scenario" * (command == "benchmark")
         raise InputError(f"Name at least one results file{scenario}: hgt {command} RESULTS...")
     _name_idle_options(options)
-    if command in ("simulate", "replay", "benchmark"):  # they count their own progress
+    if command in ("forecast", "simulate", "replay", "benchmark"):  # they count their own progress
         return _COMMANDS[command](options)
     with ticking(command):
         return _COMMANDS[command](options)
@@ -80,8 +80,16 @@ def _suggest(options: Options) -> str:
 
 
 def _fit(options: Options) -> str:
-    fit = _study(options).fit()
-    return printing.to_json(fit.to_dict()) if options.values.get("json") else f"{fit}\n"
+    return _shown(_study(options).fit(), options)
+
+
+def _validate(options: Options) -> str:
+    return _shown(_study(options).validate(), options)
+
+
+def _forecast(options: Options) -> str:
+    arguments = options.of([catalogue.BATCHES]) | options.rules
+    return _shown(_study(options).forecast(progress=True, **arguments), options)
 
 
 def _predict(options: Options) -> str:
@@ -90,8 +98,10 @@ def _predict(options: Options) -> str:
 
 
 def _report(options: Options) -> str:
-    output, force = _need(options, "output", "-o FILE.html"), options.values.get("force", False)
-    _study(options).report(output, force=force, **options.rules)
+    output = _need(options, "output", "-o FILE.html")
+    _study(options).report(
+        output, **options.of([catalogue.FORCE, catalogue.NAMES]), **options.rules
+    )
     print(f"Wrote {output}.", file=sys.stderr)
     return ""
 
@@ -165,6 +175,10 @@ def _need(options: Options, name: str, example: str) -> Any:
     return options.values[name]
 
 
+def _shown(result: Any, options: Options) -> str:
+    return printing.to_json(result.to_dict()) if options.values.get("json") else f"{result}\n"
+
+
 def _deliver(table: pd.DataFrame, options: Options) -> str:
     if (output := options.values.get("output")) is None:
         return tables.to_csv_text(table)
@@ -176,6 +190,8 @@ def _deliver(table: pd.DataFrame, options: Options) -> str:
 _COMMANDS: dict[str, Callable[[Options], str]] = {
     "suggest": _suggest,
     "fit": _fit,
+    "validate": _validate,
+    "forecast": _forecast,
     "predict": _predict,
     "report": _report,
     "simulate": _simulate,

@@ -48,8 +48,12 @@ def as_flag(option: Option) -> str:
         return opposite(setting.key)
     items = list(value) if isinstance(value, list | tuple) else [value]
     if setting.takes_range:
-        items = [":".join(map(str, dict.fromkeys(items)))]
+        items = [":".join(map(_end, dict.fromkeys(items)))]
     return " ".join(f"{flag(setting.key)} {_typed(item)}" for item in items)
+
+
+def _end(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _typed(value: Any) -> str:

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -11,7 +12,7 @@ from hgt_jax.cli.flags import as_flag, flag, opposite
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Message, Option
 from hgt_jax.options import Options, catalogue, read_options
-from hgt_jax.options.setting import Setting
+from hgt_jax.options.setting import Setting, number_range
 
 logger = logging.getLogger("hgt_jax")
 
@@ -75,6 +76,8 @@ class _Set(argparse.Action):
 
 
 def _misfit(setting: Setting) -> str:
+    if setting.read is number_range:
+        return "is not a range such as 0:100"
     if setting.takes_range:
         return "is not a whole number or a range such as 1:2"
     return "is not a whole number" if setting.read is int else "is not a number"
@@ -108,6 +111,8 @@ def _parser(name: str) -> argparse.ArgumentParser:
             if setting.is_switch:
                 off = opposite(setting.key)
                 group.add_argument(off, help=argparse.SUPPRESS, const=False, **shared)
+    # Or argparse would take the value of --scale -5:5 for a flag.
+    parser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
     return parser
 
 

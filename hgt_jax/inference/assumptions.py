@@ -11,7 +11,7 @@ import numpy as np
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
 from hgt_jax.model import ThetaPrior
-from hgt_jax.model.checks import MAX_TYPES, check_types
+from hgt_jax.model.checks import MAX_TYPES, as_scale, check_types
 from hgt_jax.model.padding import pad
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ class Assumptions:
         by_task: Whether tasks change agents' levels and fit. Each has a level in any case.
         dilution: Where sizes differ, 0 if members add up, 1 if they average, or in between.
         terms: `Term`s of your own, beside the others.
+        scale: The least and the greatest possible outcome. Either may be infinite.
 
     >>> Assumptions(types=(1, 3), effects=True).type_range(8)
     (1, 3)
@@ -68,6 +69,7 @@ class Assumptions:
     by_task: bool | None = None
     dilution: float | None = None
     terms: Sequence[Term] | None = None
+    scale: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         for name in ("types", "family"):
@@ -81,6 +83,8 @@ class Assumptions:
             from hgt_jax.model.terms.checks import as_terms
 
             object.__setattr__(self, "terms", as_terms(self.terms) or None)
+        if self.scale is not None:
+            object.__setattr__(self, "scale", as_scale(self.scale))
         if self.dilution is not None and not 0 <= self.dilution <= 1:
             raise InputError(Option("dilution"), f" must be from 0 to 1, not {self.dilution}.")
         if self.traits is not None and self.traits not in range(MAX_TRAITS + 1):

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from numpyro import diagnostics
 
-_R_HAT_LIMIT = 1.2  # the worst of many, from short chains, is above the usual 1.05 by chance
+GOOD_R_HAT, GOOD_DRAWS = 1.05, 200
 
 
 class Convergence(NamedTuple):
@@ -18,12 +18,16 @@ class Convergence(NamedTuple):
 
     @classmethod
     def of(cls, watched: Float[np.ndarray, "chains draws quantities"]) -> "Convergence":
-        # Ranks, because a team whose types seldom change has draws with a few far outliers.
         flat = watched.reshape(-1, watched.shape[-1])
-        ranks = flat.argsort(0).argsort(0)[:, np.ptp(flat, axis=0) > 0]
-        if not ranks.size:
+        if not np.isfinite(flat).all():
+            return cls(False, np.inf, 0.0)
+        if not (flat := flat[:, np.ptp(flat, axis=0) > 0]).size:
             return cls(True)
+        # Ranks, because a team whose types seldom change has draws with a few far outliers.
+        ranks = np.column_stack([np.sort(each).searchsorted(each) for each in flat.T])
         by_chain = ranks.reshape(*watched.shape[:2], -1).astype(float)
-        r_hat = float(np.max(diagnostics.split_gelman_rubin(by_chain)))
-        effective = float(np.min(np.abs(diagnostics.effective_sample_size(by_chain))))
-        return cls(r_hat < _R_HAT_LIMIT, r_hat, effective)
+        with np.errstate(divide="ignore", invalid="ignore"):  # where every chain stands still
+            r_hats = np.nan_to_num(diagnostics.split_gelman_rubin(by_chain), nan=np.inf)
+            effective = np.nan_to_num(np.abs(diagnostics.effective_sample_size(by_chain)))
+        r_hat, draws = float(r_hats.max()), float(effective.min())
+        return cls(r_hat < GOOD_R_HAT and draws >= GOOD_DRAWS, r_hat, draws)

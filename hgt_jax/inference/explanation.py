@@ -1,6 +1,6 @@
 """What the draws say of the terms: their shares of the variation, and of types and tasks."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -39,8 +39,14 @@ def shares_of_one_term(
     model: BlockModel, expected: Float[np.ndarray, "draws rows"], outcome: np.ndarray, data: Data
 ) -> list[Share]:
     """The same for plain blocks, whose expected outcomes need no compiled code."""
-    parts = np.column_stack([expected.var(1), (outcome - expected).var(1) + np.finfo(float).tiny])
+    signal = expected.var(1) * _varies(outcome)
+    parts = np.column_stack([signal, (outcome - expected).var(1) + np.finfo(float).tiny])
     return _named(parts / parts.sum(1, keepdims=True), model, data)
+
+
+def _varies(outcome: Any) -> Any:
+    """Outcomes that are all equal leave nothing to explain."""
+    return outcome.max() > outcome.min()
 
 
 def _named(shares: Float[np.ndarray, "draws parts"], model: BlockModel, data: Data) -> list[Share]:
@@ -92,6 +98,7 @@ def _shares(
         except NotImplementedError:
             mean = model.family.score(outcome)
         signal, noise = variance(mean), variance(teams.rows.outcome / data.trials - mean)
+        signal *= _varies(teams.rows.outcome / data.trials)
         parts = jnp.stack([variance(addend) for addend in addends]) + 1e-20
         return jnp.append(signal * parts / parts.sum(), noise + 1e-20) / (signal + noise + 1e-20)
 
@@ -128,6 +135,8 @@ def cell_outcomes_of(model: BlockModel, draws: Draw, data: Data, prior: Prior) -
         linked = _total(shaping, values, model.seat(values, every_type, pairs)) + jnp.nan_to_num(
             rest
         )
+        if prior.ends is not None:
+            return model.outcome(values, pairs, linked).mean
         return dist.biject_to(prior.cells[model.family.theta].support)(linked)
 
     return jax.lax.map(one, draws)

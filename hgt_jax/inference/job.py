@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.inference.choosing.recording import NO_ENDS
 from hgt_jax.model import BlockModel, Data, Family, History, Prior, Units, as_family, terms
 from hgt_jax.model.anchors import Anchors
+from hgt_jax.model.data import LEAST_ROWS
 from hgt_jax.model.prior import make_prior
 
 
@@ -56,9 +58,16 @@ class Job(NamedTuple):
             theta_prior=wanted.theta_prior_by_slot,
             named_types=wanted.named_types,
             dilution=self.dilution,
-        )._replace(anchors=self.anchors)
+        )._replace(anchors=self.anchors, ends=self._ends(data))
         model.check_terms(data, prior)
         return prior
+
+    def _ends(self, data: Data) -> Any:
+        """A small study always has them, so that noticing one needs no new compilation."""
+        ends, (centre, spread) = np.array(self.assumptions.scale or NO_ENDS), self.units
+        is_wanted = np.isfinite(ends).any() or len(data.members) <= LEAST_ROWS
+        can_clip = self.family.facts.has_normal_noise and not self.closed_form
+        return (ends - centre) / spread if is_wanted and can_clip else None
 
     def _terms(self) -> tuple[terms.Term, ...]:
         study = outline_of(self.history, self.assumptions)

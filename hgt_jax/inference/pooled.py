@@ -9,13 +9,14 @@ import numpy as np
 from hgt_jax.inference.assumptions import Assumptions, Method
 from hgt_jax.inference.choosing.families import first_family
 from hgt_jax.inference.choosing.linear import stabilised
+from hgt_jax.inference.choosing.recording import tamed
 from hgt_jax.inference.choosing.selection import check_terms, choose, is_open, needs_plain_fit
 from hgt_jax.inference.job import Job
 from hgt_jax.inference.labels import name_by_priors
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.sampler.sampling import sample, sampled_type_range
 from hgt_jax.model import History, as_family
-from hgt_jax.model.checks import check_history, check_outcomes
+from hgt_jax.model.checks import check_history, check_outcomes, check_scale
 from hgt_jax.runtime.devices import Runner, in_turn
 
 _SMALL = 300  # agents
@@ -83,10 +84,14 @@ def method_for(job: Job) -> Method:
 def _checked(job: Job) -> Job:
     history, wanted = job.history.known(), job.assumptions
     check_terms(history, wanted)
+    if wanted.scale is not None:
+        check_scale(history, wanted.scale)
     if wanted.family is not None:
         check_outcomes(history, as_family(wanted.family))
-    elif not len(history):
-        wanted = dataclasses.replace(wanted, family=first_family(history, wanted.theta_prior)[0])
+    elif len(history):
+        history = tamed(history)
+    else:
+        wanted = dataclasses.replace(wanted, family=first_family(history, wanted)[0])
     return job._replace(history=history, assumptions=wanted)
 
 
@@ -159,9 +164,10 @@ def _plain(job: Job) -> Job:
     """Plain blocks, in the wanted family if it has a closed form."""
     wanted, history = job.assumptions, job.history
     family = None if wanted.family is None else as_family(wanted.family)
-    theta_prior = wanted.theta_prior if family is None or family.conjugate is not None else None
-    if family is None or family.conjugate is None:
-        family = as_family(first_family(history, theta_prior)[0])
+    if family is not None and family.conjugate is None:
+        wanted, family = dataclasses.replace(wanted, theta_prior=None), None
+    if family is None:
+        family = as_family(first_family(history, wanted)[0])
         check_outcomes(history, family)
-    plain = dataclasses.replace(wanted.as_plain(family), theta_prior=theta_prior)
+    plain = wanted.as_plain(family)
     return job._replace(history=history.without_covariates(), assumptions=plain, anchors=None)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.inference.choosing.recording import NO_ENDS
 from hgt_jax.inference.convergence import Convergence
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.explanation import (
@@ -27,7 +28,8 @@ from hgt_jax.model.history import as_members, as_pairs, whole_numbers
 from hgt_jax.runtime.caching import cached_property
 from hgt_jax.runtime.devices import run_once
 
-_MONITORED_TEAMS = 64
+_MONITORED_TEAMS, _ROWS_FOR_NOISE = 64, 256
+_CLEARLY_LIKELIER = 3  # times
 _DRAWS_TO_EXPLAIN, _ROWS_TO_EXPLAIN = 100, 16384
 
 
@@ -52,9 +54,16 @@ class Posterior:
 
     @property
     def types(self) -> int:
-        """The most probable number of types."""
+        """The most probable number of types.
+
+        Beside further terms, types that explain nothing come and go by chance. So there the fewest
+        stand, until another number is clearly likelier.
+        """
         sizes = np.unique(np.sum(self.draws.active, axis=1)).tolist()
-        return max(sizes, key=self.evidence.__getitem__)
+        likeliest = max(sizes, key=self.evidence.__getitem__)
+        is_clear = self.evidence[likeliest] > _CLEARLY_LIKELIER * self.evidence[sizes[0]]
+        may_be_none = self.model.terms and sizes[0] == self.assumptions.n_sides
+        return sizes[0] if may_be_none and not is_clear else likeliest
 
     @property
     def is_plain(self) -> bool:
@@ -86,7 +95,7 @@ class Posterior:
             self.model,
             self.assumptions,
             self.draws._replace(types=self.draws.types[:, : self.history.n_agents]),
-            self.units.restore(theta),
+            self._restored(theta),
             self.types,
             None if known is None else known[: self.history.n_agents],
         )
@@ -94,10 +103,9 @@ class Posterior:
     @cached_property
     def convergence(self) -> Convergence:
         if self.log_likelihood is None or not len(self.history):
-            return Convergence(self.optimum_reached)
-        some = self.history.select(
-            np.linspace(0, len(self.history) - 1, _MONITORED_TEAMS).astype(int)
-        )
+            are_finite = all(np.isfinite(each).all() for each in self.draws.values.values())
+            return Convergence(self.optimum_reached and are_finite)
+        some = self._some_rows
         expected = self.expected_teams(some.members, task=some.task)
         return Convergence.of(expected.reshape(*self.log_likelihood.shape, -1))
 
@@ -121,7 +129,46 @@ class Posterior:
             Draws × teams, in the outcome's units.
         """
         parts = list(self._in_chunks(members, task, covariates, batch))
-        return self.units.restore(np.concatenate(parts, axis=1))
+        return self._restored(np.concatenate(parts, axis=1))
+
+    def linked_teams(
+        self, members: ArrayLike, *, task: ArrayLike | None = None
+    ) -> Float[np.ndarray, "draws teams"]:
+        """The sum of the terms, before the link and any clipping, in the model's units."""
+        return np.concatenate(list(self._in_chunks(members, task, None, None, True)), axis=1)
+
+    def draw_outcomes(
+        self, rng: np.random.Generator, rows: History
+    ) -> Float[np.ndarray, "draws rows"]:
+        """An outcome of each of these rows in each draw. A later batch is an average one."""
+        asked = {name: getattr(rows, name) for name in ("members", "task", "covariates", "trials")}
+        asked["batch"] = np.where(rows.batch < self.history.n_batches, rows.batch, np.int32(-1))
+        drawn = self._restored(self._predictor.draw(rng, asked))
+        return drawn.round() if self.model.family.facts.counts_events else drawn
+
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of the latest outcomes round their expected values."""
+        latest = self.history.select(slice(-_ROWS_FOR_NOISE, None))
+        expected = self.thinned(_DRAWS_TO_EXPLAIN).expected_teams(
+            latest.members, task=latest.task, covariates=latest.covariates, batch=latest.batch
+        )
+        return float(np.sqrt(np.mean((latest.outcome / latest.trials - expected) ** 2)))
+
+    @cached_property
+    def slope(self) -> float:
+        """How far the expected outcome typically moves with `linked_teams`."""
+        linked, expected = self._response
+        return float(np.std(expected) / np.std(linked)) if np.ptp(linked) else 0.0
+
+    def in_outcome_units(self, added: np.ndarray) -> np.ndarray:
+        """What these additions to a usual team, as `agent_levels` gives them, do to its outcome."""
+        if self.model.family.facts.measures and not np.isfinite(self._scale_ends).any():
+            return added
+        linked, expected = self._response
+        usual = np.interp(np.mean(expected), np.sort(expected), linked[np.argsort(expected)])
+        moved = np.interp(usual + added / self.units.spread, linked, expected)
+        return moved - np.interp(usual, linked, expected)
 
     def team_moments(
         self,
@@ -133,7 +180,7 @@ class Posterior:
         """The mean and standard deviation of `expected_teams`, in little memory."""
         chunks = self._in_chunks(members, task, covariates, None)
         mean, sd = np.hstack([(each.mean(0, dtype=float), each.std(0)) for each in chunks])
-        return self.units.restore(mean), self.units.spread * sd
+        return self._restored(mean), self.units.spread * sd
 
     def expected(
         self,
@@ -208,7 +255,10 @@ class Posterior:
     def thinned(self, count: int) -> "Posterior":
         """The same posterior with at most `count` draws."""
         stride = -(-len(self.draws.types) // count)
-        draws = jax.tree.map(lambda array: array[::stride], self.draws)
+        return self.of_draws(slice(None, None, stride))
+
+    def of_draws(self, chosen: slice) -> "Posterior":
+        draws = jax.tree.map(lambda array: array[chosen], self.draws)
         return dataclasses.replace(self, draws=draws, log_likelihood=None)
 
     def level_spread(self) -> Float[np.ndarray, " draws"]:
@@ -224,8 +274,31 @@ class Posterior:
             return np.full(len(self.draws.types), self.units.spread)
         return self.predictor_unit * np.asarray(scale, float)
 
+    @property
+    def _scale_ends(self) -> tuple[float, float]:
+        is_mean = self.model.family.facts.built_in  # a user's score may have other units
+        return (self.assumptions.scale if is_mean else None) or NO_ENDS
+
+    def _restored(self, values: ArrayLike) -> np.ndarray:
+        """In the outcome's units, and within its scale even if the family knows of none."""
+        restored = self.units.restore(values)
+        return restored if self._scale_ends == NO_ENDS else restored.clip(*self._scale_ends)
+
+    @cached_property
+    def _response(self) -> tuple[np.ndarray, np.ndarray]:
+        """Many values of `linked_teams` in rising order, and the expected outcome at each."""
+        few, some = self.thinned(_DRAWS_TO_EXPLAIN), self._some_rows
+        linked = few.linked_teams(some.members, task=some.task).ravel()
+        order = np.argsort(linked)
+        return linked[order], few.expected_teams(some.members, task=some.task).ravel()[order]
+
+    @property
+    def _some_rows(self) -> History:
+        rows = np.linspace(0, len(self.history) - 1, _MONITORED_TEAMS).astype(int)
+        return self.history.select(rows)
+
     def _in_chunks(
-        self, members: Any, task: Any, covariates: Any, batch: Any
+        self, members: Any, task: Any, covariates: Any, batch: Any, linked: bool = False
     ) -> Iterator[Float[np.ndarray, "draws teams"]]:
         history = self.history
         members = as_members(members, history.n_agents, allow_twice=True)
@@ -237,9 +310,10 @@ class Posterior:
         batch = _numbers("batch", -1 if batch is None else batch, rows, -1, np.inf)
         batch = np.where(batch < history.n_batches, batch, np.int32(-1))
         tasks = [task] if task is not None else self._tasks_seen
+        asked = {"members": members, "covariates": covariates, "batch": batch}
         by_task = [
-            self._predictor.expected(
-                members, _numbers("task", each, rows, 0, history.n_tasks), covariates, batch
+            self._predictor.in_chunks(
+                asked | {"task": _numbers("task", each, rows, 0, history.n_tasks)}, linked
             )
             for each in tasks
         ]

@@ -8,8 +8,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PRNGKeyArray
 from numpyro import handlers
+from scipy.special import logit
 
 from hgt_jax.inference.draws import Draw
 from hgt_jax.model import NOBODY, BlockModel, Data, Prior
@@ -19,11 +20,12 @@ from hgt_jax.model.padding import pad
 from hgt_jax.model.teams import Teams, with_resemblance
 from hgt_jax.model.terms.base import Values
 from hgt_jax.runtime.caching import cached_property
-from hgt_jax.runtime.devices import compiled
+from hgt_jax.runtime.devices import compiled, key_from
 from hgt_jax.runtime.traces import TRACING
 
 # One compiled program then serves any number of teams and of draws.
 TEAMS_AT_ONCE, _DRAWS_AT_ONCE = 128, 32
+_EDGE = 1e-6
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,18 +35,35 @@ class Predictor:
     prior: Prior
     draws: Draw
 
-    def expected(
-        self, members: np.ndarray, task: np.ndarray, covariates: np.ndarray, batch: np.ndarray
+    def in_chunks(
+        self, asked: dict[str, np.ndarray], linked: bool = False
     ) -> Iterator[Float[np.ndarray, "draws teams"]]:
-        """In the model's units, for one run of the teams after another."""
-        members = widen(members, self.data.members.shape[1])
-        asked = {"members": members, "task": task, "covariates": covariates, "batch": batch}
-        for start in range(0, max(len(members), 1), TEAMS_AT_ONCE):
-            chunk = {name: array[start : start + TEAMS_AT_ONCE] for name, array in asked.items()}
-            if self._is_a_table and members.shape[1] == 2:
-                yield self._look_up(chunk["members"])
+        """Expected outcomes in the model's units, or the predictor if `linked`.
+
+        `asked` has some fields of `Data`, and one run of its teams comes after another.
+        """
+        for chunk in self._chunks(asked):
+            if self._is_a_table and chunk["members"].shape[1] == 2:
+                theta = self._look_up(chunk["members"])
+                yield self._link(theta) if linked else theta
             else:
-                yield self._evaluate(chunk)
+                yield self._evaluate(chunk, _predicted_rows)[int(linked)]
+
+    def draw(self, rng: np.random.Generator, asked: dict[str, np.ndarray]) -> np.ndarray:
+        """Draws × teams of outcomes, in the model's units."""
+        return np.hstack([self._evaluate(c, _drawn_rows, rng)[0] for c in self._chunks(asked)])
+
+    def _chunks(self, asked: dict[str, np.ndarray]) -> Iterator[dict[str, np.ndarray]]:
+        asked = asked | {"members": widen(asked["members"], self.data.members.shape[1])}
+        for start in range(0, max(len(asked["members"]), 1), TEAMS_AT_ONCE):
+            yield {name: array[start : start + TEAMS_AT_ONCE] for name, array in asked.items()}
+
+    def _link(self, theta: np.ndarray) -> np.ndarray:
+        """Of a built-in family. Amounts stay as they are, since their link is nearly straight."""
+        facts = self.model.family.facts
+        if facts.is_chance:
+            return logit(np.clip(theta, _EDGE, 1 - _EDGE))
+        return np.log(np.maximum(theta, _EDGE)) if facts.counts_events else theta
 
     @property
     def _is_a_table(self) -> bool:
@@ -62,14 +81,20 @@ class Predictor:
         theta = np.asarray(self.draws.values["theta"])[:, self.model.cell_of]
         return theta.ravel(), np.ascontiguousarray(np.transpose(self.draws.types), np.int16)
 
-    def _evaluate(self, chunk: dict[str, np.ndarray]) -> np.ndarray:
+    def _evaluate(
+        self, chunk: dict[str, np.ndarray], rows: Any, rng: np.random.Generator | None = None
+    ) -> np.ndarray:
         blank, prior, blocks = self._on_device
         padded: Any = {name: pad(array, TEAMS_AT_ONCE) for name, array in chunk.items()}
         data = blank._replace(**jax.device_put(padded))
         if prior.anchors is not None:
             data = compiled(_resemble)(None, data, prior)
-        parts = [compiled(expected_rows)(self.model, block, data, prior) for block in blocks]
-        return np.concatenate(parts)[: len(self.draws.types), : len(chunk["members"])]
+        keys = [[] if rng is None else [key_from(rng)] for _ in blocks]
+        parts = [
+            compiled(rows)(self.model, block, data, prior, *key)
+            for block, key in zip(blocks, keys, strict=True)
+        ]
+        return np.concatenate(parts, axis=1)[:, : len(self.draws.types), : len(chunk["members"])]
 
     @cached_property
     def _on_device(self) -> tuple[Data, Prior, list[Draw]]:
@@ -103,20 +128,42 @@ def _resemble(_: None, data: Data, prior: Prior) -> Data:
 
 def expected_rows(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
     """Draws × rows of expected outcomes, within compiled code."""
+    return _predicted_rows(model, draws, data, prior)[0]
+
+
+def _predicted_rows(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:
+    """Those, and beside them the predictor."""
     unseated = model.teams(data, prior)
 
     def one(draw: Draw) -> Array:
-        values, teams = seated(model, draw, unseated)
-        predictor = model.predictor(values, teams)
-        for term in model.all_terms(data):
-            if (spread := term.unexplored(teams)) is not None:
-                predictor += (
-                    term.scale(values, prior) * spread * _quirk(draw.values["quirks"], data)
-                )
-        score = model.family.score(model.outcome(values, teams, predictor))
-        return jnp.broadcast_to(score, predictor.shape)
+        outcome, predictor = _outcome(model, draw, unseated)
+        score = jnp.broadcast_to(model.family.score(outcome), predictor.shape)
+        return jnp.stack([score, predictor])
 
-    return jax.vmap(one)(draws)
+    return jax.vmap(one, out_axes=1)(draws)
+
+
+def _drawn_rows(
+    model: BlockModel, draws: Draw, data: Data, prior: Prior, key: PRNGKeyArray
+) -> Array:
+    unseated = model.teams(data, prior)
+
+    def one(draw: Draw, key: PRNGKeyArray) -> Array:
+        outcome, predictor = _outcome(model, draw, unseated)
+        return outcome.expand(predictor.shape).sample(key).astype(float)
+
+    return jax.vmap(one)(draws, jax.random.split(key, len(draws.types)))[None]
+
+
+def _outcome(model: BlockModel, draw: Draw, unseated: Teams) -> tuple[Any, Array]:
+    """The distribution of each row's outcome, and its predictor."""
+    values, teams = seated(model, draw, unseated)
+    predictor = model.predictor(values, teams)
+    for term in model.all_terms(teams.data):
+        if (spread := term.unexplored(teams)) is not None:
+            quirk = _quirk(draw.values["quirks"], teams.data)
+            predictor += term.scale(values, teams.prior) * spread * quirk
+    return model.outcome(values, teams, predictor), predictor
 
 
 def log_densities(model: BlockModel, draws: Draw, data: Data, prior: Prior) -> Array:

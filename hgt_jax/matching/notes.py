@@ -12,8 +12,8 @@ from hgt_jax.matching.wording import a_few, some, span
 from hgt_jax.messages import Message, Option
 
 ON_TIES = (
-    "Outcomes seem to depend only on each agent's own level, so any split has about the same "
-    "total. These teams were chosen to be even, and to bring new team-mates together."
+    "As far as the outcomes tell, any split has about the same total. "
+    "These teams were chosen to be even, and to bring new team-mates together."
 )
 ON_LOOKING_AHEAD = (
     "The teams that looked best for this round would have forced repeats sooner, so these were "

@@ -11,15 +11,17 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float, Int
 from numpyro import handlers
 
+from hgt_jax.model.budget import Budget
 from hgt_jax.model.cells import Cells
 from hgt_jax.model.checks import check_history, check_outcomes
 from hgt_jax.model.data import Data
+from hgt_jax.model.distributions import ClippedNormal
 from hgt_jax.model.families import Family, as_family
 from hgt_jax.model.history import History
 from hgt_jax.model.parameters import parameter
 from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION, Prior, in_own_units, make_prior
 from hgt_jax.model.teams import PerRow, Rows, Teams
-from hgt_jax.model.terms import MODEL_NAMES, AgentSlopes, Level, Slopes, Term, Theta
+from hgt_jax.model.terms import BUDGET_SITES, MODEL_NAMES, AgentSlopes, Level, Slopes, Term, Theta
 from hgt_jax.model.terms.base import Values, standard_normal
 from hgt_jax.model.terms.checks import as_terms, check_term
 from hgt_jax.runtime.traces import TRACING
@@ -142,6 +144,9 @@ class BlockModel:
             terms += (AgentSlopes(2 if self.ordered else 1),)
         return terms
 
+    def budget(self, data: Data) -> Budget:
+        return Budget.of(self.all_terms(data), self.family)
+
     def unknowns(self, data: Data) -> dict[str, tuple[int, ...]]:
         """The name and shape of each unknown that the terms give every agent."""
         return {n: shape for term in self.all_terms(data) for n, shape in term.unknowns.items()}
@@ -164,6 +169,7 @@ class BlockModel:
             if name != self.family.theta:
                 shape = () if name in self.family.shared else (self.n_cells,)
                 values[name] = numpyro.sample(name, belief.expand(shape).to_event())
+        values |= self.budget(teams.data).sample(values, teams.prior)
         shares = dist.Dirichlet(jnp.full(self.types, SHARE_CONCENTRATION))
         values["shares"] = numpyro.sample("shares", shares)
         if features := teams.data.agent_covariates.shape[1]:
@@ -213,12 +219,14 @@ class BlockModel:
                 parameters[name] = inverse_link(linked)
         if family.facts.measures and rows.amplitude is not None:
             parameters["precision"] = parameters["precision"] / rows.amplitude**2
+        if (ends := teams.prior.ends) is not None:
+            return ClippedNormal(parameters["theta"], parameters["precision"] ** -0.5, *ends)
         return family.distribution(parameters, rows.trials)
 
     def guide(self, data: Data, prior: Prior) -> None:
         """Mean field: a Normal per unconstrained number, and a Categorical per agent."""
         for name, site in self.continuous_sites(data, prior).items():
-            constrain, width = dist.biject_to(site["fn"].support), typical_width(site["fn"])
+            constrain, width = dist.biject_to(site["fn"].support), _width(site)
             centre = constrain.inv(site["value"])
             log_width = jnp.log(width) + jnp.zeros_like(centre)
             loc = parameter(f"{name}_loc", centre, width)
@@ -235,10 +243,12 @@ class BlockModel:
         for name, site in self.continuous_sites(data, prior).items():
             belief, centre = site["fn"], site["value"]
             is_estimate = name in ("shares", *self.family.parameters)  # terms keep their priors
-            if _is_real(belief) and (name == self.family.theta or not is_estimate):
+            if name in BUDGET_SITES:  # their density has no peak but at 0
+                point = centre
+            elif _is_real(belief) and (name == self.family.theta or not is_estimate):
                 # A term is a product of its sites, so all of them at 0 would have no gradient.
                 nudge = 0 if is_estimate else _NUDGE * rng.normal(size=jnp.shape(centre))
-                point = parameter(f"{name}_point", centre, typical_width(belief), nudge)
+                point = parameter(f"{name}_point", centre, _width(site), nudge)
             else:
                 point = numpyro.param(f"{name}_point", centre, constraint=belief.support)
             estimate = dist.Delta(point, event_dim=jnp.ndim(point))
@@ -290,6 +300,11 @@ def _central_value(belief: dist.Distribution) -> Array:
     constrain = dist.biject_to(belief.support)
     some_value = constrain(jnp.zeros(constrain.inverse_shape(belief.shape())))
     return jax.lax.stop_gradient(_moment(belief, "mean", some_value))
+
+
+def _width(site: dict[str, Any]) -> Array | float:
+    """A site whose prior hangs on other unknowns says itself how wide it is."""
+    return site["infer"]["width"] if "width" in site["infer"] else typical_width(site["fn"])
 
 
 def typical_width(belief: dist.Distribution) -> Array | float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,6 +27,35 @@ def check_types(types: int) -> int:
             f"The number of types must be a whole number from 1 to {MAX_TYPES}, not {types}."
         )
     return int(types)
+
+
+def as_scale(given: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, given.split(":") if isinstance(given, str) else given)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not low < high:
+        raise InputError(
+            Option("scale"),
+            " needs the least outcome that is possible and then a greater one, as in ",
+            Option("scale", (0, 100)),
+            ".",
+        )
+    return low, high
+
+
+def check_scale(
+    history: History, scale: tuple[float, float], where: Callable[[int], str] = "Row {}".format
+) -> None:
+    """Name the first outcome that lies off the scale."""
+    if np.any(history.trials != 1):
+        raise InputError(Option("trials"), " sets the scale, so leave out ", Option("scale"), ".")
+    for row in np.flatnonzero((history.outcome < scale[0]) | (history.outcome > scale[1]))[:1]:
+        raise InputError(
+            f"{where(int(row))}: outcome {history.outcome[row]:g} lies outside ",
+            Option("scale", scale),
+            ". Mend it, or widen the scale.",
+        )
 
 
 def check_history(history: object) -> None:

@@ -74,7 +74,7 @@ class PairELBO(ELBO):
         _check_guide(guessed)
         values = {name: site["value"] for name, site in guessed.items()}
         drawn, belief = values["types"], guessed.pop("types")["fn"]
-        log_q = jax.nn.log_softmax(_core(belief).logits)
+        log_q = jax.nn.log_softmax(unwrapped(belief).logits)
 
         def sites_given(**others: Array) -> Sites:
             given = handlers.substitute(model, parameters | values | others)
@@ -167,7 +167,7 @@ def _other_sites(sites: Sites, guessed: Sites) -> Array:
         if guess is not None and guess["infer"].get("is_estimate"):
             continue
         if site is not None and guess is not None and _are_normal(site, guess):
-            divergence = dist.kl_divergence(_core(guess["fn"]), _core(site["fn"]))
+            divergence = dist.kl_divergence(unwrapped(guess["fn"]), unwrapped(site["fn"]))
             total -= jnp.broadcast_to(divergence, jnp.shape(site["value"])).sum()
             continue
         for each, sign in (site, 1), (guess, -1):
@@ -202,7 +202,7 @@ def _is_normal(belief: dist.Distribution) -> bool:
     return isinstance(belief, dist.Normal)
 
 
-def _core(belief: dist.Distribution) -> dist.Distribution:
+def unwrapped(belief: dist.Distribution) -> dist.Distribution:
     while isinstance(
         belief, dist.Independent | dist.ExpandedDistribution | dist.MaskedDistribution
     ):

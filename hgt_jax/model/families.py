@@ -13,10 +13,12 @@ import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array
 from numpyro.distributions import constraints
+from numpyro.distributions.transforms import SoftplusTransform
 
 from hgt_jax.errors import InputError
 from hgt_jax.model.conjugate import BetaBinomial, Conjugate, GammaPoisson, NormalGamma
 from hgt_jax.model.data import Units
+from hgt_jax.model.distributions import Tweedie
 from hgt_jax.runtime.caching import cached_property
 
 Priors = Mapping[str, dist.Distribution]
@@ -31,6 +33,7 @@ class Facts(NamedTuple):
     is_chance: bool = False  # expected outcomes are probabilities
     counts_trials: bool = False
     counts_events: bool = False  # the variance grows with the mean, without limit
+    adds_amounts: bool = False  # likewise, but outcomes have units, such as money
     measures: bool = False  # theta is a location, and a parameter "precision" sets the noise
     has_normal_noise: bool = False  # with one precision for all cells
     # From the parameters, where the noise is Student-t with one precision for all cells.
@@ -185,6 +188,8 @@ class _BuiltIn(Family):
         return self.known._replace(built_in=True)
 
     def units(self, outcome: np.ndarray) -> Units:
+        if self.known.adds_amounts and outcome.any():
+            return Units(spread=float(outcome.mean()))
         return Units.of(outcome) if self.support is constraints.real else Units()
 
     def distribution(self, parameters: Mapping[str, Array], trials: Array) -> dist.Distribution:
@@ -246,6 +251,13 @@ def _dispersed_count_priors(mean: Any) -> Priors:
     arrays = jnp if isinstance(mean, jax.Array) else np
     theta = dist.LogNormal(arrays.log(arrays.maximum(mean, 1e-3)) - 1, 2.0)
     return {"theta": theta, "concentration": dist.LogNormal(0.0, 2.0)}
+
+
+def _amount_priors(mean: Any) -> Priors:
+    """The link is straight for large amounts. A log would make a large deal's worth explode."""
+    arrays = jnp if isinstance(mean, jax.Array) else np
+    theta = dist.TransformedDistribution(dist.Normal(mean - 0.5, mean), SoftplusTransform())
+    return {"theta": theta, "dispersion": dist.LogNormal(0.5 + arrays.log(mean) / 2, 1.5)}
 
 
 def _location_priors(mean: float) -> Priors:
@@ -326,6 +338,15 @@ _ALL = (
         support=constraints.nonnegative_integer,
         in_words="a whole number, 0 or more",
         known=Facts(counts_events=True),
+    ),
+    _BuiltIn(
+        "tweedie",
+        lambda theta, dispersion: Tweedie(theta, dispersion),
+        _amount_priors,
+        ("dispersion",),
+        support=constraints.nonnegative,
+        in_words="0 or more",
+        known=Facts(adds_amounts=True),
     ),
 )
 FAMILIES: Mapping[str, Family] = {family.name: family for family in _ALL}

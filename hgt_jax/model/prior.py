@@ -41,6 +41,7 @@ class Prior(NamedTuple):
     dilution: Float[Array, ""]  # 0 where members add up, 1 where they average
     anchors: Anchors | None = None  # for the likeness term
     scale_unit: Float[Array, ""] | None = None  # widens the priors of terms' scales
+    ends: Float[Array, " 2"] | None = None  # of the scale, to which Gaussian outcomes are clipped
 
 
 def log_hints(type_prior: np.ndarray | None, agents: int, types: int) -> np.ndarray:
@@ -119,6 +120,8 @@ def _linked_moments(belief: Any) -> tuple[Any, Any]:
     """The mean and standard deviation of theta on the scale of the predictor."""
     if isinstance(belief, dist.Normal | dist.LogNormal):
         return belief.loc, belief.scale
+    if belief.support is dist.constraints.softplus_positive:
+        return _linked_moments(belief.base_dist)
     is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(belief))
     arrays, gammas = (jnp, jax.scipy.special) if is_traced else (np, special)
     if isinstance(belief, dist.Beta):
@@ -149,6 +152,8 @@ def _with_moments(
     default: dist.Distribution, mean: np.ndarray, sd: np.ndarray
 ) -> dist.Distribution:
     """A prior of the default's kind with these moments; the default's own where `sd` is flat."""
+    if default.support is dist.constraints.softplus_positive:
+        raise InputError("The tweedie family takes no prior on theta. Choose another family.")
     flat = np.isinf(sd)
     mean, variance = np.where(flat, default.mean, mean), np.where(flat, default.variance, sd**2)
     if isinstance(default, dist.Normal):

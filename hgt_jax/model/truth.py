@@ -88,8 +88,9 @@ class Truth(NamedTuple):
             "batch": np.zeros(rows, np.int32),
             "covariates": np.zeros((rows, 0)),
         }
+        unused = self.model.budget(data).central()  # since the scales are given
         with TRACING:
-            given = handlers.seed(handlers.substitute(self.model, sites), 0)
+            given = handlers.seed(handlers.substitute(self.model, unused | sites), 0)
             outcome = handlers.trace(given).get_trace(data._replace(**arrays), prior)["outcome"]
         found = outcome["fn"]
         while isinstance(found, dist.MaskedDistribution | dist.ExpandedDistribution):

@@ -4,6 +4,7 @@ from hgt_jax.options.setting import (
     Setting,
     many,
     number_or_none,
+    number_range,
     switch,
     types_or_auto,
     whole_or_range,
@@ -11,8 +12,8 @@ from hgt_jax.options.setting import (
 
 _POLICIES = "pooled, hgt (the paper's), greedy, thompson, ucb, offline or random"
 _FAMILIES = (
-    "bernoulli, binomial, gaussian, gaussian-per-cell, student-t, student-t-8, poisson or "
-    "negative-binomial"
+    "bernoulli, binomial, gaussian, gaussian-per-cell, student-t, student-t-8, poisson, "
+    "negative-binomial or tweedie"
 )
 
 # The arguments of `Study`.
@@ -26,6 +27,7 @@ PRIORS = ("theta_prior", "type_prior")  # tables, which only a file can hold
 MODEL = (
     Setting("types", "K|LO:HI|auto", "the number of types (default: auto)", types_or_auto),
     Setting("family", "F", _FAMILIES),
+    Setting("scale", "LO:HI", "the least and the greatest possible outcome", number_range),
     switch("effects", "a level for each agent"),
     Setting("traits", "N", "continuous traits per agent; 0 for none", int),
     switch("shifts", "a level for each batch"),
@@ -101,6 +103,7 @@ NEXT_BATCH_ONLY = (
     many("require", "FILE", "agents who must share a team"),
     many("fixed", "FILE", "teams that are settled; the others are formed round them"),
     Setting("rounds", "N", "plan this many batches at once, with the fewest repeats", int),
+    Setting("control", "SHARE", "form about this share of the teams at random, as a trial", float),
     Setting("draw", "N", "another number breaks ties another way (default: 0)", int),
 )
 RULES = (*TEAMS, *WHO_WITH_WHOM, *NEXT_BATCH_ONLY)
@@ -115,6 +118,7 @@ INTERVALS = switch("intervals", "add lower and upper to CSV output, as other for
 BY_MEMBER = switch("by_member", "one row per member; for Canvas if the roster has login_id")
 FOR = Setting("for", "FILE", "the teams to predict")
 BATCHES = Setting("batches", "T", "how many to play", int)
+NAMES = switch("names", "show each person's level and type by name")
 COMPARISON = (
     many(
         "policy",
@@ -144,7 +148,7 @@ BENCHMARK = (
 EVERY = (
     *STUDY,
     *RULES,
-    *(OUTPUT, FORCE, JSON, VERBOSE, INTERVALS, BY_MEMBER, FOR, BATCHES),
+    *(OUTPUT, FORCE, JSON, VERBOSE, INTERVALS, BY_MEMBER, FOR, BATCHES, NAMES),
     *COMPARISON,
     SCENARIO,
     *SIMULATION,

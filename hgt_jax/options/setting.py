@@ -56,6 +56,12 @@ def whole_or_range(text: str) -> int | tuple[int, int]:
     return (least, most[0]) if most else least
 
 
+def number_range(text: str) -> tuple[float, float]:
+    """An end that is left out is infinite."""
+    low, high = text.split(":")
+    return float(low or "-inf"), float(high or "inf")
+
+
 def types_or_auto(text: str) -> int | tuple[int, int] | None:
     return None if text.lower() == "auto" else whole_or_range(text)
 

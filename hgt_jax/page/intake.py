@@ -89,7 +89,7 @@ def take_in(change: Change, reading: Reading) -> None:
         start_study(change, max(statistics.mode(sizes), 2))
         put_people(change, pd.DataFrame({"agent": reading.rounds[0].results.names}))
     if grades := reading.choices.get("grades"):
-        scale = study.layout.scale() | tables.Layout(grades=grades).scale()
+        scale = study.layout.grade_points() | tables.Layout(grades=grades).grade_points()
         change.set("grades", ", ".join(f"{grade}={worth:g}" for grade, worth in scale.items()))
     changed, added = _place(study, reading.rounds)
     changed |= {len(study.rounds) + n: round.teams for n, round in enumerate(added, start=1)}

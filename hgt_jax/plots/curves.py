@@ -137,7 +137,7 @@ def _against_random(fit: Fit, ax: Axes | None) -> Axes:
     names = [style.shorten(name) for name in table["batch"]]
     stride = -(-len(names) // max(1, _CHARACTERS // (max(map(len, names)) + 2)))
     style.name_ticks(ax.xaxis, places[::stride], names[::stride])
-    ax.set(xlabel="Batch", xlim=(-0.5, len(table) - 0.5))
+    ax.set(xlabel="Round", xlim=(-0.5, len(table) - 0.5))
     style.label_outcomes(ax.yaxis, fit, "Mean outcome")
     style.lighten(ax, ax.yaxis)
     return ax

@@ -71,7 +71,7 @@ def levels(fit: Fit, ax: Axes | None = None, *, named: bool = True) -> Axes:
     if named:
         style.name_ticks(ax.yaxis, range(len(table)), list(table["agent"]), fontsize="small")
     else:
-        ax.set(yticks=[], ylabel="Agents, in order")
+        ax.set(yticks=[], ylabel="People, in order")
     style.label_outcomes(ax.xaxis, fit, "Level, with 90% interval")
     return ax
 

@@ -17,13 +17,9 @@ from hgt_jax.policies.expectations import (
     expected_values,
     expected_weights,
 )
-from hgt_jax.policies.stages import Outlook, choose_in_stages, noise_of
+from hgt_jax.policies.novelty import doubting_fit
+from hgt_jax.policies.stages import Outlook, choose_in_stages
 
-# Splits count as tied if a swap moves the total by less than both of these shares: of the
-# differences between teams, and of the doubt about a team. In drawn classes after 8 rounds, a swap
-# came to 3 to 16% of the differences where only levels counted, and to 27% where fit did too.
-_TIE_OF_DIFFERENCES, _TIE_OF_DOUBT = 0.15, 0.4
-_TEAMS_FOR_TIES = 128
 # Teams and tasks have far more candidates than can be tried. With an end in sight, two standard
 # deviations, given the teams already chosen, earned most in replays (see docs/experiments.md).
 _BOLDNESS_WITH_TEAMS = 8
@@ -44,13 +40,14 @@ class Pooled(Policy):
 
     def weights(self, rng: np.random.Generator, beliefs: Posterior, round: Round) -> Values:
         rules, optimism = round.rules, self._optimism(round)
-        return TeamValues(
+        values = TeamValues(
             expected_values(beliefs, round, self.sign, optimism),
             expected_weights(rng, beliefs, round, self.sign, optimism)
             if rules.only_pairs
             else None,
-            tie=_tie(beliefs) if _loads_are_fixed(rules) else 0.0,
         )
+        is_screen = round.batches_left is not None and not _loads_are_fixed(rules)
+        return values if is_screen else doubting_fit(values, beliefs, round)
 
     def choose(self, rng: np.random.Generator, beliefs: Posterior, round: Round) -> Matching:
         if (trying := _try_newcomers(rng, round)) is not None:
@@ -63,13 +60,13 @@ class Pooled(Policy):
         is_bold = optimism > 0 and round.batches_left is not None and not rules.only_pairs
         if not (is_bold and rules.fixed is None and len(round.history.known())):
             return super().choose(rng, beliefs, round)
-        few = beliefs.thinned(TEAM_DRAWS)
+        few, noise = beliefs.thinned(TEAM_DRAWS), beliefs.noise**2 or 1.0
 
         def draws_of(members: np.ndarray, task: np.ndarray | None) -> np.ndarray:
             covariates = covariates_of(members, round.candidates, task)
             return self.sign * few.expected_teams(members, task=task, covariates=covariates)
 
-        outlook = Outlook(draws_of, optimism, noise_of(few), np.zeros((len(few.draws.types), 0)))
+        outlook = Outlook(draws_of, optimism, noise, np.zeros((len(few.draws.types), 0)))
         return choose_in_stages(functools.partial(self._solve, rng, round), outlook, rules)
 
     def _optimism(self, round: Round) -> float:
@@ -88,15 +85,6 @@ def fading(optimism: Any, batches_left: Any, only_pairs: bool) -> Any:
 
 def _loads_are_fixed(rules: Rules) -> bool:
     return np.array_equal(rules.low, rules.high)
-
-
-def _tie(beliefs: Posterior) -> float:
-    """A change in the total that is too small to matter, and that may well be noise."""
-    latest = beliefs.history.select(slice(-_TEAMS_FOR_TIES, None))
-    if beliefs.is_plain or not len(latest):
-        return 0.0
-    mean, sd = beliefs.thinned(TEAM_DRAWS).team_moments(latest.members, task=int(latest.task[-1]))
-    return float(min(_TIE_OF_DIFFERENCES * mean.std(), _TIE_OF_DOUBT * sd.mean()))
 
 
 def _try_newcomers(rng: np.random.Generator, round: Round) -> Rules | None:

@@ -12,12 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from hgt_jax.inference.posterior import Posterior
 from hgt_jax.matching import Matching, Rules, TeamValues
 from hgt_jax.matching.members import fingerprints
 
 _STAGES = 4
-_ROWS_FOR_NOISE = 128
 
 Draws = Float[np.ndarray, "draws teams"]
 
@@ -43,15 +41,6 @@ class Outlook(NamedTuple):
 
     def values(self) -> TeamValues:
         return TeamValues(lambda members, task: self.hope(self.draws_of(members, task)))
-
-
-def noise_of(posterior: Posterior) -> float:
-    """The variance of the latest outcomes round their expected values."""
-    latest = posterior.history.select(slice(-_ROWS_FOR_NOISE, None))
-    expected = posterior.expected_teams(
-        latest.members, task=latest.task, covariates=latest.covariates, batch=latest.batch
-    )
-    return float(np.mean((latest.outcome / latest.trials - expected) ** 2)) or 1.0
 
 
 def choose_in_stages(

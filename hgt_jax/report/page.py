@@ -13,6 +13,7 @@ from hgt_jax.plots.meetings import Meetings
 from hgt_jax.report.facts import facts, plainly
 from hgt_jax.report.pictures import picture
 from hgt_jax.study import Fit
+from hgt_jax.study.forecast import Forecast
 from hgt_jax.tables import members_of
 
 _MOST_IN_GRID = 48  # agents whose names can still be read along the side of a picture
@@ -27,13 +28,15 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def render(fit: Fit, teams: pd.DataFrame) -> str:
+def render(
+    fit: Fit, teams: pd.DataFrame, outlook: Forecast | None = None, *, names: bool = False
+) -> str:
     """The page for a fit and the teams of `Study.ask`. The same input gives the same text.
 
-    It names no agent's type or level, because a list of those would be read as a ranking of people.
-    A column `reason` is shown beside the teams.
+    Without `names` it gives no agent's type or level, because a list of those would be read as a
+    ranking of people. A column `reason` is shown beside the teams.
     """
-    known = facts(fit)
+    known = facts(fit, names) | {"outlook": outlook}
     if "agent_c" in teams:
         known["unit"] = "team"
     return _TEMPLATES.get_template("page.html.jinja").render(

@@ -130,17 +130,21 @@ def _from_the_past(record: Record) -> tuple[np.ndarray, pd.DataFrame, dict[str, 
     own = pd.DataFrame(typical).reindex(teams[chosen])
     # Or teams would be chosen for a setting that they once happened to have.
     for title in usual:
-        if _differs_by_chance(cells[title], teams):
+        if _differs_by_chance(cells[title], teams, record.history.sizes):
             own[title] = usual[title]
     return members[chosen], own, usual
 
 
-def _differs_by_chance(cells: pd.Series, teams: np.ndarray) -> bool:
-    """Whether teams' means of these numbers differ no more than their own rows do: an F test."""
+def _differs_by_chance(cells: pd.Series, teams: np.ndarray, sizes: np.ndarray) -> bool:
+    """Whether teams of one size differ in these numbers no more than their own rows do.
+
+    It is an F test on ranks, which a few large values do not upset.
+    """
     if not pd.api.types.is_numeric_dtype(cells):
         return False
     from scipy.special import fdtri  # slow to import, and seldom needed
 
+    cells = cells.groupby(sizes).rank(pct=True)
     grouped = cells.groupby(teams)
     means, groups = grouped.transform("mean").where(cells.notna()), grouped.mean().count()
     repeats = cells.count() - groups

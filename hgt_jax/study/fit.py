@@ -12,10 +12,13 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.runtime.caching import cached_property
-from hgt_jax.study.gain import Gain, estimate_gain
+from hgt_jax.study.control import Trial, compare_arms
+from hgt_jax.study.gain import Gain, Gains, estimate_gains
 from hgt_jax.study.intervals import describe
+from hgt_jax.study.oddities import oddities
 from hgt_jax.study.parameters import agent_effects, other_parameters, to_arviz
 from hgt_jax.study.record import Record
+from hgt_jax.study.validation import Validation, validate
 from hgt_jax.study.words import cautions, describe_choices, describe_variation
 
 if TYPE_CHECKING:
@@ -47,7 +50,12 @@ class Fit:
     @property
     def notes(self) -> list[str]:
         """What was chosen from the data and why, then what to beware of."""
-        return describe_choices(self.posterior) + cautions(self.posterior)
+        return describe_choices(self.posterior) + self.oddities + cautions(self.posterior)
+
+    @cached_property
+    def oddities(self) -> list[str]:
+        """The outcomes to look at twice, each with its place."""
+        return oddities(self._record, self.posterior)
 
     @cached_property
     def type_names(self) -> list[str]:
@@ -85,6 +93,7 @@ class Fit:
         """`agent, mean, lower, upper`: what each adds to a team; None without such levels."""
         if (levels := self.posterior.agent_levels()) is None:
             return None
+        levels = self.posterior.in_outcome_units(levels)
         return pd.DataFrame({"agent": self._record.names} | describe(levels)).drop(columns="se")
 
     @cached_property
@@ -150,12 +159,33 @@ class Fit:
         rows = [{"term": name} | describe(np.asarray(draws, float)) for name, draws in parameters]
         return pd.DataFrame(rows, columns=["term", "mean", "se", "lower", "upper"])
 
-    @cached_property
+    @property
     def gain(self) -> Gain:
-        """Was it worth it? Estimated from this study's own results."""
-        return estimate_gain(
-            np.random.default_rng(self._seed), self.posterior, self._record.results.batches
-        )
+        """From who was with whom, as the model estimates it from this study's own results."""
+        return self._gains.of_matching
+
+    @property
+    def gain_of_taking_part(self) -> Gain:
+        """From who took part, and how often. It is 0 if all who were present did so alike."""
+        return self._gains.of_taking_part
+
+    @property
+    def trial(self) -> Trial | None:
+        """Chosen teams against random ones, by design alone. None if the results have no `arm`."""
+        record = self._record
+        if record.results.arm is None:
+            return None
+        return compare_arms(record.history, record.results.arm, record.assumptions.minimize)
+
+    @cached_property
+    def validation(self) -> Validation:
+        """What `Study.validate` returns."""
+        return validate(np.random.default_rng(self._seed), self.posterior)
+
+    @cached_property
+    def _gains(self) -> Gains:
+        rng, labels = np.random.default_rng(self._seed), self._record.results.batches
+        return estimate_gains(rng, self.posterior, labels)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain numbers, text and lists.
@@ -173,6 +203,8 @@ class Fit:
         gain = None
         if posterior.can_judge_gain:
             gain = {name: getattr(self.gain, name) for name in (*_ESTIMATE, "baseline")}
+            gain["taking_part"] = {n: getattr(self.gain_of_taking_part, n) for n in _ESTIMATE}
+        trial = {} if self.trial is None else {"trial": self.trial._asdict()}
         by_agent = probabilities.to_numpy().round(JSON_DIGITS).tolist()
         return {
             "n_agents": len(probabilities),
@@ -191,6 +223,8 @@ class Fit:
             "method": posterior.method,
             "convergence": posterior.convergence._asdict(),
             "gain": gain,
+            **trial,
+            "scale": list(posterior.assumptions.scale or (-np.inf, np.inf)),
             "notes": self.notes,
             "explained": self.explained.set_index("term").to_dict("index"),
             "tasks": None if self.tasks is None else self.tasks.set_index("task").to_dict("index"),
@@ -240,6 +274,10 @@ class Fit:
         if posterior.can_judge_gain:
             yield describe_variation(self.explained)
             yield str(self.gain)
+            if (other := self.gain_of_taking_part).lower < other.upper:
+                yield f"Apart from that, the gain from who took part is {other.figures}."
+        if self.trial is not None:
+            yield str(self.trial)
         yield ""
         if len(posterior.evidence) > 1:
             yield from ("Evidence for each number of types", self.evidence.round(3))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,22 +11,23 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
+from hgt_jax.inference.shuffles import reseated, reshuffled
 from hgt_jax.messages import Option
 from hgt_jax.model import History
 from hgt_jax.study.conditions import describes_the_team
 from hgt_jax.study.intervals import describe
-from hgt_jax.study.shuffles import reshuffled
 
 if TYPE_CHECKING:
     from hgt_jax.inference.posterior import Posterior
 
 _COMPARED = (4096, 16384)  # the least and most random teams, over all batches
 _RANDOM_PER_ROW = 4  # between those; it adds a tenth to the error of a comparison
-_FEWEST_IN_A_BATCH = 32
+_FEWEST_IN_A_BATCH, _FEWEST_COPIES = 32, 4
 _DRAWS = 200
 _MOST_FITS = 4  # under drift
 _LEAST_NOISE = 1e-6  # of the values' variance
 _REFIT_EFFORT = 0.3
+_ROUNDING = 1e-6  # of the outcomes' spread
 
 
 class Gain(NamedTuple):
@@ -40,10 +42,14 @@ class Gain(NamedTuple):
     baseline: float  # the expected outcome of a random team
     by_batch: pd.DataFrame  # batch, pairs (its teams), observed, expected, lower, upper, random
 
-    def __str__(self) -> str:
+    @property
+    def figures(self) -> str:
         unit = self.by_batch.attrs.get("unit", "pair")
+        return f"{self.mean:.3g} per {unit} (90% interval {self.lower:.3g} to {self.upper:.3g})"
+
+    def __str__(self) -> str:
+        unit, found = self.by_batch.attrs.get("unit", "pair"), self.figures
         chance = "pairing" if unit == "pair" else "teams"
-        found = f"{self.mean:.3g} per {unit} (90% interval {self.lower:.3g} to {self.upper:.3g})"
         if self.lower > 0:
             return (
                 f"Gain over random {chance}: {found}; a random {unit} yields {self.baseline:.3g}."
@@ -51,10 +57,17 @@ class Gain(NamedTuple):
         return f"No gain over random {chance} is shown so far: {found}."
 
 
-def estimate_gain(rng: np.random.Generator, posterior: Posterior, labels: Sequence[str]) -> Gain:
+class Gains(NamedTuple):
+    """The two parts of the gain over random teams of all who were present."""
+
+    of_matching: Gain  # from who was with whom, against the same seats dealt at random
+    of_taking_part: Gain  # from who had those seats, against everybody present alike
+
+
+def estimate_gains(rng: np.random.Generator, posterior: Posterior, labels: Sequence[str]) -> Gains:
     """Compare each batch's teams with random ones of the same sizes on the same tasks.
 
-    Both are valued by the posterior, so lucky outcomes earn no credit, and the interval allows
+    All are valued by the posterior, so lucky outcomes earn no credit, and the interval allows
     for a random batch being lucky in its teams. An agent counts from its first batch to its last.
     A covariate that describes the team is, for a random team, as in the first batch, which was
     formed before anything was learned.
@@ -70,47 +83,75 @@ def estimate_gain(rng: np.random.Generator, posterior: Posterior, labels: Sequen
     batches = [history.select(slice(*span)) for span in zip([0, *ends], [*ends, None], strict=True)]
     compared = list(_comparisons(rng, history, batches, posterior.assumptions.sides))
     fits, fit_of_batch = _fits_over_time(rng, posterior, batches)
-    values = _value(fits, [teams for both in compared for teams in both])
-    gains, luck, table = np.zeros(_DRAWS), np.zeros(_DRAWS), []
-    for own, (sample, _), fit, chosen, others in zip(
-        batches, compared, fit_of_batch, values[::2], values[1::2], strict=True
-    ):
-        made, random = chosen[..., fit].mean(1), others[..., fit]
-        if len(fits) > 1 and len(sample) > 2 * len(fits):
-            random = random + _lag(sample.outcome / sample.trials, chosen, others, fit)
-        share, spread = len(own) / len(history), random.std(1)
-        all_alike = np.ptp(random, axis=1) == 0  # then any difference is rounding
-        gains += share * np.where(all_alike, 0, made - random.mean(1))
-        error = spread * np.sqrt(1 / chosen.shape[1] + 1 / random.shape[1])
-        luck += share * ~all_alike * rng.normal(0, error)
-        expected, _, lower, upper = describe(made).values()
-        observed = np.mean(own.outcome / own.trials)
-        table.append(
-            (labels[own.batch[0]], len(own), observed, expected, lower, upper, random.mean())
-        )
+    values = iter(_value(fits, [teams for each in compared for teams in each]))
+    means, doubts = np.zeros((3, len(batches), _DRAWS)), np.zeros((2, len(batches), _DRAWS))
+    for number, ((sample, _, anybody), fit) in enumerate(zip(compared, fit_of_batch, strict=True)):
+        chosen, *others = itertools.islice(values, 3)
+        means[0, number] = chosen[..., fit].mean(1, dtype=float)
+        for part, each in enumerate(others):
+            random = each[..., fit]
+            if len(fits) > 1 and len(sample) > 2 * len(fits):
+                random = random + _lag(sample.outcome / sample.trials, chosen, each, fit)
+            by_copy = random.reshape(_DRAWS, -1, len(sample)).mean(2)
+            means[1 + part, number] = by_copy.mean(1)
+            doubts[part, number] = by_copy.std(1, ddof=1) * np.sqrt(1 + 1 / by_copy.shape[1])
+        if anybody is compared[number][1]:
+            doubts[1, number] = 0
 
-    by_batch = pd.DataFrame(
-        table, columns=["batch", "pairs", "observed", "expected", "lower", "upper", "random"]
+    return Gains(
+        *(_gain(rng, posterior, batches, labels, means[p : p + 2], doubts[p]) for p in range(2))
     )
-    by_batch.attrs["unit"] = "pair" if history.only_pairs else "team"
+
+
+def _gain(
+    rng: np.random.Generator,
+    posterior: Posterior,
+    batches: Sequence[History],
+    labels: Sequence[str],
+    means: np.ndarray,
+    doubts: np.ndarray,
+) -> Gain:
+    """From some teams' means and random ones', and the luck in those, each as batches × draws."""
+    (made, random), counts = means, np.array([len(batch) for batch in batches])
+    expected, _, lower, upper = describe(made.T).values()
+    table = {
+        "batch": [labels[batch.batch[0]] for batch in batches],
+        "pairs": counts,
+        "observed": [np.mean(batch.outcome / batch.trials) for batch in batches],
+        "expected": expected,
+        "lower": lower,
+        "upper": upper,
+        "random": random.mean(1),
+    }
+    by_batch = pd.DataFrame(table)
+    by_batch.attrs["unit"] = "pair" if posterior.history.only_pairs else "team"
+    shares, rounding = counts / counts.sum(), _ROUNDING * posterior.units.spread
+    gains, luck = (
+        shares @ np.where(abs(each) > rounding, each, 0)
+        for each in (made - random, rng.normal(0, doubts))
+    )
     gains = 0.0 - gains if posterior.assumptions.minimize else gains
     _, _, lower, upper = describe(gains + luck).values()
-    baseline = np.average(by_batch["random"], weights=by_batch["pairs"])
-    return Gain(float(gains.mean()), float(lower), float(upper), float(baseline), by_batch)
+    baseline = float(shares @ random.mean(1))
+    return Gain(float(gains.mean()), float(lower), float(upper), baseline, by_batch)
 
 
 def _comparisons(
     rng: np.random.Generator, history: History, batches: Sequence[History], sides: Any
-) -> Iterator[tuple[History, History]]:
-    """For each batch, its teams or a sample of them, and random teams like those."""
+) -> Iterator[tuple[History, History, History]]:
+    """For each batch: its teams or a sample, those reseated, and random teams of all present."""
     total = int(np.clip(_RANDOM_PER_ROW * len(history), *_COMPARED))
     count, of_team = max(total // len(batches), _FEWEST_IN_A_BATCH), describes_the_team(history)
     for own, present in zip(batches, _present(batches), strict=True):
-        chosen = own.select(rng.choice(len(own), min(len(own), count), replace=False))
-        random = reshuffled(rng, chosen, count, present, sides)
-        unchosen = rng.choice(batches[0].covariates, len(random))
-        covariates = np.where(of_team, unchosen, random.covariates)
-        yield chosen, dataclasses.replace(random, covariates=covariates)
+        size = min(len(own), count // _FEWEST_COPIES)
+        chosen = own.select(rng.choice(len(own), size, replace=False))
+        same = reseated(rng, chosen, -(-count // size), sides is not None)
+        unchosen = rng.choice(batches[0].covariates, len(same))
+        same = dataclasses.replace(same, covariates=np.where(of_team, unchosen, same.covariates))
+        if np.ptp(own.loads()[present]) == 0:  # all who were present took part alike
+            yield chosen, same, same
+        else:
+            yield chosen, same, reshuffled(rng, same, len(same), present, sides)
 
 
 def _value(fits: Sequence[Posterior], parts: Sequence[History]) -> list[np.ndarray]:

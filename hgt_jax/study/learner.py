@@ -16,6 +16,7 @@ import numpy as np
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Message, Option
 from hgt_jax.runtime.caching import cached_property
+from hgt_jax.study.oddities import oddities
 from hgt_jax.study.record import Record
 from hgt_jax.study.setup import DEFAULT_POLICY, Setup
 from hgt_jax.study.words import cautions, describe_choices, diagnostics
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("hgt_jax")
 
-LEARNING, CHOOSING, SHOWING = range(3)  # each purpose has its own stream of random numbers
+# Each purpose has its own stream of random numbers.
+LEARNING, CHOOSING, SHOWING, CONTROLLING, FORECASTING = range(5)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -72,7 +74,11 @@ class Learner:
         if logger.isEnabledFor(logging.INFO):
             for line in (*describe_choices(posterior), *diagnostics(posterior)):
                 logger.info(line)
-        for line in (*cautions(posterior), *self._idle_in(posterior)):
+        for line in (
+            *oddities(self.record, posterior),
+            *cautions(posterior),
+            *self._idle_in(posterior),
+        ):
             logger.warning(line)
         return posterior
 
@@ -96,6 +102,7 @@ class Learner:
 
     def judge(self) -> Learner:
         """One whose beliefs can tell what the teams so far have gained."""
+        self.need_outcomes()
         if self.posterior.can_judge_gain:
             return self
         usual = dataclasses.replace(self.setup, policy=DEFAULT_POLICY, given=frozenset())

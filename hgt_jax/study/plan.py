@@ -31,6 +31,7 @@ class Plan:
     request: Request
     rules: Rules
     allowed: TeamList | None
+    origin: Plan | None = None  # the real one, if this is for a batch that is only imagined
 
     @classmethod
     def of(cls, learner: Learner, request: Request) -> Self:
@@ -56,6 +57,8 @@ class Plan:
     def conditions(self) -> Conditions | None:
         """None in a study without covariates."""
         learner = self.learner
+        if self.origin is not None:
+            return self.origin.conditions
         if learner.record.results.covariates.columns.empty:
             return None
 
@@ -72,11 +75,32 @@ class Plan:
         """`expected, lower, upper` of these teams, which are NaN while nothing is known."""
         if not self.learner.is_informed:
             return pd.DataFrame(np.nan, range(len(members)), ESTIMATES)
-        features = np.empty((len(members), 0))
-        if self.conditions is not None:
-            features = self.conditions.features(self.conditions.find(members, task))
-        found = intervals(self.learner.posterior, members, task, features)
+        found = intervals(self.learner.posterior, members, task, self.features(members, task))
         return pd.DataFrame(found, columns=ESTIMATES)
+
+    def features(self, members: np.ndarray, task: np.ndarray | None) -> np.ndarray:
+        """The covariates at which these teams are valued, as the model takes them."""
+        if self.conditions is None:
+            return np.empty((len(members), 0))
+        return self.conditions.features(self.conditions.find(members, task))
+
+    def rehearsal(self, effort: float) -> Plan:
+        """For imagined batches: the model stays as it was chosen, and is fitted with less care."""
+        setup, record, posterior = self.learner.setup, self.learner.record, self.learner.posterior
+        outcome = record.history.outcome.copy()
+        outcome[~np.isnan(outcome)] = posterior.history.outcome  # with no wild ones
+        history = dataclasses.replace(record.history, outcome=outcome)
+        record = dataclasses.replace(record, history=history, assumptions=posterior.assumptions)
+        learner = Learner(dataclasses.replace(setup, effort=effort * setup.effort), record)
+        return dataclasses.replace(self, learner=learner, origin=self.origin or self)
+
+    def after(self, batch: History, rng: np.random.Generator) -> Plan:
+        """The same request, once these imagined rows have joined the history."""
+        record = self.learner.record
+        record = dataclasses.replace(record, history=record.history.extend(batch))
+        setup = dataclasses.replace(self.learner.setup, seed=int(rng.integers(2**32)))
+        rules = make_rules(self.request, record, list(self.rules.tasks), self.allowed)
+        return Plan(Learner(setup, record), self.request, rules, self.allowed, self.origin or self)
 
     def sitting_out(self, members: np.ndarray) -> list[str]:
         """Those who are present and in none of these teams."""

@@ -2,39 +2,47 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from hgt_jax.inference.shuffles import deal
 from hgt_jax.matching import Rules
 from hgt_jax.matching.members import fingerprints, mates_of
 from hgt_jax.places import NOBODY
 from hgt_jax.study.learner import SHOWING
 from hgt_jax.study.plan import Plan
-from hgt_jax.study.shuffles import deal
 
 _TRIALS = 16  # random teams that each team is compared with
 _NO_EVIDENCE = "No outcome is known yet to go by"
+_NO_PREFERENCE = "The results so far do not favour these team-mates over others"
+_FIXED, _AT_RANDOM = "This team was fixed beforehand", "This team was drawn by lot, for comparison"
 # From this share of the draws in which the team's members fit, this is said of it.
 _VERDICTS = (
     (0.95, "The results suggest that they do better with each other than with other team-mates"),
     (0.8, "They may suit each other better than other team-mates, though the evidence is thin"),
-    (0.1, "The results so far do not favour these team-mates over others"),
+    (0.1, _NO_PREFERENCE),
     (0.0, "Other team-mates might suit them better"),
 )
 _NEGLIGIBLE = 0.05  # of the outcomes' standard deviation
 
 
-def give_reasons(plan: Plan, members: np.ndarray, task: np.ndarray | None) -> list[str]:
+def give_reasons(
+    plan: Plan,
+    members: np.ndarray,
+    task: np.ndarray | None,
+    *,
+    may_claim_fit: bool = True,
+    at_random: ArrayLike = False,
+) -> list[str]:
     """For each team: what the results say of its members' fit, and whether they have met."""
-    verdicts = [_NO_EVIDENCE] * len(members)
-    if plan.learner.is_informed and len(members):
+    verdicts = [_NO_PREFERENCE if plan.learner.is_informed else _NO_EVIDENCE] * len(members)
+    if plan.learner.is_informed and len(members) and may_claim_fit:
         verdicts = [
             next(verdict for least, verdict in _VERDICTS if chance >= least)
             for chance in _chance_of_fitting(plan, members, task)
         ]
     is_fixed = np.isin(fingerprints(members), fingerprints(plan.rules.listed("fixed")[0]))
-    return [
-        f"{'This team was fixed beforehand' if fixed else verdict}{past}."
-        for verdict, fixed, past in zip(verdicts, is_fixed, _pasts(plan, members), strict=True)
-    ]
+    said = np.where(is_fixed, _FIXED, np.where(at_random, _AT_RANDOM, verdicts))
+    return [f"{each}{past}." for each, past in zip(said, _pasts(plan, members), strict=True)]
 
 
 def _chance_of_fitting(plan: Plan, members: np.ndarray, task: np.ndarray | None) -> np.ndarray:
@@ -52,11 +60,7 @@ def _chance_of_fitting(plan: Plan, members: np.ndarray, task: np.ndarray | None)
     teams, tasks = np.vstack([members, variants.reshape(-1, places)]), None
     if task is not None and task.min() >= 0:
         tasks = np.append(task, np.repeat(task, _TRIALS * (places + 1)))
-    features = None
-    if (conditions := plan.conditions) is not None:
-        features = conditions.features(conditions.find(teams, tasks))
-
-    posterior = learner.rough_posterior
+    posterior, features = learner.rough_posterior, plan.features(teams, tasks)
     values = learner.policy.sign * posterior.expected_teams(teams, task=tasks, covariates=features)
     own, tried = values[:, :count, None], values[:, count:].reshape(-1, *variants.shape[:3])
     lead = own - tried[..., 0] - np.sum(tried[..., 1:] - tried[..., :1], axis=-1)

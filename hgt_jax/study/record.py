@@ -13,7 +13,7 @@ from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.messages import Option
 from hgt_jax.model import History
-from hgt_jax.model.checks import MAX_TYPES, check_outcomes
+from hgt_jax.model.checks import MAX_TYPES, check_outcomes, check_scale
 from hgt_jax.places import NOBODY
 from hgt_jax.runtime.caching import cached_property
 from hgt_jax.study.setup import ModelInputs, Setup
@@ -134,6 +134,8 @@ def read_record(sources: Sequence[Source], roster_source: Source | None, setup: 
         agent_covariates=agent_encoder.transform(agent_facts),
     )
     assumptions = dataclasses.replace(assumptions, sides=sides, type_prior=type_prior)
+    if assumptions.scale is not None:
+        check_scale(history, assumptions.scale, results.where)
     if layout.trials and assumptions.family is None:
         assumptions = dataclasses.replace(assumptions, family="binomial")
     if assumptions.family is not None:

@@ -22,7 +22,7 @@ def replay(
     learner.need_outcomes()
     setup, record = learner.setup, learner.record
     check_repetitions(reps, setup.seed)
-    for name in ("require", "fixed", "rounds", "draw"):
+    for name in ("require", "fixed", "rounds", "control", "draw"):
         if getattr(request, name) is not getattr(Request, name):
             raise InputError("A replay has no use for ", Option(name), ". Leave it out.")
     tasks, work = read_work(request, record)

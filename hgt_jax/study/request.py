@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import numbers
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Self
@@ -45,6 +46,7 @@ class Request:
     balance: Sequence[str] = ()
     no_lone: Sequence[str] = ()
     rounds: int = 1
+    control: float | None = None
     draw: int = 0
     solver: str = "auto"
     time_limit: float = 120.0
@@ -86,9 +88,25 @@ class Request:
         store("rounds", as_whole("rounds", self.rounds, 1))
         if self.rounds > MOST_ROUNDS:
             raise InputError(Option("rounds"), f" is at most {MOST_ROUNDS}, not {self.rounds}.")
+        if self.control is not None:
+            self._check_control(self.control)
         if self.load is not None and np.shape(self.load) not in ((), (2,)):
             raise InputError(
                 Option("load"), f" must be a number, or the least and the most, not {self.load}."
             )
         if not self.time_limit > 0:
             raise InputError(Option("time_limit"), f" must be above 0, not {self.time_limit}.")
+
+    def _check_control(self, share: Any) -> None:
+        if is_switch(share) or not isinstance(share, numbers.Real) or not 0 <= float(share) <= 1:
+            example = Option("control", 0.25)
+            raise InputError(Option("control"), " is a share from 0 to 1, as in ", example, ".")
+        if self.rounds > 1:
+            raise InputError(
+                Option("control"),
+                " draws its teams anew for one batch at a time. Leave out ",
+                Option("rounds"),
+                ", and use ",
+                Option("fewest_repeats", True),
+                ".",
+            )

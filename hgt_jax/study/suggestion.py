@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hgt_jax.matching import Matching, plan_rounds, solve
+from hgt_jax.matching import Matching, Rules, plan_rounds, solve
 from hgt_jax.places import NOBODY, widen
-from hgt_jax.study.learner import CHOOSING, SHOWING, name_unused_options
+from hgt_jax.study.control import RANDOM, arms_of, hold_out
+from hgt_jax.study.learner import CHOOSING, CONTROLLING, SHOWING, name_unused_options
 from hgt_jax.study.plan import Plan
 from hgt_jax.study.reasons import give_reasons
 from hgt_jax.study.setup import DEFAULT_POLICY
@@ -20,11 +22,27 @@ _LONG_FIT = 5000  # rows, from which it pays to try the rules first
 _TRIAL_EFFORT = 0.01
 
 
-def suggest(plan: Plan, *, reasons: bool = False) -> pd.DataFrame:
-    """What `Study.ask` returns, and if wanted a column with the reason for each team."""
-    batches = _choose(plan)
+class Chosen(NamedTuple):
+    batches: list[Matching]
+    arms: np.ndarray | None = None  # of the teams, under `control`
+
+
+def choose(plan: Plan) -> Chosen:
+    """The teams that the plan asks for."""
+    request, rules = plan.request, plan.rules
+    if request.control is None:
+        return Chosen(_choose(plan, rules))
+    rng = plan.learner.rng(CONTROLLING, request.draw)
+    with_control = hold_out(rng, rules, request.control, request.time_limit)
+    [batch] = _choose(plan, with_control)
+    return Chosen([batch], arms_of(batch, rules, with_control))
+
+
+def suggest(plan: Plan, choice: Chosen, *, fit_is_known: bool | None = None) -> pd.DataFrame:
+    """What `Study.ask` returns. Told whether fit is known to matter, it gives a `reason` too."""
+    batches = choice.batches
     labels = plan.learner.record.results.next_batches(len(batches))
-    table = _tabulate(plan, batches, labels, reasons)
+    table = _tabulate(plan, choice, labels, fit_is_known)
 
     resting = [plan.sitting_out(batch.members) for batch in batches]
     for label, names in zip(labels, resting, strict=True):
@@ -48,8 +66,8 @@ def suggest(plan: Plan, *, reasons: bool = False) -> pd.DataFrame:
     return table
 
 
-def _choose(plan: Plan) -> list[Matching]:
-    learner, request, rules, limit = plan.learner, plan.request, plan.rules, plan.request.time_limit
+def _choose(plan: Plan, rules: Rules) -> list[Matching]:
+    learner, request, limit = plan.learner, plan.request, plan.request.time_limit
     rng, history = learner.rng(CHOOSING, request.draw), learner.record.history
     if not _needs_policy(plan):
         if request.rounds > 1:
@@ -82,10 +100,10 @@ def _needs_policy(plan: Plan) -> bool:
 
 
 def _tabulate(
-    plan: Plan, batches: Sequence[Matching], labels: Sequence[str], reasons: bool
+    plan: Plan, choice: Chosen, labels: Sequence[str], fit_is_known: bool | None
 ) -> pd.DataFrame:
     """The teams by batch, then by task, then in the roster's order."""
-    record, conditions = plan.learner.record, plan.conditions
+    record, conditions, batches = plan.learner.record, plan.conditions, choice.batches
     places = max(batch.members.shape[1] for batch in batches)
     members = np.vstack([widen(batch.members, places) for batch in batches])
     number = np.repeat(range(len(batches)), [len(batch.members) for batch in batches])
@@ -115,4 +133,11 @@ def _tabulate(
         table[title] = covariates[title]
     if record.layout.trials:
         table[record.layout.trials] = np.nan
-    return table.assign(reason=give_reasons(plan, members, task)) if reasons else table
+    if choice.arms is not None:
+        table["arm"] = pd.Series(choice.arms[order], dtype=object)
+    if fit_is_known is not None:
+        by_lot = choice.arms is not None and choice.arms[order] == RANDOM
+        table["reason"] = give_reasons(
+            plan, members, task, may_claim_fit=fit_is_known, at_random=by_lot
+        )
+    return table

@@ -103,6 +103,7 @@ def cautions(posterior: Posterior) -> list[str]:
         posterior.assumptions.types is None
         and len(evidence) > 1
         and posterior.types == max(evidence)
+        and is_unlikely(evidence[min(evidence)], posterior)
     ):
         tried = f"No more than {posterior.types} types were tried. "
         found.append(Message(tried, Option("types", (1, 16)), " allows more."))

@@ -1,5 +1,6 @@
 """Users' files to clean tables and back. Names, encodings and validation end here."""
 
+from hgt_jax.tables.details import ARMS
 from hgt_jax.tables.encoder import Encoder
 from hgt_jax.tables.layout import Layout, Source, Upload
 from hgt_jax.tables.limits import MAX_AGENTS, MAX_FILE_BYTES, MAX_ROWS
@@ -23,6 +24,7 @@ from hgt_jax.tables.writing import (
 )
 
 __all__ = [
+    "ARMS",
     "MAX_AGENTS",
     "MAX_FILE_BYTES",
     "MAX_ROWS",

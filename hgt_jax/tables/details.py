@@ -1,4 +1,4 @@
-"""What several tables say of each team besides its members: batch, task and covariates."""
+"""What several tables say of each team besides its members: batch, task, arm and covariates."""
 
 import re
 from collections.abc import Sequence
@@ -12,9 +12,11 @@ from hgt_jax.tables.covariates import column_or_gaps, read_covariate
 from hgt_jax.tables.labels import read_labels
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.lineup import Lineup
-from hgt_jax.tables.notices import Faults
+from hgt_jax.tables.notices import Faults, notify
 from hgt_jax.tables.table import Table
+from hgt_jax.tables.text import quote
 
+ARMS = "chosen", "random"
 _DEFAULT_SHEET = re.compile(r"(?:sheet|tabelle|feuil|hoja|blad|foglio) ?\d+", re.IGNORECASE)
 
 
@@ -43,6 +45,26 @@ def read_task_names(
         return (), None
     codes = _per_team(lineups, pd.Series(tasks), layout.task).cat.codes.to_numpy(int)
     return tuple(tasks.categories), codes
+
+
+def read_arms(lineups: Sequence[Lineup]) -> np.ndarray | None:
+    """Each team's arm, NaN if it has none. None unless a column "arm" holds one of `ARMS`."""
+    if not any(lineup.table.has("arm") for lineup in lineups):
+        return None
+    columns = [column_or_gaps(lineup.table, "arm") for lineup in lineups]
+    texts = [np.array([text.casefold() for text in column.texts], object) for column in columns]
+    if not any(np.isin(each, ARMS).any() for each in texts):
+        return None
+    for column, each in zip(columns, texts, strict=True):
+        for value in np.flatnonzero(~np.isin(each, (*ARMS, "")))[:1].tolist():
+            notify(
+                f"{column.place(value)}: the arm {quote(column.texts[value])} is neither "
+                '"chosen" nor "random", so the trial leaves that team out. Mend it.'
+            )
+    cells = pd.Series(np.concatenate([t[c.codes] for c, t in zip(columns, texts, strict=True)]))
+    return _per_team(lineups, cells.where(cells.isin(ARMS)), "arm").to_numpy(
+        object, na_value=np.nan
+    )
 
 
 def _per_team(

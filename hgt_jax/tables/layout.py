@@ -91,7 +91,7 @@ class Layout:
             raise InputError(
                 Option("encoding", self.encoding), " is not known. Try cp1252, cp1250 or shift_jis."
             ) from None
-        self.scale()
+        self.grade_points()
 
     def headers(self, role: str) -> tuple[str, ...]:
         """The headers that a role's one column may have, the preferred one first.
@@ -101,7 +101,7 @@ class Layout:
         named = getattr(self, role)
         return (named, role) if named else (role,)
 
-    def scale(self) -> dict[str, float]:
+    def grade_points(self) -> dict[str, float]:
         """The number that each grade stands for."""
         grades: Any = self.grades or {}
         try:

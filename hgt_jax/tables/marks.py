@@ -39,7 +39,7 @@ class Marks(NamedTuple):
 
 def read_marks(table: Table, column: Column, layout: Layout) -> Marks:
     """The number of each cell. The user's grades come first, then words, then numerals."""
-    scale = {_grade_key(grade): number for grade, number in layout.scale().items()}
+    scale = {_grade_key(grade): number for grade, number in layout.grade_points().items()}
     keys = [_grade_key(text) for text in column.texts]
     verdicts = {"p": 1.0, "f": 0.0} if set(keys) & set("abcdep") == {"p"} else {}
     worded: dict[int, float] = {}
@@ -110,5 +110,5 @@ def _grade_key(text: str) -> str:
 
 
 def _example_scale(layout: Layout, further: dict[str, float]) -> Option:
-    scale = layout.scale() | further
+    scale = layout.grade_points() | further
     return Option("grades", ",".join(f"{grade}={number:g}" for grade, number in scale.items()))

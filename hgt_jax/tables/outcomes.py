@@ -15,7 +15,7 @@ from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import header_key, quote, quote_some
 from hgt_jax.tables.titles import USUAL_OUTCOMES
 
-_WRITTEN_HERE = ("expected", "lower", "upper")
+_WRITTEN_HERE = ("expected", "lower", "upper", "arm")
 _CANVAS_IDS = ("canvasuserid", "userid", "canvasgroupid", "groupid")
 
 

@@ -18,7 +18,7 @@ def by_member(teams: pd.DataFrame, roster: Roster | None = None) -> pd.DataFrame
 
     Returns:
         `batch`, `team`, `agent` and the other columns of `teams`. For Canvas, `login_id` and
-        `group_name`, with `task` if there are tasks and `batch` if there are several.
+        `group_name`, with any `task` and `arm`, and `batch` if there are several.
     """
     members = members_of(teams)
     rest = teams.drop(columns=member_titles(teams.shape[1]), errors="ignore")
@@ -38,6 +38,7 @@ def by_member(teams: pd.DataFrame, roster: Roster | None = None) -> pd.DataFrame
             f"The roster has no login for {quote_some(unknown)}, and Canvas needs one for each "
             "member. Fill it in, or remove the column of logins to get a list of names."
         )
-    kept = ["task"] * ("task" in rows) + ["batch"] * (len(set(batches)) > 1)
+    kept = [title for title in ("task", "arm") if title in rows]
+    kept += ["batch"] * (len(set(batches)) > 1)
     canvas = pd.DataFrame({"login_id": [logins[name] for name in names], "group_name": titles})
     return pd.concat([canvas, rows[kept]], axis=1)

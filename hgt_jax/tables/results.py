@@ -10,7 +10,7 @@ from hgt_jax.messages import Option
 from hgt_jax.places import NOBODY, widen
 from hgt_jax.runtime.caching import cached_property
 from hgt_jax.tables.batches import Batch, put_in_order
-from hgt_jax.tables.details import read_batches, read_covariates, read_task_names
+from hgt_jax.tables.details import read_arms, read_batches, read_covariates, read_task_names
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
 from hgt_jax.tables.limits import MAX_ROWS, check_size
 from hgt_jax.tables.matrix import unfold_matrix
@@ -49,6 +49,7 @@ class Results:
     task: np.ndarray  # indices into `tasks`, and 0 if there are none
     tasks: tuple[str, ...]
     covariates: pd.DataFrame
+    arm: np.ndarray | None  # "chosen", "random" or NaN; None outside a trial
     batches: tuple[str, ...]
     next_batch: str
     readings: tuple[Reading, ...]  # one for each file or sheet
@@ -117,6 +118,8 @@ def read_results(
         task_names, task = read_task_names(lineups, layout, tasks)
     with faults.gather():
         further = read_covariates(lineups, covariates, layout)
+    with faults.gather():
+        arm = read_arms(lineups)
     faults.raise_any()
     directory.report_variants()
     directory.report_near_misses()
@@ -132,6 +135,7 @@ def read_results(
     if len(parts) > 1 or not rows["batch"].is_monotonic_increasing:
         rows = rows[kept].sort_values("batch", kind="stable")
         further = further.iloc[rows.index].reset_index(drop=True)
+        arm = None if arm is None else arm[rows.index]
         names, members = _renumber(directory, members[rows.index])
     _flag_foreign_names(directory, members)
     task_names, task = _with_no_task(task_names, rows, tables)
@@ -145,6 +149,7 @@ def read_results(
         task=task,
         tasks=task_names,
         covariates=further,
+        arm=arm,
         batches=batch_names,
         next_batch=next_batch,
         readings=tuple(part.reading for part in parts),

@@ -174,3 +174,28 @@ def test_importing_everything_changes_no_setting_and_starts_no_backend():
         "jax.config.update('jax_num_cpu_devices', 3); print(jax.device_count())"
     )
     assert run_python(code) == "3\n"
+
+
+def test_validate_forecast_and_the_trial_print_their_keys(hgt):
+    model = "--plain --types 2"
+    checked = json.loads(hgt(f"validate results.csv {model} --json"))
+    assert checked["skill"]["model"] > checked["skill"]["levels"] > 0
+    assert (checked["levels_matter"], checked["fit_matters"]) == ("yes", "yes")
+    assert "Does fit matter? Yes." in hgt(f"validate results.csv {model}")
+    gain = json.loads(hgt(f"forecast results.csv {model} --batches 2 --json"))["gain"]
+    assert gain["mean"] == pytest.approx([0.1, 0.1], abs=0.04)
+    assert len(gain["lower"]) == len(gain["upper"]) == 2
+
+    hgt(f"suggest results.csv {model} --control 0.25 -o next.csv")
+    asked = pd.read_csv("next.csv")
+    asked.assign(outcome=(asked["arm"] == "chosen") * 1).to_csv("next.csv", index=False)
+    trial = json.loads(hgt(f"fit results.csv next.csv {model} --json"))["trial"]
+    assert (trial["mean"], trial["chosen"], trial["random"]) == (pytest.approx(1), 12, 4)
+
+
+@pytest.mark.parametrize(
+    ("scale", "said"),
+    [("-5:0.5", "outcome 1 lies outside --scale -5:0.5"), ("5:1", "--scale 0:100")],
+)
+def test_a_scale_that_does_not_hold_is_refused(hgt, scale, said):
+    assert said in hgt(f"fit results.csv --scale {scale}", 2)

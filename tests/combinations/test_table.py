@@ -107,7 +107,7 @@ def teams_in_report(page):
         if number := re.match(r"([\d.]+)(%?)", row.get("Expected", "")):
             row["Expected"] = float(number[1]) / (100 if number[2] else 1)
         members = tuple(map(html.unescape, re.findall("<bdi>(.*?)</bdi>", row["Members"])))
-        teams.append(checker.Team(members, row.get("Task", ""), row.get("Batch", ""), row))
+        teams.append(checker.Team(members, row.get("Task", ""), row.get("Round", ""), row))
     return teams
 
 

@@ -20,18 +20,16 @@ OUTCOME = np.array([9.0, 8.2, 4.1, 5.0, 3.2, 6.5, 3.0, 7.1, 7.9])
 def enumerate_posterior():
     """Each trio's mean and sd, and the chance of a single type.
 
-    That is a sum over one type and every assignment of two, and a grid over scales and noise.
+    That is a sum over one type and every assignment of two, and over even draws of the
+    budget, the scales and the noise.
     """
     standard = (OUTCOME - OUTCOME.mean()) / OUTCOME.std()
-    points = (np.arange(16) + 0.5) / 16
-    fit, level, noise = (
-        axis.reshape(-1, 1, 1)
-        for axis in np.meshgrid(
-            stats.halfnorm(scale=0.5).ppf(points),
-            stats.halfnorm(scale=0.5).ppf(points),
-            stats.gamma(0.5, scale=20).ppf((np.arange(48) + 0.5) / 48),
-        )
-    )
+    share, noise, *claims, fit, level = stats.qmc.Sobol(7, seed=0).random_base2(14).T
+    noise = stats.gamma(0.5, scale=20).ppf(noise)
+    claims = stats.gamma([[0.5], [4], [0.25]]).ppf(claims)  # of types, levels and sizes
+    allowed = stats.betaprime(1.5, 2.25).ppf(share) * claims[:2] / claims.sum(0) + 1e-4
+    scales = stats.halfnorm.ppf([fit, level]) * np.sqrt(allowed / 2 / noise)
+    fit, level, noise = np.reshape([*scales, noise], (3, -1, 1, 1))
     members, weights, means, squares = np.eye(5)[TEAMS].sum(1) * np.sqrt(2 / 3), [], [], []
     assignments = [(np.zeros(5, int), 0.0)] + [
         (types, np.log(2 / 3 * stats.betabinom.pmf(sum(types), 5, 2, 2) / math.comb(5, sum(types))))

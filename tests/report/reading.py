@@ -5,10 +5,11 @@ import dataclasses
 import re
 
 
-def altered(fit, gain=None, **changes):
+def altered(fit, gain=None, check=None, **changes):
     """The fit with other findings, which spares compiling a model for each."""
     other = copy.copy(fit)
-    vars(other)["gain"] = fit.gain._replace(**gain or {})
+    vars(other)["_gains"] = fit._gains._replace(of_matching=fit.gain._replace(**gain or {}))
+    vars(other)["validation"] = dataclasses.replace(fit.validation, **check or {})
     vars(other)["posterior"] = dataclasses.replace(fit.posterior, **changes)
     return other
 

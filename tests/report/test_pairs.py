@@ -84,6 +84,30 @@ def test_a_gain_is_claimed_only_if_it_is_sure(fit, pairs, lower, upper, verdict,
     assert size in text
 
 
+@pytest.mark.parametrize("verdict", ["no", "too early"])
+def test_nothing_is_claimed_that_unseen_outcomes_do_not_bear_out(fit, pairs, verdict):
+    claims = "did better", "looks best", "do not overlap"
+    gain = {"mean": 0.04, "lower": 0.02, "upper": 0.06}
+    assert all(claim in words(render(altered(fit, gain), pairs)) for claim in claims)
+    doubted = altered(fit, gain, {"levels_matter": verdict, "fit_matters": verdict})
+    assert not any(claim in words(render(doubted, pairs)) for claim in claims)
+
+
+def test_the_report_opens_with_four_sentences_and_gives_names_on_request(show, study, tmp_path):
+    study.report(tmp_path / "named.html", names=True)
+    page = show((tmp_path / "named.html").read_text("utf-8"))
+    rests, known, gain, advice = page.locator("main > :first-child li").all_inner_texts()
+    assert (
+        rests == "This rests on 504 outcomes from 3 rounds among 21 people, where higher is better."
+    )
+    assert "who is with whom makes a difference" in known and advice.startswith("Use the suggested")
+    assert float(re.search(r"gain about (\d+) percentage points", gain)[1]) == pytest.approx(
+        20, abs=6
+    )
+    assert sorted(row[0] for row in rows_of(page, "names")) == sorted(NAMES)
+    assert not re.search("batch|agent|participant", page.inner_text("main").split("Technical")[0])
+
+
 def test_with_costs_the_lowest_is_the_best(fit, pairs):
     assert "looks best is type 2 with type 2" in words(render(fit, pairs))
     costs = dataclasses.replace(fit.posterior.assumptions, minimize=True)
@@ -183,4 +207,4 @@ def test_every_pair_prints_under_a_header_even_when_filtered(show, fit, many_pai
     printed = subprocess.check_output(["pdftotext", "-", "-"], input=page.pdf()).decode()
     assert len(set(re.findall(r"n\d{4}", printed))) == 2000
     assert all("Members" in sheet for sheet in printed.split("\f") if re.search(r"n\d{4}", sheet))
-    assert printed.index("Types of participant") < printed.index("n0000")
+    assert printed.index("Types of person") < printed.index("n0000")

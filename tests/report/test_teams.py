@@ -1,6 +1,5 @@
 import base64
 import concurrent.futures
-import copy
 import re
 
 import pandas as pd
@@ -9,7 +8,7 @@ import pytest
 from hgt_jax import report
 from hgt_jax.tables import members_of
 from tests.made_up import PUPILS
-from tests.report.reading import rows_of, words
+from tests.report.reading import altered, rows_of, words
 
 RULES = {"size": (3, 4), "tasks": {"essay": 2, "<i>lab": 2}}
 
@@ -20,7 +19,7 @@ def fit(class_study):
 
 
 def with_shares(fit, *shares):
-    other = copy.copy(fit)
+    other = altered(fit, check={"fit_matters": "yes"})
     rows = [(name, name, *ends) for name, *ends in (*shares, ("noise", 0.5, 0.4, 0.6))]
     vars(other)["explained"] = pd.DataFrame(rows, columns=fit.explained.columns)
     return other
@@ -32,7 +31,9 @@ def test_the_page_shows_each_team_with_its_task_and_reason(class_study, show, tm
     teams = class_study.check(class_study.ask(**RULES), **RULES)
     shown = rows_of(page, "teams")
     assert page.locator(".members").all_text_contents() == list(map(", ".join, members_of(teams)))
-    assert page.locator(".reason").all_text_contents() == list(teams["reason"])
+    reasons = [reason.split("; ") for reason in page.locator(".reason").all_text_contents()]
+    assert [past for _, past in reasons] == [reason.split("; ")[1] for reason in teams["reason"]]
+    assert all("do not favour" in verdict for verdict, _ in reasons)  # the marks have no fit
     assert [row[1] for row in shown] == list(teams["task"])
     expected = [float(row[2].split()[0]) for row in shown]
     assert expected == pytest.approx(list(teams["expected"]), abs=0.5)
@@ -83,9 +84,9 @@ def test_the_parts_suit_a_strict_policy_and_any_thread(class_study, fit):
     ("teams", "sentence"),
     [
         ([], "Nobody has worked with anybody yet."),
-        (["AB "], "1 pair of participants has worked together, none of them more than once."),
-        (["ABC", "BA ", "AB "], "3 pairs of participants have worked together, 1 of them more"),
-        (["ABC", "BA ", "AB "], "at most 3 times. Each participant has had from 0 to 2 different"),
+        (["AB "], "1 pair of people has worked together, none of them more than once."),
+        (["ABC", "BA ", "AB "], "3 pairs of people have worked together, 1 of them more"),
+        (["ABC", "BA ", "AB "], "at most 3 times. Each person has had from 0 to 2 different"),
     ],
 )
 def test_team_mates_are_counted_without_outcomes(teams, sentence):

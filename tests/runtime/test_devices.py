@@ -49,7 +49,7 @@ def hot_function(name):
         Assumptions(family="student-t", types=2, effects=True, traits=2),
     )
     job = Job(rng, history, made_up.plain() if name == "gibbs" else terms)
-    model, data, prior, sizes = sampling._setup(job)
+    model, data, prior, _ = sampling._setup(job)
     if name in ("dense em", "sparse em"):
         model, problem, begin = problem_of(32 if name == "dense em" else 600)
         return estimate, EMSpec(model, 200), problem, begin, 1e-3
@@ -60,10 +60,10 @@ def hot_function(name):
         model, problem, begin = problem_of(32)
         return paper.fit_and_update, model, SignalBeliefs.prior(32, 2), problem, begin
     if name == "gibbs":
-        spec, arguments = sampling._gibbs_call(job, model, data, prior, sizes)
+        [(spec, arguments)] = sampling._in_closed_form(job).calls()
         return sampling.gibbs, spec._replace(dispersed=True), *arguments
     if name == "sweeps":
-        spec, arguments = sampling._calls(job, model, data, prior, sizes)[0]
+        spec, arguments = sampling._with_terms(job).calls()[0]
         return sampling.sample_terms, spec, *arguments
     if name == "gradient":
         order = np.arange(len(data.members))

@@ -33,6 +33,7 @@ _LEAST_EIGENVALUE = 1e-4  # of the anchors' likenesses; smaller ones are roundin
 _RELEVANCE, _RELEVANCE_SD = -1.5, 1.4
 _SLOT_SDS, _LOG_SLOT_SD_SD = np.array([0.75, 0.15]), 0.5  # of the relevance, and of the volatility
 _FIRST_LOG_DOUBT = -0.5
+_LOAD_FOR_VOLATILITY = 16
 _VARIANCES = {
     "agents": 0.05,
     "tasks": 0.05,
@@ -73,6 +74,7 @@ def learn_anchors(job: Job, values: np.ndarray, run: Runner) -> Anchors:
     with lapack_on_one_thread():
         arrays = (
             job.rng.normal(size=(_STEPS // 2, 2, len(data.informed) + len(data.task_weight))),
+            np.array([1.0, _trust_in_volatility(job)]),
             data._replace(outcome=outcome),
             anchored,
             shuffled,
@@ -85,6 +87,16 @@ def learn_anchors(job: Job, values: np.ndarray, run: Runner) -> Anchors:
         whitening[:real, : clear.sum()] = directions[:, clear] / np.sqrt(strengths[clear])
         levels: Any = _levels(job, shuffled, to_anchors) @ whitening
     return Anchors(kernel, anchors, whitening, levels[:-_SIZES], levels[-_SIZES:])
+
+
+def _trust_in_volatility(job: Job) -> float:
+    """From 0 to 1. In thin data one odd outcome would make all its members volatile.
+
+    How far a yes or no strays follows from its chance.
+    """
+    loads = job.history.loads()
+    is_chance = job.family.facts.is_chance
+    return 0.0 if is_chance else min(loads[loads > 0].mean() / _LOAD_FOR_VOLATILITY, 1.0)
 
 
 def _shuffled(job: Job, data: Data) -> Data:
@@ -114,7 +126,7 @@ def _levels(job: Job, teams: Data, values: np.ndarray) -> np.ndarray:
 
 
 def _learn(
-    _: None, noises: Array, data: Data, anchored: Data, shuffled: Data
+    _: None, noises: Array, trust: Array, data: Data, anchored: Data, shuffled: Data
 ) -> tuple[Kernel, Slots, Array, Array]:
     """The kernel, the anchors, their likenesses, and what each adds to each shuffled team."""
     slots, real, teams = len(data.informed) + len(data.task_weight), data.weight, slots_of(data)
@@ -122,7 +134,7 @@ def _learn(
 
     def kernel_at(free: _Free, noise: Array | float = 0.0) -> Kernel:
         is_task = (np.arange(slots) >= len(data.informed)).astype(int)
-        sds = _SLOT_SDS * jnp.exp(_LOG_SLOT_SD_SD * free.slot_sds)
+        sds = trust * _SLOT_SDS * jnp.exp(_LOG_SLOT_SD_SD * free.slot_sds)
         relevance, volatility = sds[:, None] * (free.slots + jnp.exp(free.log_doubt) * noise)
         relevance += _RELEVANCE + _RELEVANCE_SD * free.relevance[is_task]
         kernel = Kernel(jnp.exp(relevance), volatility, jnp.zeros(()))

@@ -15,11 +15,12 @@ from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.choosing.checks import CLEAR, Residuals
 from hgt_jax.inference.choosing.dilution import learn_dilution
 from hgt_jax.inference.choosing.drift import agents_return, learn_half_life
-from hgt_jax.inference.choosing.families import first_family
+from hgt_jax.inference.choosing.families import are_amounts_with_zeros, first_family
 from hgt_jax.inference.choosing.linear import stabilised
+from hgt_jax.inference.choosing.recording import NO_ENDS, noticed_ends
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.messages import Option
-from hgt_jax.model import History, as_family
+from hgt_jax.model import NOBODY, History, as_family
 from hgt_jax.model.data import LEAST_ROWS
 from hgt_jax.model.terms import Outline
 
@@ -27,6 +28,7 @@ Refit = Callable[[History, float], Posterior]  # plain blocks, at this half-life
 
 _LARGE = 1000  # rows
 _MOST_AGENTS_FOR_LIKENESS = 256  # among more, the anchors share too little with any other team
+_OVERLAP = 1.25  # teams in a batch, per agent who takes part
 _MANY_TYPES = 7
 _THIN, _DENSE = 8, 20  # outcomes per agent
 _TRAITS_BY_LOAD = ((0, 4), (24, 8), (48, 16))  # from so many outcomes per agent, so many traits
@@ -48,7 +50,7 @@ def needs_plain_fit(history: History, wanted: Assumptions) -> bool:
     """Whether the choice rests on what plain blocks leave unexplained."""
     if not history.only_pairs or history.n_tasks > 1:
         return False
-    family = as_family(wanted.family or first_family(history, wanted.theta_prior)[0])
+    family = as_family(wanted.family or first_family(history, wanted)[0])
     return _may_be_plain(history, wanted) or (wanted.family is None and family.facts.counts_events)
 
 
@@ -70,6 +72,9 @@ def choose(history: History, wanted: Assumptions, plain: Posterior | None, refit
     if wanted.family is None:
         chosen["family"], why = _family(history, wanted, residuals)
         reasons.append(f"Family {chosen['family']}: {why}.")
+        if wanted.scale is None and as_family(chosen["family"]).facts.measures:
+            chosen["scale"] = ends = noticed_ends(history.outcome)
+            reasons += [_on_ends(ends)] * (ends != NO_ENDS)
     counts_events = as_family(wanted.family or chosen["family"]).facts.counts_events
     values = stabilised(history, counts_events)
 
@@ -83,7 +88,7 @@ def choose(history: History, wanted: Assumptions, plain: Posterior | None, refit
     elif open_terms:
         chosen |= {name: _is_affordable(name, history) for name in open_terms}
         reasons.append(
-            "Each term has a learned scale, which shrinks it away if it explains nothing."
+            "The terms share one budget, so each shrinks away unless the outcomes need it."
         )
     if "traits" in chosen:
         chosen["traits"] = chosen["traits"] * _trait_count(history, chosen.get("likeness"))
@@ -100,6 +105,12 @@ def choose(history: History, wanted: Assumptions, plain: Posterior | None, refit
                 f"Drift, with a half-life of {half_life:g} batches: that predicts the latest best."
             )
     return Choice(dataclasses.replace(wanted, **chosen), tuple(reasons))
+
+
+def _on_ends(ends: tuple[float, float]) -> str:
+    named = zip(("a floor", "a ceiling"), ends, strict=True)
+    found = " and ".join(f"{name} at {end:g}" for name, end in named if np.isfinite(end))
+    return f"The scale seems to have {found}, so expected outcomes stay within it."
 
 
 def _may_be_plain(history: History, wanted: Assumptions) -> bool:
@@ -127,10 +138,18 @@ def _switches_for(tasks: int, places: int) -> list[str]:
 
 def _is_affordable(term: str, history: History) -> bool:
     if term == "likeness":
-        return int(np.count_nonzero(history.loads())) <= _MOST_AGENTS_FOR_LIKENESS
+        is_small = int(np.count_nonzero(history.loads())) <= _MOST_AGENTS_FOR_LIKENESS
+        return is_small and (_teams_overlap(history) or _typical_load(history) >= _DENSE)
     if term == "shifts":  # in a first batch it adds nothing, and lets later ones share the program
         return agents_return(history) or (history.n_batches == 1 and len(history) <= LEAST_ROWS)
     return True
+
+
+def _teams_overlap(history: History) -> bool:
+    """As in a screen. A class is split anew each time, so that no two teams are much alike."""
+    rows, places = np.nonzero(history.members != NOBODY)
+    seats = history.batch[rows].astype(np.int64) * history.n_agents + history.members[rows, places]
+    return len(seats) > _OVERLAP * len(np.unique(seats))
 
 
 def _trait_count(history: History, beside_likeness: bool | None) -> int:
@@ -139,13 +158,15 @@ def _trait_count(history: History, beside_likeness: bool | None) -> int:
 
 
 def _family(history: History, wanted: Assumptions, residuals: Residuals | None) -> tuple[str, str]:
-    family, why = first_family(history, wanted.theta_prior)
+    family, why = first_family(history, wanted)
     facts = as_family(family).facts
     if facts.counts_events and residuals is None:
         return "negative-binomial", f"{why}, which may vary more than a Poisson's"
     if facts.counts_events and residuals is not None and residuals.dispersion[1]:
         times = residuals.dispersion[0]
         return "negative-binomial", f"{why}, with {times:.1f} times a Poisson's variance"
+    if facts.measures and are_amounts_with_zeros(history.outcome, wanted):
+        return "tweedie", "outcomes are amounts, many of which are 0"
     # In thin data an outlier is more often structure not yet found than noise.
     dense = facts.measures and _typical_load(history) >= _DENSE
     if dense and residuals is not None and residuals.has_heavy_tails:

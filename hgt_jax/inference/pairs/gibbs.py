@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.pairs.em import cell_totals, closed_form, own_sums, partner_coefficients
 from hgt_jax.inference.pairs.sums import both_ends, statistic_matrices, summed_by_pair
-from hgt_jax.inference.sampler.chains import Chains, draw_shares, run_chains
+from hgt_jax.inference.sampler.chains import Chains, Length, draw_shares, run_chains
 from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.model import BlockModel, Data, Prior, padded_size
 from hgt_jax.model.conjugate import GAMMA_UNIFORMS
@@ -82,12 +82,11 @@ def gibbs(
     prior: Prior,
     count_prior: Float[Array, " types"],
     starts: Draw,
-    warmup: Int[Array, ""],
-    thinning: Int[Array, ""],
-) -> Chains:
+    length: Length,
+) -> tuple[Draw, Chains]:
     """Sample types, their number, shares and parameters, from one start per chain."""
     step = functools.partial(gibbs_step, spec, partners, prior, count_prior)
-    return run_chains(key, step, starts, warmup, spec.draws, thinning)
+    return run_chains(key, step, starts, length, spec.draws)
 
 
 def gibbs_step(

@@ -150,7 +150,7 @@ def _resume(job: Job, state: Signals | None) -> Signals:
 def _family_of(job: Job) -> str:
     """The family with a closed form that suits the outcomes."""
     history = job.history.known().without_covariates()
-    family = first_family(history, job.assumptions.theta_prior)[0]
+    family = first_family(history, job.assumptions)[0]
     if family != "poisson":
         return family
     # Spare types would split amounts into bands, and so hide their dispersion.

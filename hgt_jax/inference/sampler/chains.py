@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.sampler.dice import Dice
@@ -26,6 +26,14 @@ class Chains(NamedTuple):
     log_likelihood: Float[Array, "draws chains"]
     type_counts: Float[Array, "draws chains types"]  # the probability of 1, 2, ... types
     log_evidence: Float[Array, "draws chains"] | None = None  # roughly, with the types summed out
+
+
+class Length(NamedTuple):
+    """How long chains run. Other numbers need no new compilation."""
+
+    warmup: int  # sweeps; 0 for chains that go on
+    draws: int
+    thinning: int
 
 
 def draw_shares(
@@ -63,27 +71,26 @@ def run_chains(
     key: PRNGKeyArray,
     step: Callable[[PRNGKeyArray, Any, Array], tuple[Any, Chains]],
     states: Any,
-    warmup: Int[Array, ""],
-    draws: int,
-    thinning: int | Int[Array, ""],
-    wanted: Int[Array, ""] | None = None,
-) -> Chains:
+    length: Length,
+    room: int,
+) -> tuple[Any, Chains]:
     """Run `step(key, states, share of the warm-up that is done)`, which advances all chains.
 
-    There is room for `draws` draws. If fewer are `wanted`, the rest stay 0.
+    It gives the last states, and `room` draws. If the length has fewer, the rest stay 0.
 
     Twice in the warm-up, a chain whose likelihood is far below the best chain's, as when it has
     merged two types, restarts from that chain. Spare types raise the likelihood by fitting noise,
     so where `step` also gives the evidence, that names the best, and both must be far below.
     """
-    count = len(jax.tree.leaves(states)[0])
+    count, (warmup, draws, thinning) = len(jax.tree.leaves(states)[0]), length
     # On a CPU the default generator is a loop for each call, and took two fifths of a sweep.
     key = jax.random.wrap_key_data(jax.random.key_data(key), impl="philox4x32")
     step = jax.jit(step, inline=True)  # so that it is traced once, for its shapes and for the loop
 
     def sweep(index: Array, carry: tuple[Any, Array, Array, Chains]) -> Any:
         states, level, variance, kept = carry
-        states, seen = step(jax.random.fold_in(key, index), states, index / warmup)
+        progress = jnp.where(index < warmup, index / warmup, 1)
+        states, seen = step(jax.random.fold_in(key, index), states, progress)
         rate = jnp.maximum(1 / (index + 1), 10 / (warmup + 10))
         variance += rate * ((index > 0) * (_marks(seen) - level) ** 2 - variance)
         level += rate * (_marks(seen) - level)
@@ -93,17 +100,18 @@ def run_chains(
         peers = True if seen.log_evidence is None else sizes >= sizes[best]
         noise = jnp.sqrt(variance.min(0, where=peers, initial=jnp.inf))
         stuck = jnp.all(level < level[best] - _STUCK_NATS - _STUCK_DEVIATIONS * noise, axis=1)
-        checking = (index == warmup // 2) | (index == 3 * warmup // 4)
+        checking = (index > 0) & ((index == warmup // 2) | (index == 3 * warmup // 4))
         source = jnp.where(stuck & checking, best, jnp.arange(count))
         states, level = jax.tree.map(lambda array: array[source], (states, level))
         place = jnp.maximum(index - warmup, 0) // thinning
         return states, level, variance, jax.tree.map(lambda a, b: a.at[place].set(b), kept, seen)
 
-    shapes = jax.eval_shape(step, key, states, warmup / warmup)[1]
-    kept = jax.tree.map(lambda array: jnp.zeros((draws, *array.shape), array.dtype), shapes)
+    shapes = jax.eval_shape(step, key, states, jnp.ones(()))[1]
+    kept = jax.tree.map(lambda array: jnp.zeros((room, *array.shape), array.dtype), shapes)
     zeros = jnp.zeros(jax.eval_shape(_marks, shapes).shape)
-    sweeps = warmup + (draws if wanted is None else wanted) * thinning
-    return jax.lax.fori_loop(0, sweeps, sweep, (states, zeros, zeros, kept))[-1]
+    sweeps = warmup + draws * thinning
+    states, _, _, kept = jax.lax.fori_loop(0, sweeps, sweep, (states, zeros, zeros, kept))
+    return states, kept
 
 
 def _marks(seen: Chains) -> Float[Array, "chains marks"]:

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
 
-from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.model import BlockModel
 from hgt_jax.model.teams import PerRow, Rows, Teams
+from hgt_jax.model.terms import Level
 from hgt_jax.model.terms.base import Values
 
 _LEAST_CURVATURE = 0.02  # of the mean, so that a row with none cannot be moved without limit
@@ -49,8 +48,10 @@ class Likelihood(NamedTuple):
 
 
 def is_gaussian(model: BlockModel) -> bool:
-    """Whether outcomes are Gaussian, given a precision for each row."""
+    """Whether outcomes are Gaussian, once `augment` has drawn what makes them so."""
     facts = model.family.facts
+    if facts.is_chance and not facts.counts_trials:
+        return Level() in model.terms  # theta's own prior is no Gaussian
     return facts.has_normal_noise or facts.degrees_of_freedom is not None
 
 
@@ -65,23 +66,3 @@ def log_likelihood(model: BlockModel, values: Values, teams: Teams, predictor: P
     rows = teams.rows
     density = model.outcome(values, teams, predictor).log_prob(rows.outcome)
     return jnp.where(rows.weight > 0, rows.weight * density, 0)
-
-
-def draw_noise(
-    dice: Dice, model: BlockModel, values: Values, teams: Teams, predictor: PerRow
-) -> tuple[Array, PerRow]:
-    """For a family that `is_gaussian`: the noise's precision, and that of each row.
-
-    Heavy tails are a Gamma weight per row, which is small for an outlier.
-    """
-    rows = teams.rows
-    calm = 1.0 if rows.amplitude is None else rows.amplitude**-2
-    squares, weight = calm * (rows.outcome - predictor) ** 2, rows.weight
-    if (degrees_of_freedom := model.family.facts.degrees_of_freedom) is not None:
-        freedom = degrees_of_freedom(values)
-        drawn = dice.gamma(jnp.maximum(weight * (freedom + 1) / 2, 1e-3))
-        weight = jnp.where(weight > 0, 2 * drawn / (freedom + values["precision"] * squares), 0)
-    prior = teams.prior.cells["precision"]
-    shape, rate = prior.concentration + rows.weight.sum() / 2, prior.rate + weight @ squares / 2
-    precision = dice.gamma(shape) / rate
-    return precision, precision * weight * calm

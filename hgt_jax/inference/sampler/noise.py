@@ -1,8 +1,9 @@
 """Draw the noise and the scale of a term that can pass for noise, its coefficients integrated out.
 
-A term with a coefficient per row can fit every outcome. Given those coefficients the noise would
-hardly move, nor they given the noise. In the eigenbasis of the term's design they are independent,
-so that the marginal likelihood of the two scales takes one pass over them.
+A term with about a coefficient per row, as levels have in thin data, can fit every outcome. Given
+those coefficients the noise would hardly move, nor they given the noise. In the eigenbasis of the
+term's design they are independent, so that the marginal likelihood of the two scales takes one pass
+over them.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from hgt_jax.inference.sampler.blocks import gram
 from hgt_jax.inference.sampler.coefficients import design
 from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.parameters import walk
+from hgt_jax.model.budget import Budget
 from hgt_jax.model.teams import PerRow, Teams
 from hgt_jax.model.terms import Term
 from hgt_jax.model.terms.base import Values
@@ -38,7 +40,7 @@ class Spectrum(NamedTuple):
 
 
 def redraw_noise_and_scale(
-    dice: Dice, spectrum: Spectrum, values: Values, teams: Teams, predictor: PerRow
+    dice: Dice, spectrum: Spectrum, budget: Budget, values: Values, teams: Teams, predictor: PerRow
 ) -> Values:
     """The predictor stays as it is. The term's coefficients must be drawn afresh next."""
     term, prior, scale = spectrum.term, teams.prior, values[spectrum.term.scale_site]
@@ -53,8 +55,8 @@ def redraw_noise_and_scale(
         shrinkage = 1 + noise * size**2 * spectrum.strengths
         left = squares - noise * size**2 * jnp.sum(pulls**2 / shrinkage)
         likelihood = (rows * logs[0] - jnp.sum(jnp.log(shrinkage)) - noise * left) / 2
-        priors = prior.cells["precision"].log_prob(noise) - (size / term.typical_scale) ** 2 / 2
-        return likelihood + priors + logs.sum()
+        scales = budget.log_prior({**values, "precision": noise, term.scale_site: size}, prior)
+        return likelihood + prior.cells["precision"].log_prob(noise) + scales.sum() + logs.sum()
 
     start = jnp.log(jnp.stack([values["precision"], jnp.maximum(jnp.abs(scale), _LEAST_SCALE)]))
     noise, size = jnp.exp(walk(dice, log_density, start, rows, steps=_STEPS))

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from hgt_jax.inference.sampler.chains import draw_shares
 from hgt_jax.inference.sampler.dice import Dice
-from hgt_jax.inference.sampler.likelihood import is_gaussian, log_likelihood
+from hgt_jax.inference.sampler.likelihood import Likelihood, is_gaussian, log_likelihood
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.blocks import typical_width
 from hgt_jax.model.teams import PerRow, Teams
@@ -23,7 +23,7 @@ _WIDEST_STEP = 2.0  # in widths of the prior; the narrowest is what all rows tog
 def redraw_family(
     dice: Dice, model: BlockModel, values: Values, teams: Teams, predictor: PerRow
 ) -> Values:
-    """Every parameter of the family but theta, and a precision that `draw_noise` draws exactly."""
+    """Every parameter of the family but theta, and a precision that `augment` draws exactly."""
     drawn_elsewhere = {model.family.theta, *(["precision"] if is_gaussian(model) else [])}
     for name, belief in teams.prior.cells.items():
         if name in drawn_elsewhere:
@@ -50,10 +50,8 @@ def redraw_family(
 
 def restart_types(
     dice: Dice,
-    model: BlockModel,
-    values: Values,
+    likelihood: Likelihood,
     types: Int[Array, " agents"],
-    unseated: Teams,
     prior: Prior,
     count_prior: Float[Array, " types"],
     predictor: PerRow,
@@ -63,7 +61,8 @@ def restart_types(
     That succeeds while types explain little. Agent by agent, a chain would then take thousands of
     sweeps to empty all types but one, and so would hardly ever find that there are none.
     """
-    data = unseated.data
+    model, values, before, _ = likelihood
+    data = before.data
     shares, active, _ = draw_shares(dice, jnp.zeros(model.types), count_prior, prior.named)
     fresh = {**values, "shares": shares}
 
@@ -74,12 +73,12 @@ def restart_types(
     def weight(values: Values, active: Array, teams: Teams, predictor: PerRow) -> Array:
         """The posterior over the proposal: the likelihood, and how well the hints can be met."""
         hints_met = jax.nn.logsumexp(hinted(values, active), axis=1)
-        fit = log_likelihood(model, values, teams, predictor).sum()
+        fit = likelihood._replace(teams=teams).log_density(predictor).sum()
         return fit + jnp.sum(hints_met, where=data.informed)
 
     odds = hinted(fresh, active) + dice.gumbel(len(types), model.types)
     fresh_types = jnp.argmax(odds, axis=1).astype(types.dtype)
-    before, after = (model.seat(values, each, unseated) for each in (types, fresh_types))
+    after = model.seat(values, fresh_types, before)
     moved = predictor + model.predictor(values, after, "types")
     moved -= model.predictor(values, before, "types")
     gain = weight(fresh, active, after, moved) - weight(values, prior.active, before, predictor)

@@ -1,21 +1,43 @@
-"""Draw the terms' scales twice over, by the interweaving of Yu and Meng (2011).
+"""Draw the terms' budget, and their scales twice over by the interweaving of Yu and Meng (2011).
 
 With the coefficients held, a scale moves freely near 0 and hardly at all where the data are
 sharp. With the products of scale and coefficient held, it is the other way round.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from hgt_jax.inference.sampler.blocks import Chance, move, small_block
 from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood
+from hgt_jax.model import Prior
+from hgt_jax.model.budget import NOISE, SHARE, SIGNAL, SPLIT, Budget
 from hgt_jax.model.teams import PerRow
 from hgt_jax.model.terms import Term
 from hgt_jax.model.terms.base import Values
+
+_CANDIDATES = 12  # for each term's allowance
+
+
+def redraw_budget(dice: Dice, budget: Budget, values: Values, prior: Prior) -> Values:
+    """Given the scales.
+
+    The allowances' prior is a mixture of independent Gammas with one rate. So draw that rate, and
+    let each term choose between its allowance and fresh ones from its Gamma.
+    """
+    if not budget.terms:
+        return values
+    claims, now = budget.claims, budget.allowances(values)
+    shapes = [claims.sum() - SIGNAL, SIGNAL + NOISE, claims.sum(), *claims.tolist() * _CANDIDATES]
+    first, second, total, fresh = jnp.split(dice.gamma(jnp.array(shapes)), [1, 2, 3])
+    rate = first / now.sum() + second / (1 + now.sum())
+    tried = jnp.vstack([now, fresh.reshape(_CANDIDATES, -1) / rate])
+    odds = budget.log_prior(values, prior, tried) + dice.gumbel(*tried.shape)
+    drawn = jnp.take_along_axis(tried, odds.argmax(0, keepdims=True), 0)[0] + 1e-20
+    share = drawn.sum() / (1 + drawn.sum())
+    return {**values, SHARE: share, SPLIT: total * drawn / drawn.sum()}
 
 
 def redraw_scales(
@@ -23,16 +45,16 @@ def redraw_scales(
 ) -> tuple[Values, PerRow]:
     """New values and the predictor there. `used` marks the coefficients that some row reads."""
     values, teams = dict(likelihood.values), likelihood.teams
-    terms = [t for t in likelihood.model.all_terms(teams.data) if t.typical_scale is not None]
-    if not terms:
+    budget = likelihood.model.budget(teams.data)
+    if not (terms := budget.terms):
         return values, predictor
-    prior_precision = jnp.asarray(np.array([term.typical_scale for term in terms]) ** -2.0)
+    prior_precision = budget.scale_sds(values, teams.prior) ** -2
     addends = teams.prior.term_unit * jnp.column_stack([t.unscaled(values, teams) for t in terms])
     scales, predictor = move(
         Chance.draw(dice, len(terms), len(predictor)),
         small_block(addends, likelihood.precision, prior_precision),
         likelihood,
-        jnp.stack([values[term.scale_site] for term in terms]),
+        budget.scales(values),
         predictor,
     )
     stretches = _stretches(dice, terms, values, used, prior_precision * scales**2)
@@ -43,9 +65,9 @@ def redraw_scales(
 
 
 def _stretches(
-    dice: Dice, terms: list[Term], values: Values, used: Mapping[str, Array], penalty: Array
+    dice: Dice, terms: Sequence[Term], values: Values, used: Mapping[str, Array], penalty: Array
 ) -> Array:
-    """By how much to widen each scale while its products stay; `penalty` is (scale / typical)².
+    """By how much to widen each scale while its products stay; `penalty` is (scale / its sd)².
 
     The proposal would be exact under a prior that is flat in the scale's log.
     """

@@ -19,7 +19,7 @@ from hgt_jax.inference.pairs.starts import make_starts
 from hgt_jax.inference.pairs.sums import SparseSums
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.sampler.chains import count_prior
-from hgt_jax.inference.variational.starts import MANY_SEATS, Mates
+from hgt_jax.inference.variational.starts import MANY_SEATS, Mates, first_signs
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION
 from hgt_jax.model.terms import Traits
@@ -180,16 +180,12 @@ def _gradient_fitter(
         for term in model.terms:
             if isinstance(term, Traits):
                 first = mates.first_traits(term, logits.argmax(axis=1))
-        found = run_once(
-            gradient.gradient_em,
-            model,
-            key,
-            data,
-            order,
-            prior,
-            logits + prior.hints,
-            first,
-        )
+        given = model, key, data, order, prior, logits + prior.hints
+        tried = [
+            run_once(gradient.gradient_em, *given, first | signs)
+            for signs in first_signs(model, data, prior)
+        ]
+        found = max(tried, key=lambda fit: np.nan_to_num(fit.elbo, nan=-np.inf))
         probabilities = np.exp(np.asarray(found.parameters["type_logits"]))
 
         def draw(count: int) -> Draw:

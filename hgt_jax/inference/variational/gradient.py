@@ -4,17 +4,21 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpyro.distributions as dist
 import optax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from numpyro import handlers
 
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.prediction import seated
+from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.model import BlockModel, Data, PairELBO, Prior
-from hgt_jax.model.elbo import type_evidence
+from hgt_jax.model.budget import SHARE
+from hgt_jax.model.elbo import type_evidence, unwrapped
 from hgt_jax.model.parameters import free_value, unconstrained
 from hgt_jax.model.prior import IMPOSSIBLE
 from hgt_jax.model.teams import Teams, with_resemblance
+from hgt_jax.model.terms import BUDGET_SITES
 
 _ROUNDS = 200  # of one E-step and a few gradient steps
 _GRADIENT_STEPS = 4
@@ -25,6 +29,7 @@ _LEARNING_RATE, _FINAL_RATE = 0.1, 0.01  # the second is a share of the first
 # over ever more draws. Agents with no rows just follow their prior.
 _TYPE_RATE, _TYPE_RATE_HALVES, _UNINFORMED_RATE = 0.3, 30, 0.2
 _FIRST_SCALE = 0.6  # of the typical one; at 0, a scale and its coefficients would get no gradient
+_FIRST_GENEROSITY = 2.5  # of the budget, in logits above its prior mean
 # Types move once the parameters mean something.
 _TYPES_JOIN, _LATE_TERMS_JOIN = 25, 70
 
@@ -41,8 +46,24 @@ class GradientFit(NamedTuple):
 def _guide_trace(
     model: BlockModel, key: PRNGKeyArray, parameters: Parameters, data: Data, prior: Prior
 ) -> dict[str, Any]:
-    guide = handlers.seed(unconstrained(model.guide, parameters), key)
+    """All sites share one call of the generator. A call for each would double the compiling."""
+    dice = Dice(key, stock=sum(v.size for n, v in parameters.items() if "_log_scale" not in n))
+
+    def drawn(site: dict[str, Any]) -> Array | None:
+        return _draw(dice, site["fn"]) if site["type"] == "sample" else None
+
+    guide = handlers.substitute(unconstrained(model.guide, parameters), substitute_fn=drawn)
     return handlers.trace(guide).get_trace(data, prior)
+
+
+def _draw(dice: Dice, belief: dist.Distribution) -> Array:
+    """From a Categorical, a Normal, or a transform of one."""
+    core: Any = unwrapped(belief)
+    if isinstance(core, dist.TransformedDistribution):
+        return dist.transforms.ComposeTransform(core.transforms)(_draw(dice, core.base_dist))
+    if isinstance(core, dist.Normal):
+        return core.loc + core.scale * dice.normal(*belief.shape())
+    return jnp.argmax(core.logits + dice.gumbel(*core.logits.shape), axis=-1)
 
 
 def _as_draw(trace: dict[str, Any], prior: Prior) -> Draw:
@@ -71,7 +92,7 @@ def gradient_em(
     schedule = optax.cosine_decay_schedule(_LEARNING_RATE, _ROUNDS * _GRADIENT_STEPS, _FINAL_RATE)
     optimizer = optax.adam(schedule, b2=0.98)
     particles = min(max(_PARTICLE_ROWS // len(order), 2), _PARTICLES)
-    elbo = PairELBO(particles, draw_pair_types=True)
+    elbo = PairELBO(draw_pair_types=True)
 
     def minibatch(index: Array) -> Data:
         if parts == 1:
@@ -110,12 +131,17 @@ def gradient_em(
     first = _guide_trace(model, start_key, {"type_logits": type_logits}, data, prior)
     normals, blank = (
         _first_normals(model, first, model.teams(data, prior), first_values),
-        _as_draw(first, prior),
+        jax.tree.map(jnp.zeros_like, _as_draw(first, prior)),
     )
     carry = (normals, optimizer.init(normals), type_logits)
     (normals, _, logits), trace = jax.lax.scan(round_, carry, jnp.arange(_ROUNDS))
     parameters = normals | {"type_logits": jax.nn.log_softmax(logits)}
-    bound = -elbo.loss(end_key, {}, model, unconstrained(model.guide, parameters), data, prior)
+    bound = jax.lax.map(
+        lambda key: elbo.bound(
+            _guide_trace(model, key, parameters, data, prior), {}, model, data, prior
+        ),
+        jax.random.split(end_key, particles),
+    ).mean()
     before, last = trace[-_ROUNDS // 5 :].reshape(2, -1)
     still_rising = last.mean() - before.mean() > 2 * last.std() + 1
     return GradientFit(parameters, bound, trace, jnp.isfinite(bound) & ~still_rising)
@@ -133,12 +159,17 @@ def _first_normals(
         first_values = first_values | term.first_values(teams)
         if term.typical_scale is not None:
             normals[f"{term.scale_site}_loc"] += _FIRST_SCALE
+    if model.budget(teams.data).terms:
+        normals[f"{SHARE}_loc"] += _FIRST_GENEROSITY
     return normals | {f"{name}_loc": value for name, value in first_values.items()}
 
 
 def _hold_back(model: BlockModel, normals: Parameters, held: Array) -> Parameters:
-    """While held, the terms that join late have no scale, and keep their starting values."""
-    muted: Parameters = {}
+    """While held, the terms that join late have no scale, and keep their starting values.
+
+    So does the budget, which would otherwise leave them nothing.
+    """
+    muted = {n: jax.lax.stop_gradient(v) for n, v in normals.items() if n.startswith(BUDGET_SITES)}
     for term in model.terms:
         if term.joins_late:
             for site in (term.name, *term.inputs):

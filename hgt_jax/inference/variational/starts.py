@@ -9,7 +9,7 @@ from scipy import sparse
 
 from hgt_jax.inference.choosing.linear import normal_scores, without_levels
 from hgt_jax.inference.job import Job
-from hgt_jax.model import NOBODY, Data, History
+from hgt_jax.model import NOBODY, BlockModel, Data, History, Prior
 from hgt_jax.model.padding import pad
 from hgt_jax.model.terms import Traits
 
@@ -70,6 +70,17 @@ class Mates(NamedTuple):
             "traits": pad(traits.T, term.count).T,
             term.name: np.diag(weights) if term.ordered else weights,
         }
+
+
+def first_signs(model: BlockModel, data: Data, prior: Prior) -> list[dict[str, np.ndarray]]:
+    """Starts for the coefficients of a user's terms that have unknowns, one with each sign.
+
+    The best member and the worst are different shapes, and no gradient leads from one to the other.
+    """
+    if not (own := [term for term in model.terms if term.unknowns and not term.switch]):
+        return [{}]
+    teams = model.teams(data.select(slice(1)), prior)
+    return [{t.name: np.full(t.full_shape(teams), sign) for t in own} for sign in (1.0, -1.0)]
 
 
 def _some_mates(history: History) -> tuple[np.ndarray, np.ndarray]:

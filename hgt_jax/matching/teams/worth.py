@@ -24,6 +24,7 @@ _ROUNDING = 1e-5  # of the values' spread: single precision, with room for sums
 # In standard deviations of what a random swap changes, as tuned on 30 to 300 agents.
 _HEAT_FOR_SWAPS, _HEAT_FOR_ROTATIONS = (0.22, 0.04), (0.07, 0.01)
 _PRICE_OF_A_REPEAT = 0.25  # as bad as a team half a standard deviation from the mean
+_UNEVEN_TIES = 4  # teams whose values differ by fewer ties than this are even enough
 
 
 class Worth:
@@ -68,11 +69,11 @@ class Worth:
 
     @cached_property
     def is_tied(self) -> bool:
-        """Whether the values differ, but only by what each agent brings to any team."""
+        """Whether the values differ, but hardly beyond what each agent brings to any team."""
         layout, noise = self.layout, max(self.appraise.values.tie, _ROUNDING * self.spread)
         everyone_plays = (layout.low == layout.high).all() or layout.may_rest.any()
         is_split = everyone_plays and layout.n_teams > 1 and layout.width > 1
-        return bool(is_split and self.swing <= noise < self.spread and not self._levels_vary)
+        return bool(is_split and self.swing <= noise and self.spread > 0 and not self._levels_vary)
 
     @property
     def _levels_vary(self) -> bool:
@@ -123,7 +124,8 @@ class Worth:
 
     def tie_break(self, mean: float, meetings: Meetings) -> Aim:
         """Teams of equal value, and new team-mates."""
-        repeats, spread = pair_aim(meetings.times_met, meetings.n_agents), self.spread
+        repeats = pair_aim(meetings.times_met, meetings.n_agents)
+        spread = max(self.spread, _UNEVEN_TIES * self.appraise.values.tie)
 
         def cost(members: np.ndarray, task: np.ndarray) -> np.ndarray:
             uneven = np.square((self.appraise(members, task) - mean) / spread)

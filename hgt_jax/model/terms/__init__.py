@@ -21,6 +21,7 @@ from hgt_jax.model.terms.traits import Traits
 from hgt_jax.model.terms.type_fit import TypeFit
 
 __all__ = [
+    "BUDGET_SITES",
     "MODEL_NAMES",
     "TAKEN_NAMES",
     "TERM_NAMES",
@@ -68,10 +69,11 @@ def built_in(study: Outline, traits: int) -> tuple[Term, ...]:
     )
 
 
+BUDGET_SITES = "share_of_terms", "split_of_terms"
 # What a family's parameters and a user's terms must keep clear of: in any model, and beside terms.
 MODEL_NAMES = frozenset(
     ("types", "seat_types", "hints", "shares", "type_slopes", "outcome", "agents", "pairs")
-).union(*(term.sites for term in (Theta(), Slopes(), AgentSlopes())))
+).union(BUDGET_SITES, *(term.sites for term in (Theta(), Slopes(), AgentSlopes())))
 TERM_NAMES = MODEL_NAMES.union(
     ["quirks"], *(term.sites for term in (Level(), TypeFit(), *built_in(Outline(0, 2), 1)))
 )

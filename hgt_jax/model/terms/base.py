@@ -44,8 +44,8 @@ class Term(abc.ABC):
         per_agent: Whether each agent has coefficients of its own. `add` then gets them by seat.
         linear_in: Those of its unknowns in which `add` is linear, given the other members'. The
             sampler draws these faster.
-        typical_scale: The width of the scale's prior, in standard deviations of the outcomes, or
-            in logits or logs. None fixes the scale at 1.
+        typical_scale: The scale at which its variance is about a half. None fixes the scale at 1.
+        claim: Its weight when the terms split their prior budget. Levels have 4.
 
     >>> class Grumpiest(Term):
     ...     name, description = "grumpiest", "the grumpiest member"
@@ -62,6 +62,7 @@ class Term(abc.ABC):
     per_agent: ClassVar[bool] = False
     linear_in: ClassVar[tuple[str, ...]] = ()
     typical_scale: ClassVar[float | None] = 0.5
+    claim: ClassVar[float] = 0.25
 
     # Of built-in terms alone.
     switch: ClassVar[str | None] = None  # the assumption that turns it on; None is always on
@@ -115,16 +116,12 @@ class Term(abc.ABC):
         return (len(teams.data.informed),) * self.per_agent + tuple(self.shape(teams))
 
     def sample(self, teams: Teams) -> dict[str, Array]:
-        """Its NumPyro sites."""
+        """Its NumPyro sites, but for the scale, which the `Budget` draws."""
         agents = len(teams.data.informed)
         values = {
             name: standard_normal(name, agents, *each) for name, each in self.unknowns.items()
         }
         values[self.name] = standard_normal(self.name, *self.full_shape(teams))
-        if self.typical_scale is not None:
-            unit = teams.prior.scale_unit
-            scale = dist.Normal(0.0, self.typical_scale * (1 if unit is None else unit))
-            values[self.scale_site] = numpyro.sample(self.scale_site, scale)
         return values
 
     def first_values(self, teams: Teams) -> dict[str, Array]:

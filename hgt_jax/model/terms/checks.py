@@ -43,6 +43,8 @@ def _check_declarations(term: Term) -> None:
         raise _refusal(term, 'needs a shape for each unknown, as in unknowns = {"temper": ()}.')
     if isinstance(term.reads, str) or not set(term.linear_in) <= set(unknowns):
         raise _refusal(term, "needs tuples of names in `reads`, and its own ones in `linear_in`.")
+    if not term.claim > 0:
+        raise _refusal(term, "needs a claim above 0.")
     try:
         hash(term)
     except TypeError:

@@ -16,6 +16,7 @@ class Effects(Term):
     description = "the members' own levels"
     switch = "effects"
     per_agent = True
+    claim = 4.0
     shapes_cells = True
 
     def add(self, coefficients: Array, teams: Teams) -> PerRow:

@@ -19,7 +19,7 @@ class Extremes(Term):
     description = "the weakest or strongest member"
     switch = "extremes"
     unknowns = MappingProxyType({"strength": ()})
-    typical_scale = 0.4
+    typical_scale = 0.7
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (2,)

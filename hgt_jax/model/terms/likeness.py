@@ -19,7 +19,7 @@ class Likeness(Term):
     name = "likeness"
     description = "likeness to teams already seen"
     switch = "likeness"
-    typical_scale = 0.4
+    typical_scale = 0.7
     joins_late = True
     mimics_noise = True
 

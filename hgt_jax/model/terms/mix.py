@@ -23,7 +23,7 @@ class Mix(Term):
     description = "the team's mix of types"
     switch = "mix"
     reads = ("types",)
-    typical_scale = 0.2
+    typical_scale = 0.3
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (teams.cells.types, _MOST_COUNTED + 1)

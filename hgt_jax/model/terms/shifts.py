@@ -16,7 +16,7 @@ class Shifts(Term):
     name = "shifts"
     description = "whole batches running high or low"
     switch = "shifts"
-    typical_scale = 0.3
+    typical_scale = 0.7
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (len(teams.data.batch_weight),)

@@ -14,6 +14,7 @@ class Slopes(Term):
 
     name = "slopes"
     description = "the covariates"
+    claim = 1.0
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
         return (teams.rows.covariates.shape[1],)

@@ -15,6 +15,7 @@ class TaskLevels(Term):
     name = "task_levels"
     description = "how easy the task is"
     typical_scale = 0.7
+    claim = 1.0
 
     def applies(self, study: Outline) -> bool:
         return study.tasks > 1

@@ -20,7 +20,7 @@ class TaskTraits(Term):
     description = "who suits whom on this task"
     switch = "by_task"
     reads = ("traits",)
-    typical_scale = 0.3
+    typical_scale = 0.6
     joins_late = True
 
     def applies(self, study: Outline) -> bool:

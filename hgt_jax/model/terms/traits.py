@@ -23,7 +23,8 @@ class Traits(Term):
     description = "who suits whom, beyond their types"
     switch = "traits"
     linear_in = ("traits",)
-    typical_scale = 0.3
+    typical_scale = 0.6
+    claim = 0.5
     joins_late = True
     shapes_cells = True
 

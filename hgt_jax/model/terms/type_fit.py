@@ -19,7 +19,7 @@ class TypeFit(Term):
     name = "type_fit"
     description = "how the members' types fit"
     reads = ("types",)
-    typical_scale = 0.5
+    claim = 0.5
     shapes_cells = True
 
     def shape(self, teams: Teams) -> tuple[int, ...]:
@@ -27,6 +27,4 @@ class TypeFit(Term):
 
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
         by_cell = coefficients[:-1] + (np.equal(*teams.cells.ends) - 0.5) * 2 * coefficients[-1]
-        # As wide as the family's own prior on theta, which for a rate spans several logits.
-        width = teams.prior.width[0] / teams.prior.term_unit
-        return width * teams.sum_over_mates(by_cell[teams.cell_of_mates()])
+        return teams.sum_over_mates(by_cell[teams.cell_of_mates()])

@@ -64,4 +64,4 @@ def _fields(study: Contents) -> dict[str, str]:
 
 
 def _scale(study: Contents) -> str:
-    return ", ".join(f"{grade}={worth:g}" for grade, worth in study.layout.scale().items())
+    return ", ".join(f"{grade}={worth:g}" for grade, worth in study.layout.grade_points().items())

@@ -169,7 +169,7 @@ def test_ties_go_to_even_teams_and_new_mates(size):
     found = form_teams(lambda m, task: levels[m].sum(axis=1), Rules(4 * size, size=size, past=past))
     assert np.ptp(levels[found.members].sum(axis=1)) == 0
     assert all(len(set(team % 4)) == size for team in found.members)
-    assert "own level" in found.notes[0]
+    assert "about the same total" in found.notes[0]
 
 
 def test_a_seed_gives_one_answer_and_random_teams_are_well_mixed():
