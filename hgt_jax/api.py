@@ -12,7 +12,7 @@ import pandas as pd
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
-from hgt_jax.study.arguments import keyword_defaults, naming_unknown_options
+from hgt_jax.options.checks import keyword_defaults, naming_unknown_options
 from hgt_jax.study.fit import Fit
 from hgt_jax.study.forecast import Forecast, forecast
 from hgt_jax.study.learner import Learner
@@ -468,7 +468,7 @@ class Study:
 
     def _take(self, rules: Mapping[str, Any]) -> tuple[Learner, Request]:
         """The request for these rules, and the learner that serves it."""
-        request, setup = Request.of(**rules), self._learner.setup
+        request, setup = Request(**rules), self._learner.setup
         if request.tasks is None or setup.layout.task:
             return self._learner, request
         if self._reading_tasks is None:  # a list of tasks implies the column "task"

@@ -21,10 +21,10 @@ from hgt_jax.messages import Option
 from hgt_jax.model import BlockModel, Family, History
 from hgt_jax.model.checks import check_outcomes, check_types
 from hgt_jax.model.families import as_family
+from hgt_jax.options.checks import as_titles, as_whole
 from hgt_jax.progress import progress_bar
 from hgt_jax.scenarios.catalogue import SCENARIOS, load_scenario
 from hgt_jax.scenarios.scenario import Scenario
-from hgt_jax.study.arguments import as_titles, as_whole
 
 METHODS = ("em-baseline", "em", "svi", "sampler")
 COLUMNS = ("seconds", "compile_seconds", "elbo", "held_out_log_likelihood", "false_label_rate")
@@ -70,7 +70,7 @@ def benchmark(
     >>> bool(abs(table.loc["em", "elbo"] - table.loc["em-baseline", "elbo"]) < 0.1)
     True
     """
-    rng, wanted = np.random.default_rng(as_whole("seed", seed, 0)), as_titles(methods)
+    rng, wanted = np.random.default_rng(as_whole("seed", seed, 0)), as_titles("methods", methods)
     if not wanted or not set(wanted) <= set(METHODS):
         raise InputError(Option("methods"), f" takes {', '.join(METHODS)}, not {list(wanted)}.")
     history, truth, told = _problem(rng, source, {"family": family, "ordered": ordered} | reading)

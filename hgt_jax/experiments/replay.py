@@ -10,8 +10,8 @@ from hgt_jax import loop
 from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.matching import Matching, Rules, Task, TeamValues
-from hgt_jax.matching.faults import whole_team_rules
-from hgt_jax.matching.members import ANY_TASK, fingerprints, mates_of
+from hgt_jax.matching.demands import TeamRule
+from hgt_jax.members import ANY_TASK, fingerprints, mates_of
 from hgt_jax.messages import Option
 from hgt_jax.model import NOBODY, History
 from hgt_jax.policies import Policy, Round
@@ -164,8 +164,8 @@ def _are_permitted(record: History, rules: Rules) -> np.ndarray:
     permitted &= np.append(rules.high > 0, True)[members].all(axis=1)
     mates, row = mates_of(members)
     permitted[row[~rules.permits(*mates.T)]] = False
-    for _, count in whole_team_rules(rules):
-        permitted &= count(members, task) == 0
+    for rule in rules.of_kind(TeamRule):
+        permitted &= rule.cost(members, task) == 0
     return permitted
 
 

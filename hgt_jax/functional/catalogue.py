@@ -9,7 +9,7 @@ import numpy as np
 
 from hgt_jax.errors import InputError
 from hgt_jax.functional.choosing import check_search, teams_in
-from hgt_jax.functional.learners import Learner
+from hgt_jax.functional.learners import PureLearner
 from hgt_jax.functional.paper import PaperPolicy, check_pairs
 from hgt_jax.functional.pooled import PooledPolicy
 from hgt_jax.functional.protocol import PurePolicy, World, frame_of
@@ -107,7 +107,7 @@ def _papers(name: str, world: World, sign: float, solver: str, **settings: Any) 
     return PaperPolicy(told, exploration, settings.get("clip", 0.0), explore, sign, solver)
 
 
-def _pooled(world: World, effort: float, plain: bool | None = None, **settings: Any) -> Learner:
+def _pooled(world: World, effort: float, plain: bool | None = None, **settings: Any) -> PureLearner:
     """It has every term that a study would, unless it is told that types are all there is."""
     frame, told = frame_of(world), world.model
     usual: dict[str, Any] = {"types": told.types, "family": told.family, "terms": told.terms}
@@ -124,11 +124,13 @@ def _pooled(world: World, effort: float, plain: bool | None = None, **settings: 
     with jax.ensure_compile_time_eval():
         some_teams = np.arange(frame.teams * frame.places).reshape(frame.teams, -1) % frame.agents
         model.arguments(History.of_teams(some_teams, task=frame.task, n_agents=persons))
-    return Learner(world, model, least, effort, 1.0 if wanted.dilution is None else wanted.dilution)
+    return PureLearner(
+        world, model, least, effort, 1.0 if wanted.dilution is None else wanted.dilution
+    )
 
 
-def _known(world: World, effort: float, params: Params | None = None) -> Learner:
-    learner = Learner(world, world.model, world.model.types, effort)
+def _known(world: World, effort: float, params: Params | None = None) -> PureLearner:
+    learner = PureLearner(world, world.model, world.model.types, effort)
     if not (world.plain and learner.has_closed_form and (params or world.scenario)):
         raise InputError(
             'The policy "known" needs a scenario of pairs with plain blocks in closed form, which '

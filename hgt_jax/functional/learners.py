@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from hgt_jax.functional.protocol import World, frame_of
-from hgt_jax.functional.record import Record, units_of
+from hgt_jax.functional.record import Ledger, units_of
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.pairs.gibbs import GibbsSpec, Partners, gibbs_step, type_conditionals
 from hgt_jax.inference.sampler import sweeps
@@ -48,7 +48,7 @@ class Fitted(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Learner:
+class PureLearner:
     world: World
     model: BlockModel
     fewest_types: int
@@ -63,7 +63,7 @@ class Learner:
 
     def start(self, key: PRNGKeyArray) -> tuple[Any, Draw]:
         """Chains at random types, and draws of the right shapes."""
-        model, record, length = self.model, Record.empty(self.world), self._length
+        model, record, length = self.model, Ledger.empty(self.world), self._length
         data, prior, _ = self.situation(record)
         shape = length.chains, len(data.informed)
         types = jax.random.randint(key, shape, 0, model.types).astype(jnp.int8)
@@ -72,7 +72,7 @@ class Learner:
         repeated = jax.tree.map(lambda array: array.repeat(length.draws, axis=0), draws)
         return draws if self.has_closed_form else chains, repeated
 
-    def situation(self, record: Record) -> tuple[Data, Prior, Units]:
+    def situation(self, record: Ledger) -> tuple[Data, Prior, Units]:
         data, units = record.as_data(self.world, self.model.family)
         assert data.outcome is not None
         mean = (data.weight @ data.outcome + 0.5) / (data.weight @ data.trials + 1)
@@ -80,7 +80,7 @@ class Learner:
         prior = rescaled(self._first_prior(len(data.informed)), self.model.family, mean, spread)
         return data, jax.tree.map(jnp.asarray, prior), units
 
-    def advance(self, key: PRNGKeyArray, chains: Any, record: Record) -> tuple[Any, Fitted]:
+    def advance(self, key: PRNGKeyArray, chains: Any, record: Ledger) -> tuple[Any, Fitted]:
         """The chains after some more sweeps on this record, and their draws."""
         (data, prior, units), length = self.situation(record), self._length
         step = self._step(record, data, prior)
@@ -109,7 +109,7 @@ class Learner:
             self.model, Partners.of_rows(self.model, fitted.data), fitted.draws
         )
 
-    def _step(self, record: Record, data: Data, prior: Prior) -> Step:
+    def _step(self, record: Ledger, data: Data, prior: Prior) -> Step:
         """`step(key, chains, share of the warm-up that is done)`."""
         sizes = jnp.asarray(count_prior(self.fewest_types, self.model.types))
         if self.has_closed_form:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from hgt_jax.errors import InputError
 from hgt_jax.functional.choosing import best_teams
 from hgt_jax.functional.protocol import Seen, World, frame_of, quick_key
-from hgt_jax.functional.record import Record, units_of
+from hgt_jax.functional.record import Ledger, units_of
 from hgt_jax.inference.pairs.estimate import Estimate
 from hgt_jax.inference.paper import signals
 from hgt_jax.inference.paper.dense import fit_dense
@@ -33,7 +33,7 @@ class _Memory(NamedTuple):
     combined: signals.SignalBeliefs
     powers: Float[Array, " 3"]  # the number of outcomes so far, their sum and that of squares
     played: Int[Array, ""]
-    record: Record | None  # of a policy that explores first
+    record: Ledger | None  # of a policy that explores first
 
 
 class PaperBeliefs(NamedTuple):
@@ -98,7 +98,7 @@ class PaperPolicy:
             _flat(self.world.agents, self.world.model),
             jnp.zeros(self.world.agents, bool),
         )
-        record = None if self.explore is None else Record.empty(self.world)
+        record = None if self.explore is None else Ledger.empty(self.world)
         signal = Signal(flat.mean, flat.precision**-0.5, jnp.exp(flat.log_types))
         return _shown(_Memory(flat, jnp.zeros(3), jnp.zeros((), int), record), signal, nobody)
 

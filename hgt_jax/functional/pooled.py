@@ -10,9 +10,9 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hgt_jax.functional.choosing import teams_in
 from hgt_jax.functional.labels import orders_of_draws
-from hgt_jax.functional.learners import Fitted, Learner
+from hgt_jax.functional.learners import Fitted, PureLearner
 from hgt_jax.functional.protocol import Seen, frame_of, quick_key
-from hgt_jax.functional.record import Record
+from hgt_jax.functional.record import Ledger
 from hgt_jax.inference import explanation, prediction
 from hgt_jax.inference.draws import Draw
 from hgt_jax.matching.on_device.frame import Frame, Members
@@ -25,7 +25,7 @@ _DRAWS_FOR_TEAMS = 32
 
 
 class _Memory(NamedTuple):
-    record: Record
+    record: Ledger
     chains: Any
     draws: Draw
 
@@ -45,7 +45,7 @@ class PooledBeliefs(NamedTuple):
 class PooledPolicy:
     """A team's value is its expected outcome + optimism × the standard deviation of that."""
 
-    learner: Learner
+    learner: PureLearner
     optimism: Any = 0.25
     sign: float = 1.0
     solver: str = "auto"
@@ -56,7 +56,7 @@ class PooledPolicy:
 
     def init(self, key: PRNGKeyArray) -> PooledBeliefs:
         frame, types = self._frame, self.learner.model.types
-        memory = _Memory(Record.empty(self.learner.world), *self.learner.start(quick_key(key)))
+        memory = _Memory(Ledger.empty(self.learner.world), *self.learner.start(quick_key(key)))
         cells = jnp.zeros((types, types))
         pairs = jnp.zeros((frame.tasks,) * (frame.tasks > 1) + (frame.agents,) * 2)
         even, nobody = jnp.ones((frame.agents, types)) / types, jnp.zeros(frame.agents, bool)

@@ -18,7 +18,7 @@ from hgt_jax.model import NOBODY, Data, Family, Units
 _EQUAL = 1e-6  # of their mean: outcomes that differ by less are all the same
 
 
-class Record(NamedTuple):
+class Ledger(NamedTuple):
     members: Int[Array, "batches teams places"]  # persons
     outcomes: Float[Array, "batches teams"]  # NaN where there is none
     trials: Float[Array, "batches teams"]
@@ -27,7 +27,7 @@ class Record(NamedTuple):
     last_present: Int[Array, " persons"]  # the batch, or -1
 
     @classmethod
-    def empty(cls, world: World) -> "Record":
+    def empty(cls, world: World) -> "Ledger":
         shape = world.batches, world.teams
         persons = world.agents + world.turnover * world.batches
         return cls(
@@ -39,7 +39,7 @@ class Record(NamedTuple):
             jnp.full(persons, -1, int),
         )
 
-    def with_batch(self, seen: Seen) -> "Record":
+    def with_batch(self, seen: Seen) -> "Ledger":
         row, person = self.played % len(self.members), self.person
         last_present = self.last_present.at[person].set(self.played)
         if seen.hired is not None:
@@ -47,7 +47,7 @@ class Record(NamedTuple):
                 raise InputError("This world hires agents. Give the most per batch as `turnover`.")
             longest_gone = jnp.argsort(last_present)
             person = jnp.where(seen.hired, longest_gone[jnp.cumsum(seen.hired) - 1], person)
-        return Record(
+        return Ledger(
             self.members.at[row].set(jnp.append(self.person, NOBODY)[seen.teams]),
             self.outcomes.at[row].set(jnp.asarray(seen.outcomes, float)),
             self.trials.at[row].set(jnp.asarray(seen.trials, float)),

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from hgt_jax.errors import InputError
 from hgt_jax.functional.choosing import teams_in
 from hgt_jax.functional.protocol import Score, Seen, World, quick_key
-from hgt_jax.inference.sampler.dice import Dice
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.matching.on_device import by_types
 from hgt_jax.matching.on_device.frame import Frame, Members, are_valid
 from hgt_jax.model import BlockModel
@@ -190,14 +190,14 @@ class Simulator(NamedTuple):
         return is_plain and by_types.has_exact_route(self.frame, self.model.types)
 
     def _draw(self, key: PRNGKeyArray, params: Params) -> Sites:
-        dice, types = Dice(key), self.model.types
+        stream, types = RandomStream(key), self.model.types
         if jnp.shape(params.theta) != (types, types) or jnp.shape(params.shares) != (types,):
             raise InputError(
                 f"This world has {types} types, so theta and the shares need that many rows. For "
                 "another number, make another world."
             )
-        odds = jnp.log(jnp.asarray(params.shares)) + dice.gumbel(self.frame.agents, types)
-        drawn = self.truth(params).draw_terms(dice.normal, lambda n: jnp.sign(dice.normal(n)))
+        odds = jnp.log(jnp.asarray(params.shares)) + stream.gumbel(self.frame.agents, types)
+        drawn = self.truth(params).draw_terms(stream.normal, lambda n: jnp.sign(stream.normal(n)))
         return jax.tree.map(jnp.asarray, drawn) | {"types": odds.argmax(axis=1)}
 
     def _output(self, sites: Sites, teams: Members, params: Params) -> Array:

@@ -23,7 +23,7 @@ def with_newcomers(
         assumptions.type_weights(agents, model.types), padded_size(agents), model.types
     )
 
-    def widened(by_agent: Any, new: list[np.ndarray]) -> np.ndarray:
+    def widen(by_agent: Any, new: list[np.ndarray]) -> np.ndarray:
         wide = np.zeros((count, len(hints), *by_agent.shape[2:]), by_agent.dtype)
         wide[:, :known], wide[:, known:agents] = by_agent[:, :known], np.stack(new, axis=1)
         return wide
@@ -38,9 +38,9 @@ def with_newcomers(
     values: Any = dict(draws.values)
     for name in posterior.agent_sites:
         shape = count, *values[name].shape[2:]
-        values[name] = widened(values[name], [rng.normal(size=shape) for rng in rngs])
+        values[name] = widen(values[name], [rng.normal(size=shape) for rng in rngs])
 
-    prior, wider = posterior.prior, widened(draws.types, types)
+    prior, wider = posterior.prior, widen(draws.types, types)
     anchors = prior.anchors and _with_slots(prior.anchors, known, len(prior.hints), len(hints))
     return dataclasses.replace(
         posterior,

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
+from hgt_jax.members import NOBODY
 from hgt_jax.model import History
-from hgt_jax.places import NOBODY
 
 _SWAPS_PER_SEAT = 6
 _EAGERNESS = 0.8  # below 1, or two teams could only ever be an even number of swaps from the start

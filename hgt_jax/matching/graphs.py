@@ -10,7 +10,7 @@ import numpy as np
 from hgt_jax.errors import InputError
 from hgt_jax.matching.keys import contains, keys_of
 from hgt_jax.matching.routes import solve
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.weights import (
     Blocks,
     TypeWeights,

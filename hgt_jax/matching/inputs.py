@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
-from hgt_jax.matching.members import NOBODY, has_twice
+from hgt_jax.members import MAX_TEAM_SIZE, NOBODY, has_twice
 from hgt_jax.messages import Option
-
-LARGEST_SIZE = 20
 
 
 def whole(given: ArrayLike, what: str, least: int = 0) -> np.ndarray:
@@ -52,11 +50,11 @@ def size_range(given: int | Sequence[int]) -> tuple[int, int]:
     sizes = np.asarray(given)
     if sizes.shape in ((), (2,)) and sizes.dtype.kind in "iuf":
         least, most = np.broadcast_to(sizes, 2).tolist()
-        if 1 <= least <= most <= LARGEST_SIZE and least % 1 == most % 1 == 0:
+        if 1 <= least <= most <= MAX_TEAM_SIZE and least % 1 == most % 1 == 0:
             return int(least), int(most)
     raise InputError(
         Option("size"),
-        f" must be a whole number from 1 to {LARGEST_SIZE}, or the least and then the most, "
+        f" must be a whole number from 1 to {MAX_TEAM_SIZE}, or the least and then the most, "
         f"not {' and '.join(map(str, sizes.ravel()))}.",
     )
 

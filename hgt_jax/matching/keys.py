@@ -1,7 +1,11 @@
 """Unordered pairs as single integers, so that a set of pairs is a sorted array."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
+
+from hgt_jax.members import ANY_TASK, fingerprints
 
 
 def encode(first: ArrayLike, second: ArrayLike, n_agents: int) -> np.ndarray:
@@ -32,9 +36,19 @@ def contains(sorted_keys: np.ndarray, keys: np.ndarray) -> np.ndarray:
     return sorted_keys.take(sorted_keys.searchsorted(keys), mode="clip") == keys
 
 
-def loads(pairs: np.ndarray, n_agents: int) -> np.ndarray:
-    """How many of these pairs each agent is in."""
-    return np.bincount(pairs.ravel(), minlength=n_agents)
+def list_lookup(
+    teams: np.ndarray, tasks: np.ndarray, ordered: bool
+) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """A function that says which teams are on this list, with their task or with any."""
+    keys = np.sort(fingerprints(teams, tasks, ordered))
+
+    def is_listed(members: np.ndarray, task: np.ndarray) -> np.ndarray:
+        listed = contains(keys, fingerprints(members, task, ordered))
+        if (tasks == ANY_TASK).any():
+            listed |= contains(keys, fingerprints(members, ANY_TASK, ordered))
+        return listed
+
+    return is_listed
 
 
 def pairs_within(groups: np.ndarray) -> np.ndarray:

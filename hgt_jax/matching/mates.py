@@ -1,35 +1,28 @@
 """What the rules say of any two agents."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hgt_jax.matching import inputs
-from hgt_jax.matching.columns import Column
-from hgt_jax.matching.keys import contains, decode, distinct, encode, keys_of, pairs_within
+from hgt_jax.matching.demands import Demand, MateRule, Rule
+from hgt_jax.matching.keys import decode, pairs_within
+from hgt_jax.matching.shape import Shape
 from hgt_jax.messages import Option
 from hgt_jax.runtime.caching import cached_property
 
+Kind = TypeVar("Kind", bound=Demand)
 
-class MateRules(ABC):
-    """The part of `Rules` that says who may be whose team-mate. `Rules` describes the fields."""
 
-    n_agents: int
-    forbidden: Mapping[Any, np.ndarray]
-    high: Any
-    required: np.ndarray | None
-    allowed: np.ndarray | None
-    sides: np.ndarray | None
+class Mates(Shape):
+    """The part of `Rules` that asks each rule who may be whose team-mate."""
 
-    @abstractmethod
-    def columns(self, *rules: str) -> list[Column]: ...
+    demands: list[Demand]
 
-    @property
-    @abstractmethod
-    def largest(self) -> int: ...
+    def of_kind(self, kind: type[Kind]) -> list[Kind]:
+        return [demand for demand in self.demands if isinstance(demand, kind)]
 
     def most_pairs(self) -> int:
         """A ceiling on the number of pairs, from loads and labels but no list of pairs."""
@@ -53,17 +46,13 @@ class MateRules(ABC):
         self, first: np.ndarray, second: np.ndarray
     ) -> Iterator[tuple[str | Option, np.ndarray]]:
         """Each rule on who may be team-mates: its name, and which of these pairs break it."""
-        for column in self.columns("within"):
-            yield column.rule, column.codes[first] != column.codes[second]
-        for column in self.columns("across", "apart"):
-            yield column.rule, column.distinct_blanks[first] == column.distinct_blanks[second]
-        if self.sides is not None:
-            yield Option("sides"), self.sides[first] == self.sides[second]
-        if self.allowed is not None and self.allowed.shape[1] == self.largest == 2:
-            keys = encode(first, second, self.n_agents)
-            yield Option("allow"), ~contains(self.allowed_keys, keys)
-        for rule, keys in self.forbidden_keys.items():
-            yield name_of(rule), contains(keys, encode(first, second, self.n_agents))
+        return ((rule.option, rule.bars(first, second)) for rule in self.of_kind(MateRule))
+
+    def against(self, agents: np.ndarray, others: np.ndarray) -> list[str | Option]:
+        """The names of the rules that keep one of these agents from one of the others."""
+        are_two = agents[:, None] != others  # some rules bar an agent's pair with itself
+        objections = self.objections(agents[:, None], others)
+        return list(dict.fromkeys(rule for rule, broken in objections if (broken & are_two).any()))
 
     def permitted_pairs(self) -> np.ndarray:
         """Every permitted pair, lower agent first. Quadratic in a group, unless they are listed."""
@@ -78,22 +67,30 @@ class MateRules(ABC):
     @property
     def lists_pairs(self) -> bool:
         """Whether any rule names single pairs, so that like agents are not interchangeable."""
-        lists = [self.required_keys, *self.forbidden.values()]
-        return self.allowed is not None or any(map(len, lists))
+        return any(rule.is_list for rule in self.of_kind(Rule))
+
+    @cached_property
+    def grouping(self) -> list[Rule]:
+        """The rules that part the agents into groups, from which teams are formed apart."""
+        return [rule for rule in self.of_kind(Rule) if rule.groups is not None]
 
     @cached_property
     def groups(self) -> np.ndarray:
-        """The `within` labels together, as integers from 0."""
+        """Their labels together, as integers from 0."""
         groups = np.zeros(self.n_agents, np.int64)
-        for column in self.columns("within"):
-            groups = inputs.as_codes(groups * (self.n_agents + 1) + column.codes)
+        for labels in (rule.groups for rule in self.grouping if rule.groups is not None):
+            groups = inputs.as_codes(groups * (self.n_agents + 1) + labels)
         return groups
 
     @cached_property
+    def rivalry(self) -> Rule | None:
+        """The sides, or else the first rule under which team-mates have different labels."""
+        rules = (rule for rule in self.of_kind(Rule) if rule.rivals is not None)
+        return min(rules, key=lambda rule: rule.can_be_dropped, default=None)
+
+    @property
     def across_labels(self) -> np.ndarray | None:
-        """The sides, or else the first column in which team-mates differ."""
-        columns = [column.distinct_blanks for column in self.columns("across", "apart")]
-        return self.sides if self.sides is not None or not columns else columns[0]
+        return None if self.rivalry is None else self.rivalry.rivals
 
     @cached_property
     def across_codes(self) -> np.ndarray:
@@ -108,25 +105,3 @@ class MateRules(ABC):
         present, codes = self.high > 0, self.across_codes
         own = 1 if self.across_labels is None else np.bincount(codes, present)[codes]
         return (np.bincount(self.groups, present)[self.groups] - own).astype(int) * present
-
-    @cached_property
-    def required_keys(self) -> np.ndarray:
-        return self._keys(self.required)
-
-    @cached_property
-    def allowed_keys(self) -> np.ndarray:
-        return self._keys(self.allowed)
-
-    @cached_property
-    def forbidden_keys(self) -> dict[Any, np.ndarray]:
-        return {rule: self._keys(pairs) for rule, pairs in self.forbidden.items() if len(pairs)}
-
-    def _keys(self, pairs: np.ndarray | None) -> np.ndarray:
-        if pairs is None:
-            return np.empty(0, np.int64)
-        return distinct(keys_of(pairs, self.n_agents))
-
-
-def name_of(rule: str | Option) -> str | Option:
-    """What a message calls a list of forbidden pairs."""
-    return rule if isinstance(rule, Option) else f'"{rule}"'

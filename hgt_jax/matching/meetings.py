@@ -7,14 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hgt_jax.matching.keys import contains, decode, encode, keys_of
-from hgt_jax.matching.members import mates_of
-from hgt_jax.matching.rules import Rules
-from hgt_jax.messages import Option
-
-
-def bars_all_repeats(rule: str | Option) -> bool:
-    """Whether a list of forbidden pairs is that of everyone who has ever met."""
-    return isinstance(rule, Option) and rule.name == "no_repeat" and rule.value in (None, True)
+from hgt_jax.matching.shape import Shape
+from hgt_jax.members import mates_of
 
 
 class Meetings(NamedTuple):
@@ -26,7 +20,7 @@ class Meetings(NamedTuple):
     latest: np.ndarray  # the rank of the last batch in which they met, from 0
 
     @classmethod
-    def of(cls, rules: Rules) -> "Meetings":
+    def of(cls, rules: Shape) -> "Meetings":
         """From the rules' past teams."""
         teams, batch = rules.listed("past")
         mates, row = mates_of(teams)

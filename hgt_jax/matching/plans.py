@@ -6,17 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching.breaches import broken_rules
-from hgt_jax.matching.meetings import bars_all_repeats
-from hgt_jax.matching.members import in_order, loads_of, mates_of, stacked, widened
-from hgt_jax.matching.notes import on_repeats
+from hgt_jax.matching.check import as_batch, broken_rules, notes_on_aims
 from hgt_jax.matching.result import Matching
 from hgt_jax.matching.routes import TIME_LIMIT, solve
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.teams.headcount import lay_out
-from hgt_jax.matching.teams.layout import Batch
-from hgt_jax.matching.teams.outlook import Outlook
+from hgt_jax.matching.teams.scheduler import Scheduler
+from hgt_jax.matching.teams.seating import Draft
 from hgt_jax.matching.values import Values
+from hgt_jax.members import in_order, stacked, widen
 from hgt_jax.messages import Message, Option
 
 
@@ -71,47 +69,37 @@ def _with_notes_by_round(plan: list[Matching]) -> list[Matching]:
 
 def _after(rules: Rules, matching: Matching) -> Rules:
     """The rules for the round that follows this one."""
-    members, (past, batch) = matching.members, rules.listed("past")
-    is_free = ~np.isin(members, rules.listed("fixed")[0][:, :1]).any(axis=1)
-    free = members[is_free | (rules.high.max() > 1)]
+    members, task = as_batch(rules, matching.members, matching.task)
+    is_fixed = np.isin(members, rules.listed("fixed")[0][:, :1]).any(axis=1)
+    past, batch = rules.listed("past")
     batch = np.append(batch, np.full(len(members), batch.max(initial=0) + 1))
-    rules = replace(rules, past=stacked(past, members), past_batch=batch)
-    if (rested := loads_of(members, rules.n_agents) < rules.low).any():
-        claim = np.zeros(rules.n_agents) if rules.claim is None else rules.claim
-        latest = claim[claim < np.inf].max()
-        rules = replace(rules, claim=np.where(rested, latest + 1, claim))
-    for rule in filter(bars_all_repeats, rules.forbidden):
-        mates = np.vstack([rules.forbidden[rule], mates_of(free)[0]])
-        rules = replace(rules, forbidden={**rules.forbidden, rule: mates})
-    if rules.barred is not None:
-        barred, tasks = rules.listed("barred")
-        task = np.full(len(members), -1) if matching.task is None else matching.task
-        tasks = np.append(tasks, task[is_free | (rules.high.max() > 1)])
-        rules = replace(rules, barred=stacked(barred, free), barred_task=tasks)
-    return rules
+    changes = {"past": stacked(past, members), "past_batch": batch}
+    for demand in rules.demands:
+        changes |= demand.after(members, task, ~is_fixed | (rules.high.max() > 1))
+    return rules.changed(**changes)
 
 
 def _untangled(
     rng: np.random.Generator, rules: Rules, plan: list[Matching], deadline: float
 ) -> list[Matching]:
     """The plan with fewer repeats, if a search over all its rounds at once finds one."""
-    layout = lay_out(rules)
-    has_means = any(column.is_measure for column in rules.columns("balance"))
-    if has_means or not Outlook.suits(layout):
+    seating = lay_out(rules)
+    if any(aim.classes is None for aim in rules.aims) or not Scheduler.suits(seating):
         return plan
-    n_fixed = len(layout.fixed)
-    batches = [Batch(widened(m.members[n_fixed:], layout.width), np.empty(0)) for m in plan]
-    batches = Outlook(rng, layout, batches[0], deadline).jointly(batches)
+    n_fixed = len(seating.fixed)
+    batches = [Draft(widen(m.members[n_fixed:], seating.width), np.empty(0)) for m in plan]
+    batches = Scheduler(rng, seating, batches[0], deadline).jointly(batches)
     better, before, after = [], rules, rules
     for old, batch in zip(plan, batches, strict=True):
         members = in_order(
-            stacked(layout.fixed, batch.members), rules.ordered or rules.sides is not None
+            stacked(seating.fixed, batch.members), rules.ordered or rules.sides is not None
         )
         members = members[:, : old.members.shape[1]]
         if broken_rules(after, members, old.task):
             return plan
-        outdated = set(on_repeats(before, old.members))
+        outdated = notes_on_aims(before, old.members, old.task)
         notes = [note for note in old.notes if note not in outdated]
-        better.append(old._replace(members=members, notes=(*notes, *on_repeats(after, members))))
+        notes += notes_on_aims(after, members, old.task)
+        better.append(old._replace(members=members, notes=tuple(notes)))
         before, after = _after(before, old), _after(after, better[-1])
     return better

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Budget(NamedTuple):
+class Allowance(NamedTuple):
     """How long and how far a route searches. `solve` describes most of the fields."""
 
     deadline: float  # on the clock of `time.monotonic`

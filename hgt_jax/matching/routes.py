@@ -9,16 +9,16 @@ from typing import Any, cast
 import numpy as np
 
 from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching.breaches import broken_rules
-from hgt_jax.matching.explain import counted_cause, explain
+from hgt_jax.matching.check import broken_rules
+from hgt_jax.matching.explain.advice import counted_cause, explain
 from hgt_jax.matching.pairs.route import needs_turns, solve_pairs, value_from_counts
 from hgt_jax.matching.program import UnexplainedError
-from hgt_jax.matching.result import Budget, Matching
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.result import Allowance, Matching
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.teams.deal import deal
 from hgt_jax.matching.teams.headcount import lay_out
 from hgt_jax.matching.teams.route import solve_teams
-from hgt_jax.matching.teams.worth import Worth
+from hgt_jax.matching.teams.valuation import Valuation
 from hgt_jax.matching.values import Appraiser, TeamValues, Values, as_pair_weights
 from hgt_jax.matching.weights import TypeWeights
 from hgt_jax.messages import Message, Option
@@ -97,7 +97,9 @@ def solve(
     deadline, on_roles = time.monotonic() + time_limit, _on_roles(rules)
     rules = replace(rules, ordered=True) if ordered and not rules.ordered else rules
     try:
-        matching = _route(rng, values, rules, Budget(deadline, gap, effort, rounds_ahead))
+        matching = _checked_route(
+            rng, values, rules, Allowance(deadline, gap, effort, rounds_ahead)
+        )
     except UnexplainedError as error:
         raise explain(rules, _count_teams, error.is_proved) from None
     return matching._replace(notes=(*matching.notes, *on_roles))
@@ -118,11 +120,22 @@ def check_arithmetic(rules: Rules) -> None:
         raise explain(rules, _count_teams)
 
 
-def _route(rng: np.random.Generator, values: Values, rules: Rules, budget: Budget) -> Matching:
+def _checked_route(
+    rng: np.random.Generator, values: Values, rules: Rules, allowance: Allowance
+) -> Matching:
+    matching = _route(rng, values, rules, allowance)
+    for breach in broken_rules(rules, matching.members, matching.task):
+        raise RuntimeError(f"This is a bug in hgt_jax: the teams break a rule. {breach.message}")
+    return matching
+
+
+def _route(
+    rng: np.random.Generator, values: Values, rules: Rules, allowance: Allowance
+) -> Matching:
     if rules.plain_pairs:
         if rules.solver == "auto" and not _are_tied(values, rules):
             weights = as_pair_weights(values, rules)
-            return solve_pairs(rng, weights, rules, budget.gap, budget.deadline)
+            return solve_pairs(rng, weights, rules, allowance.gap, allowance.deadline)
         if not needs_turns(rules):
             rules = replace(rules, leftover=None)
         if isinstance(values, TeamValues) and rules.solver == "networkx":
@@ -130,13 +143,11 @@ def _route(rng: np.random.Generator, values: Values, rules: Rules, budget: Budge
     elif counted_cause(rules) is not None:
         raise UnexplainedError
     try:
-        matching = solve_teams(rng, values, rules, budget)
+        matching = solve_teams(rng, values, rules, allowance)
     except InfeasibleError:
         raise UnexplainedError from None
     if not (len(matching.members) or rules.plain_pairs or rules.n_teams == 0) and rules.high.any():
         raise UnexplainedError
-    for breach in broken_rules(rules, matching.members, matching.task):
-        raise RuntimeError(f"This is a bug in hgt_jax: the teams break a rule. {breach.message}")
     return matching
 
 
@@ -149,18 +160,23 @@ def _are_tied(values: Values, rules: Rules) -> bool:
     if not 4 <= len(agents) <= _MOST_AGENTS_TO_UNTIE:
         return False
     with suppress(InfeasibleError):
-        rng, layout = np.random.default_rng(0), lay_out(rules)
+        rng, seating = np.random.default_rng(0), lay_out(rules)
         return (
-            layout.n_teams > 1
-            and Worth(rng, Appraiser(values, rules), layout, deal(rng, layout)).is_tied
+            seating.n_teams > 1
+            and Valuation(rng, Appraiser(values, rules), seating, deal(rng, seating)).is_tied
         )
     return False
 
 
 def _count_teams(rules: Rules, deadline: float) -> int:
     """How many teams the rules give, whatever their aims."""
-    bare = replace(rules, balance={}, fewest_repeats=False, solver="auto")
-    return len(_route(np.random.default_rng(0), None, bare, Budget(deadline, patience=0.4)).members)
+    aims = (aim.option.name for aim in rules.aims if not aim.suits_pairs)
+    bare = rules.changed(**dict.fromkeys(aims), solver="auto")
+    return len(
+        _checked_route(
+            np.random.default_rng(0), None, bare, Allowance(deadline, patience=0.4)
+        ).members
+    )
 
 
 def _on_roles(rules: Rules) -> list[Message]:

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hgt_jax.errors import InputError
-from hgt_jax.matching.members import ANY_TASK, NOBODY, both_mates, fingerprints, in_order
 from hgt_jax.matching.program import OutOfTimeError
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.weights import (
     Blocks,
     TypeWeights,
@@ -19,6 +18,7 @@ from hgt_jax.matching.weights import (
     require_finite,
     weights_of_pairs,
 )
+from hgt_jax.members import ANY_TASK, NOBODY, both_mates, fingerprints, in_order
 from hgt_jax.messages import Option
 
 _TEAMS_PER_CALL = 1024  # enough to hide a call's own cost, and few enough to stop in time

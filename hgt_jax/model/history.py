@@ -10,8 +10,8 @@ from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
+from hgt_jax.members import MAX_TEAM_SIZE, NOBODY, widen
 from hgt_jax.model.padding import pad
-from hgt_jax.places import MAX_TEAM_SIZE, NOBODY, widen
 from hgt_jax.runtime.caching import cached_property
 
 _ROW_FIELDS = ("members", "task", "outcome", "batch", "trials", "covariates")

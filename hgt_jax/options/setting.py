@@ -2,8 +2,10 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
+
+from hgt_jax.options.checks import as_given, as_lists, as_switch, as_titles
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,6 +19,9 @@ class Setting:
         read: Turns text into a value, or raises ValueError.
         repeats: Whether values add up, in a list, when it is given twice.
         argument: The Python argument that it sets, if that is not called as the key is.
+        default: Its value in Python, if it is not given.
+        check: Refuses a bad value from any front end, and gives a good one in one form.
+        label: What the page calls its control. Without one, the page has none.
     """
 
     key: str
@@ -25,6 +30,9 @@ class Setting:
     read: Callable[[str], Any] = str
     repeats: bool = False
     argument: str = ""
+    default: Any = None
+    check: Callable[[str, Any], Any] = as_given
+    label: str = ""
 
     @property
     def name(self) -> str:
@@ -43,12 +51,29 @@ class Setting:
         return "LO:HI" in self.form
 
 
-def switch(key: str, help: str) -> Setting:
+def switch(key: str, help: str, **more: Any) -> Setting:
+    return Setting(key, "", help, **{"default": False, "check": as_switch} | more)
+
+
+def term(key: str, help: str) -> Setting:
+    """A switch that the data decide unless it is set."""
     return Setting(key, "", help)
 
 
-def many(key: str, form: str, help: str, argument: str = "") -> Setting:
-    return Setting(key, form, help, repeats=True, argument=argument)
+def many(key: str, form: str, help: str, argument: str = "", **more: Any) -> Setting:
+    usual: dict[str, Any] = (
+        {"check": as_lists} if form == "FILE" else {"default": (), "check": as_titles}
+    )
+    return Setting(key, form, help, repeats=True, argument=argument, **usual | more)
+
+
+def checked(settings: Iterable[Setting], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The value of each setting: as its check gives it, or else its default."""
+    values = {}
+    for each in settings:
+        value = arguments.get(each.name, each.default)
+        values[each.name] = value if value is each.default else each.check(each.name, value)
+    return values
 
 
 def whole_or_range(text: str) -> int | tuple[int, int]:

@@ -14,8 +14,8 @@ from hgt_jax.errors import InputError
 from hgt_jax.options import Options, read_options
 from hgt_jax.page import wording
 from hgt_jax.page.folder import fingerprint
-from hgt_jax.page.rounds import Round, rounds_of
-from hgt_jax.page.strays import Strays, find_strays
+from hgt_jax.page.rounds import SavedRound, rounds_of
+from hgt_jax.page.unlisted import Unlisted, find_unlisted
 from hgt_jax.runtime.caching import cached_property
 
 OPTIONS_FILE = "study.toml"
@@ -29,7 +29,7 @@ class Contents:
     root: Path
     options: Options
     found: dict[str, list[str]]  # the roster and results that study.toml does not name yet
-    loose: Strays  # the folder's other tables
+    loose: Unlisted  # the folder's other tables
     version: str  # changes whenever one of the study's files does
 
     @classmethod
@@ -37,17 +37,17 @@ class Contents:
         file = root / OPTIONS_FILE
         options = read_options(file) if file.exists() else Options({})
         named = [*options.files, str(root / ABSENCES_FILE)]
-        strays = find_strays(root, named, layout_of(options))
+        unlisted = find_unlisted(root, named, layout_of(options))
         found = {}
         if "results" not in options.values:  # the files were given on the command line
-            if strays.results:
-                found["results"], strays = strays.results, strays._replace(results=[])
-            if "roster" not in options.values and len(strays.rosters) == 1:
-                found["roster"], strays = strays.rosters, strays._replace(rosters=[])
+            if unlisted.results:
+                found["results"], unlisted = unlisted.results, unlisted._replace(results=[])
+            if "roster" not in options.values and len(unlisted.rosters) == 1:
+                found["roster"], unlisted = unlisted.rosters, unlisted._replace(rosters=[])
         paths = {key: [str(root / name) for name in names] for key, names in found.items()}
         options = Options({**options.values, **paths})
         version = fingerprint([file, root / ABSENCES_FILE, *map(Path, options.files)])
-        return cls(root, options, found, strays, version)
+        return cls(root, options, found, unlisted, version)
 
     @property
     def layout(self) -> tables.Layout:
@@ -90,13 +90,15 @@ class Contents:
         )
 
     @cached_property
-    def rounds(self) -> list[Round]:
+    def rounds(self) -> list[SavedRound]:
         return rounds_of(self.results, self.options.values.get("results", []), self.layout)
 
-    def round(self, number: int) -> Round:
+    def round(self, number: int) -> SavedRound:
         """Rounds count from 1. The one after the last is there too, with no teams."""
         if number == len(self.rounds) + 1:
-            return Round(self.results.next_batch, self.results, np.zeros(0, int), [], self.layout)
+            return SavedRound(
+                self.results.next_batch, self.results, np.zeros(0, int), [], self.layout
+            )
         if not 1 <= number <= len(self.rounds):
             raise InputError(f"This study has no round {number}.")
         return self.rounds[number - 1]

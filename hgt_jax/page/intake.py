@@ -14,7 +14,7 @@ from hgt_jax.errors import InputError
 from hgt_jax.page import wording
 from hgt_jax.page.change import Change
 from hgt_jax.page.contents import Contents
-from hgt_jax.page.rounds import Round, Team, rounds_of
+from hgt_jax.page.rounds import SavedRound, Team, rounds_of
 from hgt_jax.page.saving_people import put_people, roster_table, start_study
 from hgt_jax.page.saving_rounds import put_rounds
 
@@ -40,7 +40,7 @@ _TICKED = ("no_header", "average", "singles")
 
 
 @dataclasses.dataclass
-class Reading:
+class Intake:
     """How an upload reads. It holds people, or rounds, or a problem."""
 
     upload: tables.Upload
@@ -54,12 +54,12 @@ class Reading:
     problem: str = ""
     ways_out: dict[str, Any] = dataclasses.field(default_factory=dict)  # that the problem offers
     people: pd.DataFrame | None = None
-    rounds: list[Round] = dataclasses.field(default_factory=list)
+    rounds: list[SavedRound] = dataclasses.field(default_factory=list)
     names: tuple[str, ...] = ()  # the columns that were read as names
     members: tuple[str, ...] = ()  # the columns that were read as members
 
 
-def read_upload(study: Contents, upload: tables.Upload, choices: Mapping[str, Any]) -> Reading:
+def read_upload(study: Contents, upload: tables.Upload, choices: Mapping[str, Any]) -> Intake:
     """Read it as the user chose. Before any choice, give the likeliest way that works."""
     if choices.get("kind"):
         return _read(study, upload, "people" if choices["kind"] == "people" else "results", choices)
@@ -76,7 +76,7 @@ def read_upload(study: Contents, upload: tables.Upload, choices: Mapping[str, An
     return people
 
 
-def take_in(change: Change, reading: Reading) -> None:
+def take_in(change: Change, reading: Intake) -> None:
     if reading.problem:
         raise InputError(reading.problem)
     upload = reading.upload
@@ -96,8 +96,8 @@ def take_in(change: Change, reading: Reading) -> None:
     put_rounds(change, changed, _labels(study, added))
 
 
-def _read(study: Contents, upload: tables.Upload, kind: str, choices: Mapping[str, Any]) -> Reading:
-    reading = Reading(upload, kind, choices, members=tuple(choices.get("members", ())))
+def _read(study: Contents, upload: tables.Upload, kind: str, choices: Mapping[str, Any]) -> Intake:
+    reading = Intake(upload, kind, choices, members=tuple(choices.get("members", ())))
     given = {name: choices[name] for name in _NAMED if choices.get(name)}
     given |= {name: True for name in _TICKED if choices.get(name)}
     with wording.notices(study.root) as notices:
@@ -117,7 +117,7 @@ def _read(study: Contents, upload: tables.Upload, kind: str, choices: Mapping[st
     return reading
 
 
-def _look(reading: Reading, layout: tables.Layout) -> None:
+def _look(reading: Intake, layout: tables.Layout) -> None:
     """Fill in the file as it stands, to choose from even if it cannot be read."""
     sheets = tables.preview(reading.upload, dataclasses.replace(layout, sheet=()))
     shown = next((sheet for sheet in sheets if sheet.sheet in layout.sheet), sheets[0])
@@ -126,7 +126,7 @@ def _look(reading: Reading, layout: tables.Layout) -> None:
     reading.titles = list(dict.fromkeys(filter(None, shown.header)))
 
 
-def _read_people(study: Contents, reading: Reading, layout: tables.Layout) -> None:
+def _read_people(study: Contents, reading: Intake, layout: tables.Layout) -> None:
     roster = tables.read_roster(reading.upload, layout)
     reading.names = tuple(roster.readings[0].columns["agent"])
     reading.people = table = roster_table(roster)
@@ -139,7 +139,7 @@ def _read_people(study: Contents, reading: Reading, layout: tables.Layout) -> No
         )
 
 
-def _read_rounds(study: Contents, reading: Reading, layout: tables.Layout) -> None:
+def _read_rounds(study: Contents, reading: Intake, layout: tables.Layout) -> None:
     layout = dataclasses.replace(
         layout, trials=study.layout.trials, grades=layout.grades or study.layout.grades
     )
@@ -149,7 +149,7 @@ def _read_rounds(study: Contents, reading: Reading, layout: tables.Layout) -> No
     reading.rounds = rounds_of(results, [reading.upload], layout)
     reading.titles = list(filter(None, results.readings[0].header))
     reading.members = tuple(results.readings[0].columns.get("members", ()))
-    reading.header = ["Round", "Members", *["Task"] * bool(results.tasks), "Outcome"]
+    reading.header = ["SavedRound", "Members", *["TaskRow"] * bool(results.tasks), "Outcome"]
     reading.rows = [
         [round.label, ", ".join(filter(None, team.members))]
         + [team.task] * bool(results.tasks)
@@ -167,10 +167,12 @@ def _read_rounds(study: Contents, reading: Reading, layout: tables.Layout) -> No
         )
 
 
-def _place(study: Contents, rounds: list[Round]) -> tuple[dict[int, list[Team]], list[Round]]:
+def _place(
+    study: Contents, rounds: list[SavedRound]
+) -> tuple[dict[int, list[Team]], list[SavedRound]]:
     """The study's own rounds that come back with outcomes, by number; and the others."""
 
-    def lineup(round: Round) -> set[frozenset[str]]:
+    def lineup(round: SavedRound) -> set[frozenset[str]]:
         return {team.identity[0] for team in round.teams}
 
     changed, added = {}, []
@@ -193,7 +195,7 @@ def _place(study: Contents, rounds: list[Round]) -> tuple[dict[int, list[Team]],
     return changed, added
 
 
-def _labels(study: Contents, added: list[Round]) -> list[str]:
+def _labels(study: Contents, added: list[SavedRound]) -> list[str]:
     """The rounds' own labels, unless the study has one of them already."""
     taken = {round.label for round in study.rounds}
     if all(round.is_labelled and round.label not in taken for round in added):

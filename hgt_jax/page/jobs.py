@@ -10,7 +10,7 @@ from hgt_jax.page.worker import Progress
 _PATIENCE = 0.4  # seconds; quicker work is answered at once, and shows no progress bar
 
 
-class Job:
+class Errand:
     """Starts at once. `work` is given the means to tell its progress."""
 
     def __init__(self, work: Callable[[Progress], Coroutine[Any, Any, Any]]) -> None:

@@ -31,7 +31,7 @@ class Team(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Round:
+class SavedRound:
     """One batch of some results. Its teams are gathered only when they are asked for."""
 
     label: str
@@ -126,9 +126,9 @@ class Round:
 
 def rounds_of(
     results: tables.Results, sources: Sequence[Any], layout: tables.Layout
-) -> list[Round]:
+) -> list[SavedRound]:
     return [
-        Round(label, results, np.flatnonzero(results.batch == batch), sources, layout)
+        SavedRound(label, results, np.flatnonzero(results.batch == batch), sources, layout)
         for batch, label in enumerate(results.batches)
     ]
 

@@ -13,7 +13,7 @@ from hgt_jax.page import wording
 from hgt_jax.page.change import ROUNDS, Change
 from hgt_jax.page.contents import ABSENCES_FILE, as_csv
 from hgt_jax.page.folder import ORIGINALS
-from hgt_jax.page.rounds import ESTIMATES, Round, Team, as_table, with_numbers
+from hgt_jax.page.rounds import ESTIMATES, SavedRound, Team, as_table, with_numbers
 
 # Options that name columns of results. Once every round has the usual headers, no file has those.
 _FOREIGN_COLUMNS = ("outcome", "batch", "team", "member", "average")
@@ -146,7 +146,7 @@ def _keep_before_first_change(change: Change, name: str) -> None:
 def _leave_foreign_files(change: Change) -> dict[int, Sequence[Team]]:
     """Drop the files that cannot be rewritten from the study. Returns the rounds that they held."""
     study = change.study
-    foreign: dict[int, Round] = {}
+    foreign: dict[int, SavedRound] = {}
     own = []
     for number, round in enumerate(study.rounds, start=1):
         if name := round.own_file(study.root):

@@ -5,27 +5,25 @@ from typing import Any, NamedTuple
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
+from hgt_jax.members import MAX_TEAM_SIZE
 from hgt_jax.messages import Option
 from hgt_jax.options import catalogue
 from hgt_jax.page.change import Change
 from hgt_jax.page.contents import Contents, as_csv
 from hgt_jax.page.wording import COLUMN_RULES, GOALS, LEFTOVERS, PAIR_RULES, REPEATS
-from hgt_jax.places import MAX_TEAM_SIZE
 
 PAIR_FILES = {"forbid": "keep-apart.csv", "require": "keep-together.csv"}
 TASKS_FILE = "tasks.csv"
 
 _MOST_TEAMS = tables.MAX_AGENTS
-_SETTINGS = ("size", "goal", "leftover", "fewest_repeats", "no_repeat", "no_repeat_within")
-_ON_THE_PAGE = {*_SETTINGS, "no_repeat_team", "absent", "tasks", *COLUMN_RULES, *PAIR_RULES}
 
 
-class Rule(NamedTuple):
+class RuleRow(NamedTuple):
     text: str
     request: dict[str, str]  # that would add it, or remove it
 
 
-class Task(NamedTuple):
+class TaskRow(NamedTuple):
     name: str
     teams: int
     size: str  # such as "3" or "3:4", or empty
@@ -42,7 +40,7 @@ def settings_of(study: Contents) -> dict[str, Any]:
         choices[repeats := "window"] = f"Not within {window} round{'s' * (window > 1)}"
     elif values.get("no_repeat"):
         repeats = "never"
-    others = [s.name for s in catalogue.RULES if s.name in values and s.name not in _ON_THE_PAGE]
+    others = [s.name for s in catalogue.RULES if s.name in values and not s.label]
     others = [name.replace("_", " ") for name in dict.fromkeys(others)]
     for rule, own in PAIR_FILES.items():
         files = map(study.relative, values.get(rule, []))
@@ -77,15 +75,15 @@ def put_settings(change: Change, form: Mapping[str, str]) -> None:
     change.set("no_repeat_team", "no_repeat_team" in form)
 
 
-def rules_of(study: Contents) -> list[Rule]:
+def rules_of(study: Contents) -> list[RuleRow]:
     values = study.options.values
     rules = [
-        Rule(f"{label} ({column})", {"rule": rule, "column": column})
+        RuleRow(f"{label} ({column})", {"rule": rule, "column": column})
         for rule, label in COLUMN_RULES.items()
         for column in values.get(rule, [])
     ]
     return rules + [
-        Rule(
+        RuleRow(
             f"{label}: {' and '.join(names)}", {"rule": rule, "first": names[0], "second": names[1]}
         )
         for rule, label in PAIR_RULES.items()
@@ -113,12 +111,12 @@ def put_pairs(change: Change, rule: str, pairs: list[list[str]]) -> None:
     change.set(rule, [file for file in change.get(rule) if file != name] + [name] * bool(pairs))
 
 
-def tasks_of(study: Contents) -> list[Task]:
+def tasks_of(study: Contents) -> list[TaskRow]:
     if "tasks" not in study.options.values:
         return []
     listed = tables.read_tasks(study.options.values["tasks"], study.layout)
     return [
-        Task(name, int(teams), "" if not low else str(low) if low == high else f"{low}:{high}")
+        TaskRow(name, int(teams), "" if not low else str(low) if low == high else f"{low}:{high}")
         for name, teams, low, high in zip(*listed, strict=True)
     ]
 
@@ -144,20 +142,22 @@ def put_rule(change: Change, request: Mapping[str, str], *, wanted: bool) -> Non
         _put_tasks(change, _edited_tasks(tasks_of(study), request, wanted=wanted))
 
 
-def _edited_tasks(former: list[Task], request: Mapping[str, str], *, wanted: bool) -> list[Task]:
+def _edited_tasks(
+    former: list[TaskRow], request: Mapping[str, str], *, wanted: bool
+) -> list[TaskRow]:
     """A task that is given no number takes the teams that are left, or else all share evenly."""
     name = " ".join(request.get("task", "").split())
     tasks = {task.name.casefold(): task for task in former}
     if not wanted:
         return [task for key, task in tasks.items() if key != name.casefold()]
     if request["rule"] == "task":
-        size = request.get("size", tasks.get(name.casefold(), Task(name, 0, "")).size)
+        size = request.get("size", tasks.get(name.casefold(), TaskRow(name, 0, "")).size)
         if request.get("size"):
             _whole(size, "A task's size", MAX_TEAM_SIZE)
         teams = (
             _whole(request["teams"], "The number of teams", _MOST_TEAMS) if request["teams"] else 0
         )
-        tasks[name.casefold()] = Task(name, teams, size)
+        tasks[name.casefold()] = TaskRow(name, teams, size)
         if teams:
             return list(tasks.values())
     total = _whole(request["total"], "The number of teams", _MOST_TEAMS)
@@ -168,7 +168,7 @@ def _edited_tasks(former: list[Task], request: Mapping[str, str], *, wanted: boo
     return [task._replace(teams=each + (i < extra)) for i, task in enumerate(tasks.values())]
 
 
-def _put_tasks(change: Change, tasks: list[Task]) -> None:
+def _put_tasks(change: Change, tasks: list[TaskRow]) -> None:
     is_own = change.get("tasks") == [TASKS_FILE]
     if tasks:
         data = as_csv(tasks, ["task", "teams", "size"])

@@ -16,7 +16,7 @@ from hgt_jax.page.change import Change
 from hgt_jax.page.contents import Contents
 from hgt_jax.page.example import is_example
 from hgt_jax.page.folder import ConflictError
-from hgt_jax.page.jobs import Job
+from hgt_jax.page.jobs import Errand
 from hgt_jax.page.question import Question
 from hgt_jax.page.worker import Worker
 
@@ -35,7 +35,7 @@ class Site:
     def __init__(self, root: Path, change_key: str) -> None:
         self.root, self._change_key = root, change_key
         self.worker = Worker("hgt_jax.page.work")
-        self.jobs: dict[str, Job] = {}
+        self.jobs: dict[str, Errand] = {}
         self.draws = 0  # so that each redraw differs from those before it
         self._files = asyncio.Lock()  # nobody reads in the middle of a save
         self._latest: Contents | None = None

@@ -9,52 +9,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hgt_jax.messages import Message, Option
+from hgt_jax.options import catalogue
 
 GOALS = {"total": "Best outcomes overall", "fair": "Protect the weakest team first"}
 LEFTOVERS = {"join": "Join other teams", "sit-out": "Sit out this round"}
 REPEATS = {"allowed": "Allowed when it helps", "fewest": "As seldom as possible", "never": "Never"}
-COLUMN_RULES = {
-    "balance": "Spread evenly over teams",
-    "apart": "Same value: keep apart",
-    "together": "Same value: keep together",
-    "no_lone": "Nobody is the only one",
-}
-PAIR_RULES = {"forbid": "Keep apart", "require": "Keep together"}
+_CONTROLS = {each.name: each for each in (*catalogue.STUDY, *catalogue.RULES) if each.label}
+_RULES = [each for each in catalogue.RULES if each.label]
+COLUMN_RULES = {each.name: each.label for each in _RULES if each.form.startswith("COLUMN")}
+PAIR_RULES = {name: _CONTROLS[name].label for name in ("forbid", "require")}
 
-_SWITCHES = {
-    "no_header": "The first row is not a heading",
-    "average": "Average outcomes that disagree",
-    "singles": "A row with one name is a person alone",
-    "minimize": "Lower is better",
-    "no_repeat": f"Working together again: {REPEATS['never']}",
-    "no_repeat_within": "Working together again",
-    "fewest_repeats": f"Working together again: {REPEATS['fewest']}",
-    "no_repeat_team": "Never the same team for the same task",
-    "absent": "Who is absent?",
-    "tasks": "Tasks",
-    "fixed": "Locked teams",
-    "roster": "People",
-    **PAIR_RULES,
-}
-_CONTROLS = {
-    "agent": "Name column",
-    "agent_a": "Member columns",
-    "agent_b": "Member columns",
-    "members": "Member columns",
-    "outcome": "Outcome column",
-    "batch": "Round column",
-    "task": "Task column",
-    "team": "Team column",
-    "sheet": "Sheet",
-    "grades": "Letter grades are worth",
-    "encoding": "Alphabet of the file",
-    "decimal": "Decimal mark",
-    "date_order": "Order of dates",
-    "size": "Team size",
-    "leftover": "People left over",
-    "goal": "Goal",
-    **COLUMN_RULES,
-}
 _VALUES = {
     "goal": GOALS,
     "leftover": LEFTOVERS,
@@ -89,18 +53,16 @@ def worded(message: str, root: Path) -> str:
 
 def _control(option: Option) -> str:
     name, value = option
-    if name in _SWITCHES:
-        return f"“{_SWITCHES[name]}”"
+    if (control := _CONTROLS.get(name)) and (value is None or control.is_switch or control.is_path):
+        return f"“{control.label}”"
     if isinstance(value, tuple | list):
         value = (" to " if name in ("size", "load") else " and ").join(map(str, value))
-    if name not in _CONTROLS:
+    if control is None:
         setting = name.replace("_", " ") + ("" if value in (None, True) else f": {value}")
         return f"the setting “{setting}” in study.toml"
-    if value is None:
-        return f"“{_CONTROLS[name]}”"
     if name in COLUMN_RULES:
-        return f"“{COLUMN_RULES[name]} ({value})”"
-    return f"“{_CONTROLS[name]}: {_VALUES.get(name, {}).get(value, value)}”"
+        return f"“{control.label} ({value})”"
+    return f"“{control.label}: {_VALUES.get(name, {}).get(value, value)}”"
 
 
 def _collect(record: logging.LogRecord) -> bool:

@@ -11,13 +11,13 @@ import pandas as pd
 from hgt_jax import report, tables
 from hgt_jax.api import Study
 from hgt_jax.errors import InfeasibleError, InputError
+from hgt_jax.members import MAX_TEAM_SIZE
 from hgt_jax.messages import Option
 from hgt_jax.page import wording
 from hgt_jax.page.question import Question
 from hgt_jax.page.rounds import ESTIMATES, Team, as_cell, as_table, without_trailing_gaps
 from hgt_jax.page.verdicts import describe
 from hgt_jax.page.worker import Progress
-from hgt_jax.places import MAX_TEAM_SIZE
 from hgt_jax.study import Fit
 
 _STUDIES_KEPT = 4  # this round's, the findings', and earlier rounds that are being corrected

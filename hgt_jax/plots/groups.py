@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
 from hgt_jax.plots import style
-from hgt_jax.plots.meetings import Meetings
+from hgt_jax.plots.meetings import MeetingCounts
 from hgt_jax.tables import members_of
 
 _MOST_NAMED_TEAMS = 30
@@ -85,7 +85,7 @@ def team_mates(results: pd.DataFrame, agents: Sequence[str] = (), ax: Axes | Non
     >>> team_mates(results, ["Ana", "Bo", "Cy"]).images[0].get_array().tolist()
     [[None, 2, 0], [2, None, 0], [0, 0, None]]
     """
-    met = Meetings.of(results, agents)
+    met = MeetingCounts.of(results, agents)
     count = len(met.agents)
     if not count:
         raise InputError("There is nobody to draw. Give some teams or some agents.")

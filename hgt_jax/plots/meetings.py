@@ -11,7 +11,7 @@ from hgt_jax.model import MAX_TEAM_SIZE, History
 from hgt_jax.tables.members import member_titles
 
 
-class Meetings(NamedTuple):
+class MeetingCounts(NamedTuple):
     """Every two agents who have met, the lower number first, and how many times."""
 
     agents: list[str]

@@ -6,7 +6,7 @@ import numpy as np
 
 from hgt_jax.inference.posterior import Posterior
 from hgt_jax.matching import Rules, Weights
-from hgt_jax.matching.members import fingerprints
+from hgt_jax.members import fingerprints
 from hgt_jax.model import History
 from hgt_jax.policies.base import LARGE, Round
 

@@ -6,8 +6,8 @@ from hgt_jax.inference.posterior import Posterior
 from hgt_jax.inference.spreads import Spreads, worth_chasing
 from hgt_jax.matching import Rules, TeamValues
 from hgt_jax.matching.keys import contains, distinct, encode, keys_of
-from hgt_jax.matching.members import mates_of
 from hgt_jax.matching.weights import as_blocks
+from hgt_jax.members import mates_of
 from hgt_jax.model import History
 from hgt_jax.policies.base import Round
 

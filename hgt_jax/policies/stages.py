@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float
 
 from hgt_jax.matching import Matching, Rules, TeamValues
-from hgt_jax.matching.members import fingerprints
+from hgt_jax.members import fingerprints
 
 _STAGES = 4
 

@@ -9,7 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from hgt_jax import plots
-from hgt_jax.plots.meetings import Meetings
+from hgt_jax.plots.meetings import MeetingCounts
 from hgt_jax.report.facts import facts, plainly
 from hgt_jax.report.pictures import picture
 from hgt_jax.study import Fit
@@ -59,7 +59,7 @@ def findings(fit: Fit, heading: int = 2) -> Markup:
 
 def team_mates(results: pd.DataFrame, agents: Sequence[str] = (), heading: int = 2) -> Markup:
     """Who has worked with whom, from `Study.results` and `Study.agents`. It needs no outcome."""
-    met, grid = Meetings.of(results, agents), None
+    met, grid = MeetingCounts.of(results, agents), None
     if met.times.size and len(met.agents) <= _MOST_IN_GRID:
         grid = picture(functools.partial(plots.team_mates, results, agents), 4.4)
     template = _TEMPLATES.get_template("team_mates.html.jinja")

@@ -14,10 +14,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from hgt_jax.matching.members import fingerprints
+from hgt_jax.members import fingerprints, widen
 from hgt_jax.messages import Message, Option
 from hgt_jax.model import History
-from hgt_jax.places import widen
 from hgt_jax.study.record import Record
 from hgt_jax.tables import TeamList
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.matching import Matching, Rules, solve
-from hgt_jax.matching.members import fingerprints, stacked
+from hgt_jax.members import fingerprints, stacked
 from hgt_jax.model import History
 from hgt_jax.tables import ARMS
 

@@ -19,8 +19,8 @@ from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.matching import Matching, solve
 from hgt_jax.messages import Option
 from hgt_jax.model import History
+from hgt_jax.options.checks import as_whole
 from hgt_jax.progress import progress_bar
-from hgt_jax.study.arguments import as_whole
 from hgt_jax.study.fit import Fit
 from hgt_jax.study.learner import FORECASTING
 from hgt_jax.study.plan import Plan

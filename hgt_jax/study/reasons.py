@@ -6,8 +6,7 @@ from numpy.typing import ArrayLike
 
 from hgt_jax.inference.shuffles import deal
 from hgt_jax.matching import Rules
-from hgt_jax.matching.members import fingerprints, mates_of
-from hgt_jax.places import NOBODY
+from hgt_jax.members import NOBODY, fingerprints, mates_of
 from hgt_jax.study.learner import SHOWING
 from hgt_jax.study.plan import Plan
 

@@ -11,10 +11,10 @@ import pandas as pd
 from hgt_jax import tables
 from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.members import NOBODY
 from hgt_jax.messages import Option
 from hgt_jax.model import History
 from hgt_jax.model.checks import MAX_TYPES, check_outcomes, check_scale
-from hgt_jax.places import NOBODY
 from hgt_jax.runtime.caching import cached_property
 from hgt_jax.study.setup import ModelInputs, Setup
 from hgt_jax.study.sides import complete_sides, find_sides, in_side_order

@@ -9,6 +9,7 @@ from hgt_jax.experiments.entries import Policies, check_repetitions, labelled
 from hgt_jax.experiments.recipes import EFFORT
 from hgt_jax.experiments.replay import Recorded, replay_record
 from hgt_jax.messages import Option
+from hgt_jax.options import catalogue
 from hgt_jax.policies import make_policy
 from hgt_jax.study.learner import Learner, name_unused_options
 from hgt_jax.study.request import Request
@@ -22,9 +23,9 @@ def replay(
     learner.need_outcomes()
     setup, record = learner.setup, learner.record
     check_repetitions(reps, setup.seed)
-    for name in ("require", "fixed", "rounds", "control", "draw"):
-        if getattr(request, name) is not getattr(Request, name):
-            raise InputError("A replay has no use for ", Option(name), ". Leave it out.")
+    for setting in catalogue.NEXT_BATCH_ONLY:
+        if getattr(request, setting.name) is not setting.default:
+            raise InputError("A replay has no use for ", Option(setting.name), ". Leave it out.")
     tasks, work = read_work(request, record)
     if unknown := tasks[len(record.tasks) :]:
         raise InputError(

@@ -5,16 +5,17 @@ import logging
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
 from hgt_jax.matching import Rules, Task
+from hgt_jax.matching.rules import KINDS
+from hgt_jax.members import NOBODY
 from hgt_jax.messages import Message, Option
 from hgt_jax.model import History
-from hgt_jax.places import NOBODY
-from hgt_jax.study.record import Record, needs_roster
-from hgt_jax.study.request import COLUMN_RULES, Request
+from hgt_jax.study.answers import Survey
+from hgt_jax.study.record import Record
+from hgt_jax.study.request import Request
 from hgt_jax.study.sides import in_side_order
 from hgt_jax.tables import TeamList
 
@@ -63,9 +64,8 @@ def make_rules(
         logger.warning(
             Message(Option("keep_roles"), " has no effect without ", Option("ordered"), ".")
         )
-    by_column: dict[str, Any] = {
-        rule: _columns(rule, request, record, high > 0) for rule in COLUMN_RULES
-    }
+    survey = Survey(record, high > 0)
+    asked = {kind.keyword: given for kind in KINDS if (given := kind.asked(request, survey))}
     rules = Rules(
         len(record.names),
         low,
@@ -87,8 +87,7 @@ def make_rules(
         goal=request.goal,
         solver=request.solver,
         **lists,
-        **{rule: columns for rule, columns in by_column.items() if columns},
-    )
+    ).changed(**asked)
     if rules.n_teams == 0 or not rules.high.any():
         raising = Option("load"), " or ", Option("teams" if request.tasks is None else "tasks")
         raise InputError("These rules leave no pair to make. Raise ", *raising, " above 0.")
@@ -171,21 +170,3 @@ def _loads(request: Request, record: Record) -> tuple[np.ndarray, np.ndarray, np
     if there.sum() < 2:
         raise InputError(f"A pair needs two agents, and {there.sum()} would be present.")
     return low * there, high * there, is_own
-
-
-def _columns(rule: str, request: Request, record: Record, present: np.ndarray) -> dict[str, Any]:
-    """The roster's columns that one rule names, with a cell for every agent."""
-    columns = {}
-    for title in getattr(request, rule):
-        if record.roster is None:
-            raise needs_roster(title)
-        read = record.roster.values if rule == "balance" else record.roster.labels
-        cells: pd.Series = read(title).reindex(range(len(present)))
-        gaps = present & cells.isna().to_numpy()
-        if rule in ("within", "across") and gaps.any():
-            name = record.names[int(gaps.argmax())]
-            raise InputError(f'The roster has no "{title}" for {name}. Fill it in.')
-        if gaps.sum() == present.sum():
-            logger.warning(Message(Option(rule, title), " has no effect: that column is empty."))
-        columns[title] = cells.to_numpy()
-    return columns

@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.messages import Option
-from hgt_jax.study.arguments import as_switch, as_titles, as_whole, fields_of
+from hgt_jax.options import catalogue
+from hgt_jax.options.checks import as_titles, fields_of
+from hgt_jax.options.setting import checked
 from hgt_jax.tables import Layout
 
 if TYPE_CHECKING:
     from hgt_jax.model import ThetaPrior
     from hgt_jax.policies import Policy
 
-DEFAULT_POLICY = "pooled"
-_MOST_EFFORT = 1000
+DEFAULT_POLICY = catalogue.POLICY.default
 
 
 class ModelInputs(NamedTuple):
@@ -46,11 +47,9 @@ class Setup:
     @classmethod
     def of(cls, arguments: Mapping[str, Any], defaults: Mapping[str, Any]) -> Setup:
         """From the keyword arguments of `Study`."""
-        policy, effort = arguments["policy"], arguments["effort"]
-        if not 0 < effort <= _MOST_EFFORT:
-            raise InputError(
-                Option("effort"), f" must be above 0 and at most {_MOST_EFFORT}, not {effort}."
-            )
+        declared = catalogue.POLICY, catalogue.SEED, catalogue.CLIP, *catalogue.MODEL
+        arguments = {**arguments, **checked(declared, arguments)}
+        policy = arguments["policy"]
         if arguments["known_types"] is not None and arguments["type_prior"] is not None:
             raise InputError(
                 "Give ", Option("known_types"), " or ", Option("type_prior"), " alone."
@@ -60,22 +59,16 @@ class Setup:
             from hgt_jax.policies import assumed_by
 
             assumptions = assumed_by(policy, assumptions)
-        sides = arguments["side_column"] or arguments["sides"]
-        inputs = ModelInputs(
-            as_titles(arguments["covariates"]),
-            as_titles(arguments["agent_covariates"]),
-            sides if isinstance(sides, str) else as_switch("sides", sides),
-            arguments["known_types"],
-            arguments["type_prior"],
-        )
+        sides = {"sides": arguments["side_column"] or arguments["sides"]}
+        inputs = ModelInputs(**{name: arguments[name] for name in ModelInputs._fields} | sides)
         return cls(
             Layout(**fields_of(Layout, arguments)),
             inputs,
             assumptions,
             policy,
-            as_whole("seed", arguments["seed"], 0),
+            arguments["seed"],
             arguments["clip"],
-            effort,
+            arguments["effort"],
             frozenset(name for name, usual in defaults.items() if _differs(arguments[name], usual)),
         )
 
@@ -89,11 +82,9 @@ def _assumptions(arguments: Mapping[str, Any]) -> Assumptions:
         "sides": None,  # this and the next need the agents' numbers, which the record has
         "type_prior": None,
         "theta_prior": _theta_prior(arguments["theta_prior"]),
-        "ordered": as_switch("ordered", arguments["ordered"]),
-        "minimize": as_switch("minimize", arguments["minimize"]),
     }
     assumptions = Assumptions(**fields)
-    if not as_switch("plain", arguments["plain"]):
+    if not arguments["plain"]:
         return assumptions
     named = {name: value for name, value in fields.items() if value is not None}
     return dataclasses.replace(assumptions.as_plain(fields["family"]), **named)
@@ -116,4 +107,4 @@ def _theta_prior(given: Any) -> ThetaPrior | None:
 def _differs(value: Any, default: Any) -> bool:
     if default is None:
         return value is not None
-    return bool(as_titles(value)) if default == () else bool(value != default)
+    return bool(as_titles("", value)) if default == () else bool(value != default)

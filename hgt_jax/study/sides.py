@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
+from hgt_jax.members import MAX_TEAM_SIZE, NOBODY
 from hgt_jax.messages import Option
-from hgt_jax.places import MAX_TEAM_SIZE, NOBODY
 from hgt_jax.tables import Results
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.matching import Matching, Rules, plan_rounds, solve
-from hgt_jax.places import NOBODY, widen
+from hgt_jax.members import NOBODY, widen
 from hgt_jax.study.control import RANDOM, arms_of, hold_out
 from hgt_jax.study.learner import CHOOSING, CONTROLLING, SHOWING, name_unused_options
 from hgt_jax.study.plan import Plan

@@ -16,7 +16,14 @@ import pyarrow.csv
 from hgt_jax.errors import InputError
 from hgt_jax.tables.column import overlong
 from hgt_jax.tables.decoding import as_utf8
-from hgt_jax.tables.header import HEAD_ROWS, Header, Kind, below_header, find_header, lacks_header
+from hgt_jax.tables.header import (
+    HEAD_ROWS,
+    Header,
+    TableKind,
+    below_header,
+    find_header,
+    lacks_header,
+)
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.limits import MAX_COLUMNS, check_shape, check_size
 from hgt_jax.tables.notices import notify, refusal
@@ -44,7 +51,7 @@ class _Dialect(NamedTuple):
         return len(self.head[self.header.row].cells)
 
 
-def read_delimited(name: str, data: bytes, kind: Kind, layout: Layout) -> Table:
+def read_delimited(name: str, data: bytes, kind: TableKind, layout: Layout) -> Table:
     data = as_utf8(name, data, layout.encoding)
     if not data or data.isspace():
         raise InputError(f"{name} is empty. It needs a header with {kind.needs}.")
@@ -69,7 +76,7 @@ def read_delimited(name: str, data: bytes, kind: Kind, layout: Layout) -> Table:
     return table
 
 
-def _sniff(name: str, data: bytes, kind: Kind) -> _Dialect:
+def _sniff(name: str, data: bytes, kind: TableKind) -> _Dialect:
     """The delimiter under which the header is best recognised, or else the rows most regular."""
 
     def merit(dialect: _Dialect) -> tuple[int, int, int]:
@@ -91,7 +98,7 @@ def _sniff(name: str, data: bytes, kind: Kind) -> _Dialect:
     return max(dialects, key=merit)
 
 
-def _attempt(name: str, data: bytes, delimiter: str, kind: Kind) -> _Dialect:
+def _attempt(name: str, data: bytes, delimiter: str, kind: TableKind) -> _Dialect:
     head = list(islice(_rows(name, data, 0, delimiter), HEAD_ROWS)) or [_Row(1, [""], 0)]
     return _Dialect(delimiter, head, find_header([row.cells for row in head], kind))
 

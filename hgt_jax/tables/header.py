@@ -15,7 +15,7 @@ HEAD_ROWS = 100  # how far down a header is looked for
 PARTLY, LIKELY, SURELY = 1, 2, 3
 
 
-class Kind(NamedTuple):
+class TableKind(NamedTuple):
     """What a table is expected to hold."""
 
     name: str  # "results", "roster", "teams" or "tasks"
@@ -31,7 +31,7 @@ class Header(NamedTuple):
     keys: frozenset[str]
 
 
-def find_header(head: Sequence[Sequence[Any]], kind: Kind) -> Header:
+def find_header(head: Sequence[Sequence[Any]], kind: TableKind) -> Header:
     """The first row with the expected columns, or else the first that is too full for a title."""
     keys = [frozenset(map(header_key, filter(None, row))) - {""} for row in head]
     filled = [sum(bool(tidy(cell)) for cell in row) for row in head]
@@ -50,7 +50,7 @@ def find_header(head: Sequence[Sequence[Any]], kind: Kind) -> Header:
     return Header(row, 0, frozenset())
 
 
-def lacks_header(header: Header, width: int, kind: Kind, told: bool) -> bool:
+def lacks_header(header: Header, width: int, kind: TableKind, told: bool) -> bool:
     """Whether the first row is data: if the user says so, and in a bare list of names."""
     return not header.fit and (told or (kind.name in ("roster", "preview") and width == 1))
 

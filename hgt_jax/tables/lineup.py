@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
+from hgt_jax.members import MAX_TEAM_SIZE, NOBODY, widen
 from hgt_jax.messages import Option
-from hgt_jax.places import MAX_TEAM_SIZE, NOBODY, widen
 from hgt_jax.tables.column import Column
 from hgt_jax.tables.covariates import column_or_gaps
 from hgt_jax.tables.labels import read_labels

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
-from hgt_jax.places import widen
+from hgt_jax.members import widen
 from hgt_jax.tables.details import read_covariates, read_task_names
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
 from hgt_jax.tables.lineup import line_up

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
+from hgt_jax.members import NOBODY
 from hgt_jax.messages import Option
-from hgt_jax.places import NOBODY
-from hgt_jax.tables.header import LIKELY, PARTLY, SURELY, Kind
+from hgt_jax.tables.header import LIKELY, PARTLY, SURELY, TableKind
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import notify
 from hgt_jax.tables.people import find_names
@@ -48,7 +48,7 @@ def members_of(frame: pd.DataFrame) -> list[list[str]]:
     return [[name for name in row if not pd.isna(name) and name != ""] for row in cells]
 
 
-def results_kind(layout: Layout, name: str = "results") -> Kind:
+def results_kind(layout: Layout, name: str = "results") -> TableKind:
     """What results look like, and under another `name` a list of teams, in either layout."""
     given = [layout.agent_a, layout.agent_b, *layout.members]
     members = set(map(header_key, [*_STANDARD[:2], *([] if layout.no_header else given)])) - {""}
@@ -69,7 +69,7 @@ def results_kind(layout: Layout, name: str = "results") -> Kind:
     def prefers(sheet: str, keys: Collection[str]) -> bool:
         return fit(keys) != LIKELY or not (names_a_roster(sheet) or outcomes.isdisjoint(keys))
 
-    return Kind(name, "agent_a and agent_b", member_titles, fit, prefers)
+    return TableKind(name, "agent_a and agent_b", member_titles, fit, prefers)
 
 
 def find_members(table: Table, layout: Layout) -> list[int | None]:

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hgt_jax.errors import InputError
+from hgt_jax.members import NOBODY
 from hgt_jax.messages import Option
-from hgt_jax.places import NOBODY
 from hgt_jax.tables.column import Column
 from hgt_jax.tables.limits import MAX_AGENTS, check_size
 from hgt_jax.tables.notices import Origin, notify, notify_some, refusal

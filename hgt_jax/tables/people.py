@@ -10,7 +10,7 @@ import pandas as pd
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
 from hgt_jax.tables.column import Column
-from hgt_jax.tables.header import LIKELY, SURELY, Kind
+from hgt_jax.tables.header import LIKELY, SURELY, TableKind
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import notify
 from hgt_jax.tables.table import Table
@@ -23,7 +23,7 @@ _SHORTEST_ROW_OF_NAMES = 3  # two cells could be one person's first and last nam
 _NO_HEADER_ADVICE = ("If the first line is a person, use ", Option("no_header", True), ".")
 
 
-def roster_kind(layout: Layout) -> Kind:
+def roster_kind(layout: Layout) -> TableKind:
     named = set() if layout.no_header else set(map(header_key, layout.agent))
     outcomes = {"outcome", *USUAL_OUTCOMES, *map(header_key, layout.outcome)}
     teams = {*USUAL_TEAMS, header_key(layout.team)}
@@ -36,7 +36,7 @@ def roster_kind(layout: Layout) -> Kind:
     def prefers(sheet: str, keys: Collection[str]) -> bool:
         return names_a_roster(sheet) or outcomes.isdisjoint(keys) or teams.isdisjoint(keys)
 
-    return Kind("roster", "agent", lambda _: ["agent"], fit, prefers)
+    return TableKind("roster", "agent", lambda _: ["agent"], fit, prefers)
 
 
 def find_names(table: Table, layout: Layout) -> list[int]:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hgt_jax.tables.column import BrokenCell
-from hgt_jax.tables.header import Kind
+from hgt_jax.tables.header import TableKind
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
 from hgt_jax.tables.members import results_kind
 from hgt_jax.tables.people import roster_kind
@@ -24,7 +24,7 @@ class Preview(NamedTuple):
 def preview(source: Source, layout: Layout = DEFAULT_LAYOUT, rows: int | None = 8) -> list[Preview]:
     """The first rows of each sheet, or all if `rows` is None. No column has to be there."""
     roster, results = roster_kind(layout), results_kind(layout)
-    anything = Kind(
+    anything = TableKind(
         "preview",
         "the names of its columns",
         roster.titles,

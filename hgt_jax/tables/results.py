@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hgt_jax.members import NOBODY, widen
 from hgt_jax.messages import Option
-from hgt_jax.places import NOBODY, widen
 from hgt_jax.runtime.caching import cached_property
 from hgt_jax.tables.batches import Batch, put_in_order
 from hgt_jax.tables.details import read_arms, read_batches, read_covariates, read_task_names

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
-from hgt_jax.tables.header import LIKELY, Kind, find_header
+from hgt_jax.tables.header import LIKELY, TableKind, find_header
 from hgt_jax.tables.notices import notify
 from hgt_jax.tables.text import name_key, quote_some
 
@@ -19,7 +19,7 @@ class Sheet(NamedTuple):
 
 
 def choose_sheets(
-    name: str, sheets: Sequence[Sheet], kind: Kind, named: Sequence[str]
+    name: str, sheets: Sequence[Sheet], kind: TableKind, named: Sequence[str]
 ) -> list[str]:
     """The titles to read: those named, or else those with the expected columns.
 
@@ -60,7 +60,7 @@ def choose_sheets(
     return read
 
 
-def _fitting(sheets: Sequence[Sheet], kind: Kind, strictly: bool = True) -> list[Sheet]:
+def _fitting(sheets: Sequence[Sheet], kind: TableKind, strictly: bool = True) -> list[Sheet]:
     """Those with the expected columns, and of these the likelier ones."""
     headers = [(sheet, find_header(sheet.head, kind)) for sheet in sheets]
     fitting = [

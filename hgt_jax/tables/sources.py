@@ -13,7 +13,7 @@ import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.tables.delimited import read_delimited
-from hgt_jax.tables.header import Kind
+from hgt_jax.tables.header import TableKind
 from hgt_jax.tables.layout import Layout, Source, Upload
 from hgt_jax.tables.limits import MAX_FILE_BYTES, check_shape, check_size
 from hgt_jax.tables.table import Table
@@ -31,7 +31,7 @@ _EXTENSIONS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
 _BLOCK_BYTES = 2**26
 
 
-def as_sources(given: Source | Sequence[Source], kind: Kind) -> list[Source]:
+def as_sources(given: Source | Sequence[Source], kind: TableKind) -> list[Source]:
     """Tell a list of sources from one source that is a list of names or of teams."""
 
     def is_source(item: Any) -> bool:
@@ -63,7 +63,7 @@ def _names_a_file(item: Any) -> bool:
     )
 
 
-def load_all(sources: Sequence[Source], kind: Kind, layout: Layout) -> list[Table]:
+def load_all(sources: Sequence[Source], kind: TableKind, layout: Layout) -> list[Table]:
     """The tables of all the sources, which are numbered if they have no names of their own."""
     return [
         replace(table, source=number - 1)
@@ -72,7 +72,7 @@ def load_all(sources: Sequence[Source], kind: Kind, layout: Layout) -> list[Tabl
     ]
 
 
-def load(source: Source, kind: Kind, layout: Layout, suffix: str = "") -> list[Table]:
+def load(source: Source, kind: TableKind, layout: Layout, suffix: str = "") -> list[Table]:
     """A source's table, or one for each sheet that is read."""
     if isinstance(source, str | os.PathLike):
         source = in_memory(source)
@@ -99,7 +99,7 @@ def is_graph(source: Any) -> TypeGuard["nx.Graph"]:
     return networkx is not None and isinstance(source, networkx.Graph)
 
 
-def _from_file(name: str, data: bytes, kind: Kind, layout: Layout) -> list[Table]:
+def _from_file(name: str, data: bytes, kind: TableKind, layout: Layout) -> list[Table]:
     check_size(name, len(data), MAX_FILE_BYTES, "bytes")
     for start, what in _UNSUPPORTED.items():
         if data.startswith(start):

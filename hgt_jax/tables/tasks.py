@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
-from hgt_jax.places import MAX_TEAM_SIZE
+from hgt_jax.members import MAX_TEAM_SIZE
 from hgt_jax.tables.attendance import read_ranges
 from hgt_jax.tables.column import Column
-from hgt_jax.tables.header import PARTLY, SURELY, Kind
+from hgt_jax.tables.header import PARTLY, SURELY, TableKind
 from hgt_jax.tables.labels import read_labels
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
 from hgt_jax.tables.notices import Faults, refusal
@@ -42,7 +42,7 @@ def read_tasks(
     def fit(keys: Collection[str]) -> int:
         return (0, PARTLY, SURELY)[("teams" in keys) + (not titles.isdisjoint(keys))]
 
-    kind = Kind("tasks", "task and teams", lambda width: _COLUMNS[: max(width, 2)], fit)
+    kind = TableKind("tasks", "task and teams", lambda width: _COLUMNS[: max(width, 2)], fit)
     table, *others = load(
         list(source.items()) if isinstance(source, Mapping) else source, kind, layout
     )

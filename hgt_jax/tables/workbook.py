@@ -15,7 +15,7 @@ import pandas as pd
 from hgt_jax.errors import InputError
 from hgt_jax.tables.archive import Archive
 from hgt_jax.tables.column import BrokenCell
-from hgt_jax.tables.header import HEAD_ROWS, Kind, below_header, find_header, lacks_header
+from hgt_jax.tables.header import HEAD_ROWS, TableKind, below_header, find_header, lacks_header
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.limits import check_shape
 from hgt_jax.tables.sheets import Sheet, choose_sheets
@@ -29,7 +29,9 @@ _UNCOMPUTED = BrokenCell(
 _ESCAPE = re.compile("_x(00[01][0-9A-Fa-f]|0020|005F)_")  # how Excel stores a control character
 
 
-def read_workbook(name: str, data: bytes, kind: Kind, layout: Layout) -> list[tuple[str, Table]]:
+def read_workbook(
+    name: str, data: bytes, kind: TableKind, layout: Layout
+) -> list[tuple[str, Table]]:
     """The sheets that hold this kind of table, with their titles."""
     archive = Archive(name, data)
     with warnings.catch_warnings():
@@ -52,7 +54,7 @@ def read_workbook(name: str, data: bytes, kind: Kind, layout: Layout) -> list[tu
     return tables
 
 
-def _read_sheet(name: str, archive: Archive, sheet: Any, kind: Kind, layout: Layout) -> Table:
+def _read_sheet(name: str, archive: Archive, sheet: Any, kind: TableKind, layout: Layout) -> Table:
     rows = dict(_rows(name, sheet))
     if any(cell is _UNCOMPUTED for row in rows.values() for cell in row):
         _fill_formulas(rows, archive, sheet.title)

@@ -1,7 +1,6 @@
 """Every option that is given is used, named in a notice, or refused."""
 
 import csv
-import dataclasses
 import inspect
 import io
 import math
@@ -14,7 +13,6 @@ from hgt_jax.cli.flags import as_flag, flag, opposite
 from hgt_jax.cli.parsing import parse
 from hgt_jax.messages import Option
 from hgt_jax.options import catalogue
-from hgt_jax.study.request import Request
 
 FOUR = "agent,g,h|Ida,x,1|Jo,x,2|Kit,y,1|Lu,y,2"
 
@@ -28,8 +26,8 @@ def test_python_takes_every_option_under_the_same_name_and_default():
     study, ask = (inspect.signature(each).parameters for each in (Study, Study.ask))
     assert {each.name for each in catalogue.STUDY} | {*catalogue.PRIORS, "terms"} == set(study)
     assert {each.name for each in catalogue.RULES} | {"self", "pairs"} == set(ask)
-    for field in dataclasses.fields(Request):
-        assert ask[field.name].default == field.default
+    for each in (*catalogue.STUDY, *catalogue.RULES):
+        assert {**study, **ask}[each.name].default == each.default, each.name
 
 
 @pytest.mark.parametrize("seed", range(3))

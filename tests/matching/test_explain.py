@@ -56,7 +56,7 @@ def test_the_cause_is_named_and_every_option_that_is_advised_works(rules, cause)
 def test_rules_and_pairs_that_are_beside_the_point_are_not_named():
     feuds = {"feuds": [(0, 1), (5, 6)]}
     message = refusal(nine(no_lone=marked(0, 1, 2), forbidden=feuds, required=[(3, 4)]))
-    assert "`no_lone='mark'` (Ada, Bo and Cy) and \"feuds\" (Ada and Bo)" in message
+    assert "\"feuds\" (Ada and Bo) and `no_lone='mark'` (Ada, Bo and Cy)" in message
     assert 'take Ada and Bo out of "feuds"' in message
     assert not any(word in message for word in ("require", "Flo", "Hal"))
 

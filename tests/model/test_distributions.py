@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 from hgt_jax.inference.sampler.augmentation import polya_gamma
-from hgt_jax.inference.sampler.dice import Dice
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.model.distributions import ClippedNormal, Tweedie
 
 KEY, MANY = jax.random.key(0), 40_000
@@ -46,7 +46,7 @@ def test_tweedie_is_a_poisson_sum_of_exponentials():
 
 @pytest.mark.parametrize(("shape", "tilt"), [(1.0, 0.0), (1.0, -3.0), (0.4, 1.0), (1.0, 15.0)])
 def test_polya_gamma_draws_have_the_known_laplace_transform(shape, tilt):
-    drawn = np.asarray(polya_gamma(Dice(KEY), jnp.full(MANY, shape), jnp.full(MANY, tilt)))
+    drawn = np.asarray(polya_gamma(RandomStream(KEY), jnp.full(MANY, shape), jnp.full(MANY, tilt)))
     for rate in (1.0, 10.0, 30.0):
         known = (np.cosh(tilt / 2) / np.cosh(np.sqrt(tilt**2 / 4 + rate / 2))) ** shape
         assert np.exp(-rate * drawn).mean() == pytest.approx(known, rel=0.03)

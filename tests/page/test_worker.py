@@ -9,7 +9,7 @@ import pytest
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
-from hgt_jax.page.jobs import Job
+from hgt_jax.page.jobs import Errand
 from hgt_jax.page.worker import StoppedError, Worker
 
 
@@ -32,7 +32,7 @@ def crash(progress):
 
 def test_work_is_followed_overtaken_stopped_and_begun_again():
     async def scenario(worker):
-        job = Job(lambda progress: worker.call("endless", progress=progress))
+        job = Errand(lambda progress: worker.call("endless", progress=progress))
         while (await job.state())["stage"] != "begun":
             pass
         first = await worker.call("identify")  # while the other call goes on

@@ -6,7 +6,7 @@ from scipy import stats
 
 from hgt_jax import Assumptions, History, InputError, Policy, Rules, ThetaPrior, infer
 from hgt_jax.matching import Task
-from hgt_jax.matching.notes import ON_TIES
+from hgt_jax.matching.teams.route import ON_TIES
 from hgt_jax.policies import POLICIES, Lesson, Pooled, Round, assumed_by, expectations, make_policy
 from tests import made_up
 

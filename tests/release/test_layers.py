@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
 import networkx as nx
@@ -25,7 +26,6 @@ LAYERS = [
     {"report"},
     {"api"},
     {"benchmarking"},
-    {"options"},
     {"page"},
     {"cli"},
     {"__main__"},
@@ -90,6 +90,22 @@ def test_no_module_takes_a_name_through_the_top_of_the_package():
         if f"hgt_jax.{alias.name}" not in TREES and alias.name != "__version__"
     ]
     assert taken == []
+
+
+def test_no_name_is_given_to_two_classes():
+    names = [
+        node.name
+        for tree in TREES.values()
+        for node in tree.body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    ]
+    assert [name for name, count in Counter(names).items() if count > 1] == []
+
+
+def test_no_rule_is_known_by_name_to_the_solvers_or_the_explanations(imports):
+    kinds = [module for module in TREES if module.startswith("hgt_jax.matching.rules.")]
+    known_to = {importer for kind in kinds for importer in imports.predecessors(kind)}
+    assert {name for name in known_to if name.startswith("hgt_jax.matching")} <= set(kinds)
 
 
 def test_no_flag_is_named_below_the_command():

@@ -12,7 +12,7 @@ from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.pairs.em import cell_totals, closed_form, own_sums, partner_coefficients
 from hgt_jax.inference.pairs.sums import both_ends, statistic_matrices, summed_by_pair
 from hgt_jax.inference.sampler.chains import Chains, Length, draw_shares, run_chains
-from hgt_jax.inference.sampler.dice import Dice
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.model import BlockModel, Data, Prior, padded_size
 from hgt_jax.model.conjugate import GAMMA_UNIFORMS
 from hgt_jax.model.prior import IMPOSSIBLE
@@ -107,8 +107,8 @@ def gibbs_step(
         if spec.fixed:
             return draw, jax.nn.softmax(count_prior)
         cell_key, share_key = jax.random.split(key)
-        dice = Dice(share_key, stock=(GAMMA_UNIFORMS + 2) * len(counts))
-        shares, active, sizes = draw_shares(dice, counts, count_prior, prior.named)
+        stream = RandomStream(share_key, stock=(GAMMA_UNIFORMS + 2) * len(counts))
+        shares, active, sizes = draw_shares(stream, counts, count_prior, prior.named)
         values = conjugate.draw(cell_key, totals, prior.cells, draw.values) | {"shares": shares}
         return Draw(values, draw.types, active), sizes
 

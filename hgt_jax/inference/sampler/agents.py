@@ -18,8 +18,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from hgt_jax.inference.sampler.blocks import Block, Chance, move, small_block
-from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.model import NOBODY, History, padded_size
 from hgt_jax.model.teams import PerRow, Rows, Teams
 from hgt_jax.model.terms import Term
@@ -78,7 +78,7 @@ class _Randomness(NamedTuple):
 
 
 def redraw_agents(
-    dice: Dice,
+    stream: RandomStream,
     by_agent: RowsByAgent,
     own_rows: Rows,
     likelihood: Likelihood,
@@ -91,7 +91,7 @@ def redraw_agents(
     packing = _Packing.of(likelihood)
     bent = {n: values[n] for n in model.unknowns(teams.data) if n not in packing.shapes}
     linear = packing.pack(values, len(types))
-    randomness = _draw(dice, bent, linear.shape[1], type_log_prior, by_agent.rows.shape[1])
+    randomness = _draw(stream, bent, linear.shape[1], type_log_prior, by_agent.rows.shape[1])
     precision = jnp.where(by_agent.rows >= 0, likelihood.precision[by_agent.rows], 0)
 
     def take_turn(agent: Array, state: _Agents) -> _Agents:
@@ -160,18 +160,20 @@ class _Packing(NamedTuple):
         }
 
 
-def _draw(dice: Dice, bent: Values, linear: int, type_log_prior: Array, width: int) -> _Randomness:
+def _draw(
+    stream: RandomStream, bent: Values, linear: int, type_log_prior: Array, width: int
+) -> _Randomness:
     agents, types = type_log_prior.shape
 
     def steps_of(values: Array) -> Array:
-        size, place = dice.uniform(2, agents, values[0].size, 1)
+        size, place = stream.uniform(2, agents, values[0].size, 1)
         spacing = _FINEST_SPACING * (_WIDEST_SPACING / _FINEST_SPACING) ** size
         return spacing * (np.arange(_CANDIDATES) - jnp.floor(_CANDIDATES * place))
 
     steps = {name: steps_of(values) for name, values in bent.items()}
-    chance = Chance.draw(dice, linear, width, agents)
-    type_odds = type_log_prior + dice.gumbel(agents, types)
-    return _Randomness(type_odds, steps, {n: dice.gumbel(*steps[n].shape) for n in steps}, chance)
+    chance = Chance.draw(stream, linear, width, agents)
+    type_odds = type_log_prior + stream.gumbel(agents, types)
+    return _Randomness(type_odds, steps, {n: stream.gumbel(*steps[n].shape) for n in steps}, chance)
 
 
 def _turn(

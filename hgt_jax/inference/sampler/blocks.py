@@ -16,8 +16,8 @@ import jax.numpy as jnp
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Float
 
-from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.model.teams import PerRow
 
 Position = Float[Array, " unknowns"]
@@ -48,13 +48,13 @@ class Chance(NamedTuple):
     log_uniform: Float[Array, ""]
 
     @classmethod
-    def draw(cls, dice: Dice, unknowns: int, rows: int, *moves: int) -> "Chance":
-        normal = dice.normal(*moves, unknowns + rows)
-        shortness = jnp.maximum(dice.uniform(*moves) - _FULL_LENGTH_SHARE, 0) / (
+    def draw(cls, stream: RandomStream, unknowns: int, rows: int, *moves: int) -> "Chance":
+        normal = stream.normal(*moves, unknowns + rows)
+        shortness = jnp.maximum(stream.uniform(*moves) - _FULL_LENGTH_SHARE, 0) / (
             1 - _FULL_LENGTH_SHARE
         )
         parts = normal[..., :unknowns], normal[..., unknowns:]
-        return cls(*parts, _SHORTEST**shortness, jnp.log(dice.uniform(*moves)))
+        return cls(*parts, _SHORTEST**shortness, jnp.log(stream.uniform(*moves)))
 
 
 def with_slack(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:

@@ -10,7 +10,7 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from hgt_jax.inference.draws import Draw
-from hgt_jax.inference.sampler.dice import Dice
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.model.prior import IMPOSSIBLE, SHARE_CONCENTRATION
 
 _FURTHER_TYPE_ODDS = 2 / 3  # a priori, of one more type against as many as there are
@@ -37,7 +37,7 @@ class Length(NamedTuple):
 
 
 def draw_shares(
-    dice: Dice,
+    stream: RandomStream,
     counts: Float[Array, " types"],
     count_prior: Float[Array, " types"],
     named: Bool[Array, " types"],
@@ -48,7 +48,7 @@ def draw_shares(
     the telescoping sampler of a mixture of finite mixtures. Also returns that distribution.
     The `named` types always exist, so they are left out of K and t in the factorials.
     """
-    noise = dice.gumbel(2, len(counts))
+    noise = stream.gumbel(2, len(counts))
     sizes, certain = np.arange(1.0, len(counts) + 1), named | (counts > 0)
     occupied, unnamed = jnp.sum(certain), jnp.maximum(sizes - jnp.sum(named), 0)
     total = SHARE_CONCENTRATION * sizes
@@ -57,7 +57,7 @@ def draw_shares(
     logits = jnp.where(sizes >= occupied, logits, -jnp.inf)
     claim = noise[1] + 1e3 * certain
     active = jnp.sum(claim > claim[:, None], axis=1) <= jnp.argmax(logits + noise[0])
-    weights = active * dice.gamma(SHARE_CONCENTRATION + counts) + 1e-20
+    weights = active * stream.gamma(SHARE_CONCENTRATION + counts) + 1e-20
     return weights / weights.sum(), active, jax.nn.softmax(logits)
 
 

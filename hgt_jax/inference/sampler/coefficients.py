@@ -17,8 +17,8 @@ from hgt_jax.inference.sampler.blocks import (
     gram,
     move,
 )
-from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.model.teams import PerRow, Teams
 from hgt_jax.model.terms import Term
 from hgt_jax.model.terms.base import Values
@@ -71,7 +71,7 @@ def design(term: Term, teams: Teams) -> Design:
 
 
 def redraw_coefficients(
-    dice: Dice, joint: Joint, likelihood: Likelihood, predictor: PerRow
+    stream: RandomStream, joint: Joint, likelihood: Likelihood, predictor: PerRow
 ) -> tuple[Values, PerRow, dict[str, Bool[Array, "..."]]]:
     """New values, the predictor there, and for each term the coefficients that some row uses."""
     values, teams, terms = likelihood.values, likelihood.teams, joint.terms
@@ -89,7 +89,7 @@ def redraw_coefficients(
     (position, predictor), _ = jax.lax.scan(
         lambda state, chance: (move(chance, block, likelihood, *state), None),
         (position, predictor),
-        Chance.draw(dice, len(position), len(predictor), moves),
+        Chance.draw(stream, len(position), len(predictor), moves),
     )
     used = jnp.concatenate(
         [jnp.abs(each) @ teams.rows.weight > 0 for each in (joint.fixed, varying)]

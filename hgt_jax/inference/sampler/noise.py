@@ -13,8 +13,8 @@ from jaxtyping import Array, Float
 
 from hgt_jax.inference.sampler.blocks import gram
 from hgt_jax.inference.sampler.coefficients import design
-from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.parameters import walk
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.model.budget import Budget
 from hgt_jax.model.teams import PerRow, Teams
 from hgt_jax.model.terms import Term
@@ -40,7 +40,12 @@ class Spectrum(NamedTuple):
 
 
 def redraw_noise_and_scale(
-    dice: Dice, spectrum: Spectrum, budget: Budget, values: Values, teams: Teams, predictor: PerRow
+    stream: RandomStream,
+    spectrum: Spectrum,
+    budget: Budget,
+    values: Values,
+    teams: Teams,
+    predictor: PerRow,
 ) -> Values:
     """The predictor stays as it is. The term's coefficients must be drawn afresh next."""
     term, prior, scale = spectrum.term, teams.prior, values[spectrum.term.scale_site]
@@ -59,6 +64,6 @@ def redraw_noise_and_scale(
         return likelihood + prior.cells["precision"].log_prob(noise) + scales.sum() + logs.sum()
 
     start = jnp.log(jnp.stack([values["precision"], jnp.maximum(jnp.abs(scale), _LEAST_SCALE)]))
-    noise, size = jnp.exp(walk(dice, log_density, start, rows, steps=_STEPS))
+    noise, size = jnp.exp(walk(stream, log_density, start, rows, steps=_STEPS))
     coefficients = values[term.name] * scale / size
     return {**values, "precision": noise, term.scale_site: size, term.name: coefficients}

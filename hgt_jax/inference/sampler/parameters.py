@@ -9,8 +9,8 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Bool, Float, Int
 
 from hgt_jax.inference.sampler.chains import draw_shares
-from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood, is_gaussian, log_likelihood
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.blocks import typical_width
 from hgt_jax.model.teams import PerRow, Teams
@@ -21,7 +21,7 @@ _WIDEST_STEP = 2.0  # in widths of the prior; the narrowest is what all rows tog
 
 
 def redraw_family(
-    dice: Dice, model: BlockModel, values: Values, teams: Teams, predictor: PerRow
+    stream: RandomStream, model: BlockModel, values: Values, teams: Teams, predictor: PerRow
 ) -> Values:
     """Every parameter of the family but theta, and a precision that `augment` draws exactly."""
     drawn_elsewhere = {model.family.theta, *(["precision"] if is_gaussian(model) else [])}
@@ -38,7 +38,7 @@ def redraw_family(
             return prior.sum() + rows.sum()
 
         free = walk(
-            dice,
+            stream,
             log_density,
             constrain.inv(values[name]),
             teams.rows.weight.sum() / values[name].size,
@@ -49,7 +49,7 @@ def redraw_family(
 
 
 def restart_types(
-    dice: Dice,
+    stream: RandomStream,
     likelihood: Likelihood,
     types: Int[Array, " agents"],
     prior: Prior,
@@ -63,7 +63,7 @@ def restart_types(
     """
     model, values, before, _ = likelihood
     data = before.data
-    shares, active, _ = draw_shares(dice, jnp.zeros(model.types), count_prior, prior.named)
+    shares, active, _ = draw_shares(stream, jnp.zeros(model.types), count_prior, prior.named)
     fresh = {**values, "shares": shares}
 
     def hinted(values: Values, active: Array) -> Array:
@@ -76,21 +76,21 @@ def restart_types(
         fit = likelihood._replace(teams=teams).log_density(predictor).sum()
         return fit + jnp.sum(hints_met, where=data.informed)
 
-    odds = hinted(fresh, active) + dice.gumbel(len(types), model.types)
+    odds = hinted(fresh, active) + stream.gumbel(len(types), model.types)
     fresh_types = jnp.argmax(odds, axis=1).astype(types.dtype)
     after = model.seat(values, fresh_types, before)
     moved = predictor + model.predictor(values, after, "types")
     moved -= model.predictor(values, before, "types")
     gain = weight(fresh, active, after, moved) - weight(values, prior.active, before, predictor)
     return jax.tree.map(
-        functools.partial(jnp.where, jnp.log(dice.uniform()) < gain),
+        functools.partial(jnp.where, jnp.log(stream.uniform()) < gain),
         (fresh, fresh_types, active, moved),
         (dict(values), types, prior.active, predictor),
     )
 
 
 def redraw_type_prior(
-    dice: Dice,
+    stream: RandomStream,
     values: Values,
     types: Int[Array, " agents"],
     data: Data,
@@ -99,7 +99,7 @@ def redraw_type_prior(
 ) -> tuple[Values, Bool[Array, " types"], Float[Array, " types"]]:
     """New shares and tilts, the types that then exist, and the chance of each number of them."""
     members = data.informed[:, None] * jax.nn.one_hot(types, len(prior.active))
-    shares, active, sizes = draw_shares(dice, members.sum(0), count_prior, prior.named)
+    shares, active, sizes = draw_shares(stream, members.sum(0), count_prior, prior.named)
     if "type_slopes" not in values:
         return {**values, "shares": shares}, active, sizes
 
@@ -112,15 +112,17 @@ def redraw_type_prior(
     # The draw that is exact without covariates serves as a proposal.
     slopes = values["type_slopes"]
     gain = log_tilt(slopes, shares) - log_tilt(slopes, values["shares"])
-    accept = jnp.log(dice.uniform()) < gain
+    accept = jnp.log(stream.uniform()) < gain
     shares = jnp.where(accept, shares, values["shares"])
-    slopes = walk(dice, lambda at: log_tilt(at, shares) - jnp.sum(at**2) / 2, slopes, members.sum())
+    slopes = walk(
+        stream, lambda at: log_tilt(at, shares) - jnp.sum(at**2) / 2, slopes, members.sum()
+    )
     values = {**values, "shares": shares, "type_slopes": slopes}
     return values, jnp.where(accept, active, prior.active), sizes
 
 
 def walk(
-    dice: Dice,
+    stream: RandomStream,
     log_density: Callable[[Array], Array],
     start: Array,
     observations: Array,
@@ -129,10 +131,10 @@ def walk(
 ) -> Array:
     """Random-walk Metropolis on each number in turn, with steps of many sizes and no tuning."""
     steps = max(start.size, steps)
-    size, coin = dice.uniform(2, steps)
+    size, coin = stream.uniform(2, steps)
     narrowest = jax.lax.rsqrt(1 + observations)
     jumps = width * narrowest * (_WIDEST_STEP / narrowest) ** size
-    jumps *= dice.normal(steps)
+    jumps *= stream.normal(steps)
 
     def step(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         here, density = state

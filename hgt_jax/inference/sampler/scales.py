@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from hgt_jax.inference.sampler.blocks import Chance, move, small_block
-from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import Likelihood
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.model import Prior
 from hgt_jax.model.budget import NOISE, SHARE, SIGNAL, SPLIT, Budget
 from hgt_jax.model.teams import PerRow
@@ -21,7 +21,7 @@ from hgt_jax.model.terms.base import Values
 _CANDIDATES = 12  # for each term's allowance
 
 
-def redraw_budget(dice: Dice, budget: Budget, values: Values, prior: Prior) -> Values:
+def redraw_budget(stream: RandomStream, budget: Budget, values: Values, prior: Prior) -> Values:
     """Given the scales.
 
     The allowances' prior is a mixture of independent Gammas with one rate. So draw that rate, and
@@ -31,17 +31,17 @@ def redraw_budget(dice: Dice, budget: Budget, values: Values, prior: Prior) -> V
         return values
     claims, now = budget.claims, budget.allowances(values)
     shapes = [claims.sum() - SIGNAL, SIGNAL + NOISE, claims.sum(), *claims.tolist() * _CANDIDATES]
-    first, second, total, fresh = jnp.split(dice.gamma(jnp.array(shapes)), [1, 2, 3])
+    first, second, total, fresh = jnp.split(stream.gamma(jnp.array(shapes)), [1, 2, 3])
     rate = first / now.sum() + second / (1 + now.sum())
     tried = jnp.vstack([now, fresh.reshape(_CANDIDATES, -1) / rate])
-    odds = budget.log_prior(values, prior, tried) + dice.gumbel(*tried.shape)
+    odds = budget.log_prior(values, prior, tried) + stream.gumbel(*tried.shape)
     drawn = jnp.take_along_axis(tried, odds.argmax(0, keepdims=True), 0)[0] + 1e-20
     share = drawn.sum() / (1 + drawn.sum())
     return {**values, SHARE: share, SPLIT: total * drawn / drawn.sum()}
 
 
 def redraw_scales(
-    dice: Dice, likelihood: Likelihood, predictor: PerRow, used: Mapping[str, Array]
+    stream: RandomStream, likelihood: Likelihood, predictor: PerRow, used: Mapping[str, Array]
 ) -> tuple[Values, PerRow]:
     """New values and the predictor there. `used` marks the coefficients that some row reads."""
     values, teams = dict(likelihood.values), likelihood.teams
@@ -51,13 +51,13 @@ def redraw_scales(
     prior_precision = budget.scale_sds(values, teams.prior) ** -2
     addends = teams.prior.term_unit * jnp.column_stack([t.unscaled(values, teams) for t in terms])
     scales, predictor = move(
-        Chance.draw(dice, len(terms), len(predictor)),
+        Chance.draw(stream, len(terms), len(predictor)),
         small_block(addends, likelihood.precision, prior_precision),
         likelihood,
         budget.scales(values),
         predictor,
     )
-    stretches = _stretches(dice, terms, values, used, prior_precision * scales**2)
+    stretches = _stretches(stream, terms, values, used, prior_precision * scales**2)
     for term, scale, stretch in zip(terms, scales, stretches, strict=True):
         values[term.scale_site] = scale * stretch
         values[term.name] = values[term.name] / jnp.where(used[term.name], stretch, 1)
@@ -65,7 +65,11 @@ def redraw_scales(
 
 
 def _stretches(
-    dice: Dice, terms: Sequence[Term], values: Values, used: Mapping[str, Array], penalty: Array
+    stream: RandomStream,
+    terms: Sequence[Term],
+    values: Values,
+    used: Mapping[str, Array],
+    penalty: Array,
 ) -> Array:
     """By how much to widen each scale while its products stay; `penalty` is (scale / its sd)².
 
@@ -73,7 +77,7 @@ def _stretches(
     """
     counts = jnp.stack([jnp.sum(used[term.name]) for term in terms])
     squares = jnp.stack([jnp.sum(used[term.name] * values[term.name] ** 2) for term in terms])
-    squared = squares / (2 * dice.gamma(jnp.maximum(counts, 1) / 2))
+    squared = squares / (2 * stream.gamma(jnp.maximum(counts, 1) / 2))
     log_ratio = (jnp.log(squared) - penalty * (squared - 1)) / 2
-    accept = (counts > 0) & (jnp.log(dice.uniform(len(terms))) < log_ratio)
+    accept = (counts > 0) & (jnp.log(stream.uniform(len(terms))) < log_ratio)
     return jnp.where(accept, jnp.sqrt(squared), 1)

@@ -13,7 +13,6 @@ from hgt_jax.inference.sampler.agents import RowsByAgent, redraw_agents
 from hgt_jax.inference.sampler.augmentation import augment
 from hgt_jax.inference.sampler.chains import Chains, Length, run_chains
 from hgt_jax.inference.sampler.coefficients import Joint, redraw_coefficients
-from hgt_jax.inference.sampler.dice import Dice
 from hgt_jax.inference.sampler.likelihood import (
     Likelihood,
     is_gaussian,
@@ -23,6 +22,7 @@ from hgt_jax.inference.sampler.likelihood import (
 from hgt_jax.inference.sampler.noise import Spectrum, redraw_noise_and_scale
 from hgt_jax.inference.sampler.parameters import redraw_family, redraw_type_prior, restart_types
 from hgt_jax.inference.sampler.scales import redraw_budget, redraw_scales
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.model import BlockModel, Data, Prior
 from hgt_jax.model.budget import Budget
 from hgt_jax.model.teams import PerRow, Teams
@@ -105,14 +105,14 @@ def make_step(
     own_rows = by_agent.gather(unseated.rows)
 
     def sweep(key: PRNGKeyArray, state: _State, progress: Array) -> tuple[_State, Chains]:
-        dice, types, active = Dice(key, stock), state.types, state.active
+        stream, types, active = RandomStream(key, stock), state.types, state.active
         values = redraw_budget(
-            dice, budget, _hold_open(budget, state.values, progress, may_hide), prior
+            stream, budget, _hold_open(budget, state.values, progress, may_hide), prior
         )
         recorded = model.seat(values, types, unseated)
         predictor = model.predictor(values, recorded)
         if is_gaussian(model):
-            values, outcome, precision = augment(dice, model, values, recorded, predictor)
+            values, outcome, precision = augment(stream, model, values, recorded, predictor)
         else:
             rate = jnp.select([progress < 0.5, progress < 1], [1, 1 / _CURVATURE_MEMORY], 0)
             curvature = Likelihood(model, values, recorded, state.precision).curvature(predictor)
@@ -128,7 +128,7 @@ def make_step(
         current = prior._replace(active=active)
         type_log_prior = model.type_logits(values, data, current) + prior.hints
         values, types, predictor = redraw_agents(
-            dice,
+            stream,
             by_agent,
             own_rows._replace(outcome=outcome[by_agent.rows]),
             given(values, types, precision),
@@ -138,23 +138,23 @@ def make_step(
         )
         if spectrum is not None:
             teams = model.seat(values, types, seen)
-            drawn = redraw_noise_and_scale(dice, spectrum, budget, values, teams, predictor)
+            drawn = redraw_noise_and_scale(stream, spectrum, budget, values, teams, predictor)
             has_joined = progress >= _LATE[0] * spectrum.term.joins_late
             values = jax.tree.map(functools.partial(jnp.where, has_joined), drawn, values)
             precision = values["precision"] * spectrum.precision
         values, predictor, used = redraw_coefficients(
-            dice, joint, given(values, types, precision), predictor
+            stream, joint, given(values, types, precision), predictor
         )
         used = _with_informed(used, terms, unseated)
-        values, predictor = redraw_scales(dice, given(values, types, precision), predictor, used)
+        values, predictor = redraw_scales(stream, given(values, types, precision), predictor, used)
         if TypeFit() in terms:  # theta has no scale that could shrink it away
             values, types, active, predictor = restart_types(
-                dice, given(values, types, precision), types, current, count_prior, predictor
+                stream, given(values, types, precision), types, current, count_prior, predictor
             )
             current = prior._replace(active=active)
         recorded = model.seat(values, types, unseated)
-        values = redraw_family(dice, model, values, recorded, predictor)
-        values, active, sizes = redraw_type_prior(dice, values, types, data, current, count_prior)
+        values = redraw_family(stream, model, values, recorded, predictor)
+        values, active, sizes = redraw_type_prior(stream, values, types, data, current, count_prior)
 
         state = _State(values, types, active, precision)
         fit = log_likelihood(model, values, recorded, predictor).sum()

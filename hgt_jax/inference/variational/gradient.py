@@ -11,7 +11,7 @@ from numpyro import handlers
 
 from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.prediction import seated
-from hgt_jax.inference.sampler.dice import Dice
+from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.model import BlockModel, Data, PairELBO, Prior
 from hgt_jax.model.budget import SHARE
 from hgt_jax.model.elbo import type_evidence, unwrapped
@@ -47,23 +47,25 @@ def _guide_trace(
     model: BlockModel, key: PRNGKeyArray, parameters: Parameters, data: Data, prior: Prior
 ) -> dict[str, Any]:
     """All sites share one call of the generator. A call for each would double the compiling."""
-    dice = Dice(key, stock=sum(v.size for n, v in parameters.items() if "_log_scale" not in n))
+    stream = RandomStream(
+        key, stock=sum(v.size for n, v in parameters.items() if "_log_scale" not in n)
+    )
 
     def drawn(site: dict[str, Any]) -> Array | None:
-        return _draw(dice, site["fn"]) if site["type"] == "sample" else None
+        return _draw(stream, site["fn"]) if site["type"] == "sample" else None
 
     guide = handlers.substitute(unconstrained(model.guide, parameters), substitute_fn=drawn)
     return handlers.trace(guide).get_trace(data, prior)
 
 
-def _draw(dice: Dice, belief: dist.Distribution) -> Array:
+def _draw(stream: RandomStream, belief: dist.Distribution) -> Array:
     """From a Categorical, a Normal, or a transform of one."""
     core: Any = unwrapped(belief)
     if isinstance(core, dist.TransformedDistribution):
-        return dist.transforms.ComposeTransform(core.transforms)(_draw(dice, core.base_dist))
+        return dist.transforms.ComposeTransform(core.transforms)(_draw(stream, core.base_dist))
     if isinstance(core, dist.Normal):
-        return core.loc + core.scale * dice.normal(*belief.shape())
-    return jnp.argmax(core.logits + dice.gumbel(*core.logits.shape), axis=-1)
+        return core.loc + core.scale * stream.normal(*belief.shape())
+    return jnp.argmax(core.logits + stream.gumbel(*core.logits.shape), axis=-1)
 
 
 def _as_draw(trace: dict[str, Any], prior: Prior) -> Draw:

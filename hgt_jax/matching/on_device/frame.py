@@ -8,10 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
-from hgt_jax.matching.members import sizes_of
 from hgt_jax.matching.routes import solve
-from hgt_jax.matching.rules import Rules, Task
-from hgt_jax.places import NOBODY, widen
+from hgt_jax.matching.rulebook import Rules, Task
+from hgt_jax.members import NOBODY, sizes_of, widen
 
 Members = Int[Array, "teams places"]
 

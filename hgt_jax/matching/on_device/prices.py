@@ -22,7 +22,7 @@ _LEAST_CURVATURE = 0.02
 _NEARLY_WORTH = 4 * _COLDEST  # a pair that falls this short of its price may fill a gap
 
 
-class Prices(NamedTuple):
+class DualPrices(NamedTuple):
     by_agent: Float[Array, " agents"]
     of_a_place: Float[Array, ""]  # agents above it want their most pairs, and those below the least
 
@@ -38,18 +38,18 @@ class Prices(NamedTuple):
         return surplus + loads + 2 * frame.teams * self.of_a_place
 
 
-def find_prices(weights: Weights, frame: Frame) -> Prices:
+def find_prices(weights: Weights, frame: Frame) -> DualPrices:
     low, slack = frame.load[0], _most(frame) - frame.load[0]
 
     def step(
-        state: tuple[Prices, Prices], temperature: Array
-    ) -> tuple[tuple[Prices, Prices], None]:
+        state: tuple[DualPrices, DualPrices], temperature: Array
+    ) -> tuple[tuple[DualPrices, DualPrices], None]:
         prices, last = state
         made = _soft_step(prices.surplus(weights) / temperature)
         wanted = _soft_step((prices.by_agent - prices.of_a_place) / temperature)
         loads, give = low + slack * wanted, slack * wanted * (1 - wanted)
-        excess = Prices(made.sum(0) - loads, loads.sum() - 2 * frame.teams)
-        curvature = Prices(jnp.sum(made * (1 - made), axis=0) + give, give.sum())
+        excess = DualPrices(made.sum(0) - loads, loads.sum() - 2 * frame.teams)
+        curvature = DualPrices(jnp.sum(made * (1 - made), axis=0) + give, give.sum())
 
         def move(excess: Array, curvature: Array, last: Array) -> Array:
             newton = _DAMPING * excess / (curvature + _LEAST_CURVATURE)
@@ -60,14 +60,14 @@ def find_prices(weights: Weights, frame: Frame) -> Prices:
 
     share = np.clip(2 * frame.teams / (frame.agents * (frame.agents - 1)), 1e-9, 0.99)
     usual = jnp.full((), np.log(1 / share - 1) * _WARMEST / 2, weights.dtype)
-    start = Prices(
+    start = DualPrices(
         usual + weights.mean(0) * (frame.agents * _most(frame) == 2 * frame.teams), usual
     )
     temperatures = jnp.asarray(np.geomspace(_WARMEST, _COLDEST, _STEPS), weights.dtype)
     return jax.lax.scan(step, (start, jax.tree.map(jnp.zeros_like, start)), temperatures)[0][0]
 
 
-def worth_their_price(weights: Weights, prices: Prices, frame: Frame) -> Graph:
+def worth_their_price(weights: Weights, prices: DualPrices, frame: Frame) -> Graph:
     """Pairs that break no upper limit. They may be too few, in all or for some agents."""
     # Rounding differs between a pair's two cells, and between uses unless it is worked out once.
     surplus, most = jax.lax.optimization_barrier(prices.surplus(weights)), _most(frame)

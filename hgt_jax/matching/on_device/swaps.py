@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hgt_jax.matching.on_device.frame import Frame, Members
-from hgt_jax.places import NOBODY
+from hgt_jax.members import NOBODY
 
 TeamValues = Callable[[Members, Int[Array, " teams"]], Float[Array, " teams"]]
 

@@ -25,7 +25,7 @@ class _Trails(NamedTuple):
     pairs: Int[Array, "agents length"]  # each as first × agents + second, and -1 after the end
 
 
-class Change(NamedTuple):
+class Rewiring(NamedTuple):
     gain: Float[Array, ""]  # -inf if no trail was found
     pairs: Int[Array, " length"]  # as in `_Trails`
 
@@ -41,7 +41,7 @@ def is_complete(graph: Graph, frame: Frame) -> Bool[Array, ""]:
 
 def best_change(
     weights: Weights, graph: Graph, frame: Frame, head_start: Float[Array, " agents"], depth: int
-) -> Change:
+) -> Rewiring:
     """The best trail that fills a gap or, if there is none, that keeps the rules.
 
     Trails from different origins compete by their gain plus this `head_start`.
@@ -73,13 +73,13 @@ def best_change(
             trails, jnp.where(hops, best, agents), jnp.where(hops, gain[best], trails.gain)
         )
 
-    def better(best: Change, trails: _Trails, last_gain: Array, may_end: Array) -> Change:
+    def better(best: Rewiring, trails: _Trails, last_gain: Array, may_end: Array) -> Rewiring:
         gain = jnp.where(may_end, trails.gain + last_gain - head_start[trails.origin], -jnp.inf)
         end = jnp.argmax(gain)
-        found = Change(gain[end], trails.pairs[end])
+        found = Rewiring(gain[end], trails.pairs[end])
         return jax.tree.map(lambda a, b: jnp.where(found.gain > best.gain, a, b), found, best)
 
-    def make_and_break(step: Array, state: tuple[_Trails, Change]) -> tuple[_Trails, Change]:
+    def make_and_break(step: Array, state: tuple[_Trails, Rewiring]) -> tuple[_Trails, Rewiring]:
         trails, best = state
         trails = extend(trails, making, 2 * step)
         best = better(best, trails, jnp.zeros(()), lacks_pairs & may_gain)
@@ -103,5 +103,5 @@ def best_change(
     none = jnp.full((len(graph), 2 * depth + 1), -1, jnp.int32)
     gain = jnp.where(may_start, head_start, -jnp.inf)
     start = _Trails(gain, jnp.asarray(agents), jnp.eye(len(graph), dtype=bool), none)
-    nothing = Change(jnp.full((), -jnp.inf, weights.dtype), none[0])
+    nothing = Rewiring(jnp.full((), -jnp.inf, weights.dtype), none[0])
     return jax.lax.fori_loop(0, depth, make_and_break, (start, nothing))[1]

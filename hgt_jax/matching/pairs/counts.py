@@ -9,7 +9,7 @@ from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.matching.keys import contains, encode, keys_of, pairs_within
 from hgt_jax.matching.program import TIE_NOISE, Program, Solution, UnexplainedError, is_whole
 from hgt_jax.matching.result import time_limit_note
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.weights import TypeWeights, checked_theta
 from hgt_jax.messages import Message, Option
 

@@ -19,7 +19,7 @@ from hgt_jax.matching.pairs.relaxation import Relaxation, Vertex
 from hgt_jax.matching.pairs.rounding import greedy_matching, reassign, round_to_matching
 from hgt_jax.matching.program import OutOfTimeError, UnexplainedError, is_whole
 from hgt_jax.matching.result import Matching, time_limit_note
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.weights import Blocks, orient, require_finite, weights_of_pairs
 
 _PRECISION = 1e-9  # per pair, as a share of the weights' range: closer than this is exact

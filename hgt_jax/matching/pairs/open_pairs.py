@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from hgt_jax.matching.keys import decode, loads
+from hgt_jax.matching.keys import decode
 from hgt_jax.matching.pairs.plain import after_required
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.weights import Blocks, require_finite, weights_of_pairs
+from hgt_jax.members import loads_of
 from hgt_jax.runtime.caching import cached_property
 
 TILE = 512
@@ -72,7 +73,7 @@ class OpenPairs:
         """A ceiling on the number of pairs, which for listed pairs counts each agent's own."""
         if self.listed is None:
             return self.rules.most_pairs()
-        room = np.minimum(self.rules.high, loads(self.listed, self.n_agents))
+        room = np.minimum(self.rules.high, loads_of(self.listed, self.n_agents))
         return min(self.rules.most_pairs(), int(room.sum()) // 2)
 
     def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -138,7 +139,7 @@ def tiles(agents: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 def adjacency(pairs: np.ndarray, n_agents: int) -> sparse.csr_array:
     """Each agent's partners in these pairs."""
     agents, partners = pairs.ravel(), pairs[:, ::-1].ravel()
-    starts = np.append(0, np.cumsum(loads(pairs, n_agents)))
+    starts = np.append(0, np.cumsum(loads_of(pairs, n_agents)))
     parts = np.ones(len(agents)), partners[np.argsort(agents)], starts
     return sparse.csr_array(parts, shape=(n_agents, n_agents))
 

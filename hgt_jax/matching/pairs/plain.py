@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hgt_jax.matching.keys import contains, decode, pairs_within
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.demands import NO_PAIRS, Rule
+from hgt_jax.matching.keys import contains, decode
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.weights import Blocks
+
+_OWN_TERMS = "forbidden", "required", "allowed"
 
 IsReversed = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Given first and second agents, which pairs may be made only the other way round."""
@@ -15,23 +18,13 @@ IsReversed = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 def restated(rules: Rules) -> Rules:
     """The same rules with loads, one `within`, one `across` and lists of unordered pairs."""
-    columns = rules.columns("across", "apart")
-    lists = rules.fixed is not None or rules.barred is not None
-    if not (lists or rules.sides is not None or columns or rules.columns("within")):
+    each = rules.of_kind(Rule)
+    if all(rule.keyword in _OWN_TERMS for rule in each):
         return rules
-    forbidden = dict(rules.forbidden)
-    for column in columns[rules.sides is None :]:
-        agents = np.argsort(column.distinct_blanks, kind="stable")
-        pairs = agents[pairs_within(column.distinct_blanks[agents])]
-        forbidden[column.rule] = pairs[pairs[:, 0] != pairs[:, 1]]
-    if len(barred := rules.listed("barred")[0]):
-        if rules.has_roles:
-            barred = barred[
-                contains(np.sort(_directed(barred, rules)), _directed(barred[:, ::-1], rules))
-            ]
-        forbidden["teams that were used"] = barred
+    barring = (rule for rule in each if rule is not rules.rivalry)
+    forbidden = {"restated": np.vstack([NO_PAIRS, *(rule.barred_pairs() for rule in barring)])}
     required = np.vstack([decode(rules.required_keys, rules.n_agents), rules.listed("fixed")[0]])
-    within = rules.groups if rules.columns("within") else None
+    within = rules.groups if rules.grouping else None
     return Rules(
         *(rules.n_agents, rules.low, rules.high, rules.pairs, forbidden, required, rules.allowed),
         within=within,

@@ -203,12 +203,12 @@ def _balance(
         return np.clip(np.exp(np.clip((at_one - level) / step, -30, 30)), low + 1e-9, high)
 
     if 2 * total == high.sum():
-        aim = high
+        loss = high
     elif 2 * total == low.sum():
-        aim = np.maximum(low, 1e-9)
+        loss = np.maximum(low, 1e-9)
     else:
         from scipy.optimize import brentq  # slow to import, and small problems do without
 
         ends = at_one.min() - 30 * step, at_one.max() + 30 * step
-        aim = wanted(brentq(lambda level: wanted(level).sum() - 2 * total, *ends, xtol=step / 1e3))
-    return at_one - step * np.log(aim), aim
+        loss = wanted(brentq(lambda level: wanted(level).sum() - 2 * total, *ends, xtol=step / 1e3))
+    return at_one - step * np.log(loss), loss

@@ -10,7 +10,7 @@ import numpy as np
 
 from hgt_jax.matching.keys import contains, decode, encode, keys_of, pairs_within
 from hgt_jax.matching.pairs.counts import Classes
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.rulebook import Rules
 
 _MIXING_ROUNDS = 4
 _MENDING_ROUNDS = 40

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from hgt_jax.matching.keys import contains, distinct, encode, keys_of, loads
+from hgt_jax.matching.keys import contains, distinct, encode, keys_of
 from hgt_jax.matching.pairs.open_pairs import OpenPairs
 from hgt_jax.matching.pairs.prices import Prices, best_pairs, gumbel_noise
+from hgt_jax.members import loads_of
 
 _FEW_SHORT = 8
 _PARTNERS_TO_TRY = 32
@@ -26,7 +27,7 @@ def round_to_matching(
     load = np.diff(np.floor(np.cumsum(wanted) + rng.uniform(0.01, 0.99)), prepend=0)
     room = np.clip(load, rules.low, rules.high).astype(int)
     pairs = _fill(rng, open_pairs, ranked[:0], ranked, prices, room)
-    load = loads(pairs, open_pairs.n_agents)
+    load = loads_of(pairs, open_pairs.n_agents)
     if total - len(pairs) > _FEW_SHORT and (load >= rules.low).all():
         pairs = _fill(rng, open_pairs, pairs, ranked, prices, rules.high - load)
     return _mend(open_pairs, pairs[:total], prices, total)
@@ -39,9 +40,9 @@ def greedy_matching(
     rules = open_pairs.rules
     pairs = _fill(rng, open_pairs, ranked[:0], ranked, prices, rules.low.copy())
     pairs = _fill(
-        rng, open_pairs, pairs, ranked, prices, rules.high - loads(pairs, open_pairs.n_agents)
+        rng, open_pairs, pairs, ranked, prices, rules.high - loads_of(pairs, open_pairs.n_agents)
     )
-    return pairs if (loads(pairs, open_pairs.n_agents) >= rules.low).all() else None
+    return pairs if (loads_of(pairs, open_pairs.n_agents) >= rules.low).all() else None
 
 
 def _fill(
@@ -88,7 +89,7 @@ def _mend(
     rules, everyone = open_pairs.rules, np.arange(open_pairs.n_agents)
     gains, stuck = open_pairs.gains(pairs), np.zeros(open_pairs.n_agents, bool)
     while True:
-        load = loads(pairs, open_pairs.n_agents)
+        load = loads_of(pairs, open_pairs.n_agents)
         need, missing = np.maximum(rules.low - load, 0), total - len(pairs)
         if need.sum() > 2 * missing or need[stuck].any() or stuck.sum() > _MOST_STUCK:
             return None

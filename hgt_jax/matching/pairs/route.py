@@ -11,8 +11,8 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching.keys import contains, decode, distinct, keys_of, loads
-from hgt_jax.matching.pairs.causes import counting_causes
+from hgt_jax.matching.explain.pairs import counting_causes
+from hgt_jax.matching.keys import decode
 from hgt_jax.matching.pairs.counts import Counts, best_counts, few_classes, single_agents
 from hgt_jax.matching.pairs.plain import (
     after_required,
@@ -24,7 +24,7 @@ from hgt_jax.matching.pairs.plain import (
 from hgt_jax.matching.pairs.realise import assign_roles, mix, realise
 from hgt_jax.matching.program import UnexplainedError
 from hgt_jax.matching.result import Matching
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.weights import (
     TypeWeights,
     Weights,
@@ -35,6 +35,7 @@ from hgt_jax.matching.weights import (
     orient,
     weights_of_pairs,
 )
+from hgt_jax.members import loads_of
 from hgt_jax.messages import Option
 
 _GRACE = 1.0  # seconds that a program on counts always gets, since it has no earlier answer
@@ -115,7 +116,7 @@ def _take_turns(rng: np.random.Generator, plain: Rules, rules: Rules, deadline: 
     types = np.unique_inverse(claim).inverse_indices
     ranks = np.arange(types.max() + 1.0)
     by_claim = TypeWeights(types, ranks[:, None] + ranks)
-    load = loads(_solve(rng, by_claim, relaxed, False, 0.0, deadline).members, rules.n_agents)
+    load = loads_of(_solve(rng, by_claim, relaxed, False, 0.0, deadline).members, rules.n_agents)
     low, high = np.where(flexible, load, rules.low), np.where(flexible, load, rules.high)
     return replace(plain, low=low, high=high, pairs=total)
 
@@ -132,7 +133,7 @@ def _random_pairs(
     matching = _solve(rng, flat, rules, ordered, 0.0, deadline)
 
     # Narrow the loads to the common level, then widen them until the rules can be met.
-    total, load = len(matching.pairs), loads(matching.pairs, n_agents)
+    total, load = len(matching.pairs), loads_of(matching.pairs, n_agents)
     levels = range(load.max(initial=0) + 1)
     level = bisect_right(levels, 2 * total, key=lambda x: np.clip(x, rules.low, rules.high).sum())
     for width in count():
@@ -167,24 +168,7 @@ def _solve(
         blocks = as_blocks(weights, rules.n_agents, ordered)
         with _blas().limit(limits=1):  # tiles are too small to share, and idle threads spin
             matching = solve_general(rng, blocks, rules, ordered, gap, deadline)
-    if not is_met_by(matching.members, rules):
-        raise RuntimeError("The pairs that were found break a rule. This is a bug in hgt_jax.")
     return matching
-
-
-def is_met_by(pairs: np.ndarray, rules: Rules) -> bool:
-    """The last check on every route's answer, at little cost beside a small solve."""
-    keys, load = (
-        distinct(keys_of(pairs, rules.n_agents)),
-        loads(pairs, rules.n_agents),
-    )
-    return bool(
-        len(keys) == len(pairs)
-        and rules.pairs in (None, len(pairs))
-        and ((rules.low <= load) & (load <= rules.high)).all()
-        and rules.permits(*pairs.T).all()
-        and contains(keys, rules.required_keys).all()
-    )
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Simulated annealing on one aim while the earlier ones are held, in several chains at once."""
+"""Simulated annealing on one loss while the earlier ones are held, in several chains at once."""
 
 import time
 from collections.abc import Sequence
@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hgt_jax.matching.keys import contains
-from hgt_jax.matching.members import fingerprints, has_twice
+from hgt_jax.matching.losses import Loss
 from hgt_jax.matching.program import OutOfTimeError
-from hgt_jax.matching.teams.aims import Aim
-from hgt_jax.matching.teams.guides import AnyGuide, merged
-from hgt_jax.matching.teams.layout import Batch
+from hgt_jax.matching.proxies import Proxy, doubt_of, merged
 from hgt_jax.matching.teams.moves import Mover, Moves
+from hgt_jax.matching.teams.seating import Draft
+from hgt_jax.members import fingerprints, has_twice
 
 _STEPS_BETWEEN_WEIGHINGS = 8
-_STRICTER, _LAXER = 1.5, 0.85  # how a held aim's weight follows whether chains keep to it
+_STRICTER, _LAXER = 1.5, 0.85  # how a held loss's weight follows whether chains keep to it
 _STRICTNESS = 0.2, 1e4
 _FEW_STEPS = 100  # a run that may end this soon has to cool at every step
 _UNHURRIED = 0.1  # the share of the time in which the clock has no say
@@ -23,37 +23,37 @@ _QUENCH = 0.1  # the share of the steps at the end in which only gains are taken
 
 
 class Stage(NamedTuple):
-    """An aim within one block."""
+    """A loss within one patch."""
 
-    aim: Aim
-    guides: Sequence[AnyGuide]
+    loss: Loss
+    proxies: Sequence[Proxy]
     cap: float  # that its total is held to, unless it is the last
 
 
 class Annealing:
-    """Chains that wander, and the best batch that each has seen with every held aim kept.
+    """Chains that wander, and the best batch that each has seen with every held loss kept.
 
-    A held aim is a penalty and no wall, so a chain can break a rule on its way somewhere better.
+    A held loss is a penalty and no wall, so a chain can break a rule on its way somewhere better.
 
     Attributes:
         best: Each chain's best batch.
-        lowest: Its cost under the last aim; infinite while the chain has not kept the others.
+        lowest: Its cost under the last loss; infinite while the chain has not kept the others.
     """
 
-    def __init__(self, mover: Mover, stages: Sequence[Stage], chains: Batch, others: Batch) -> None:
-        self.mover, self.guides = mover, [stage.guides for stage in stages]
-        self.aims = aims = [stage.aim for stage in stages]
+    def __init__(self, mover: Mover, stages: Sequence[Stage], chains: Draft, others: Draft) -> None:
+        self.mover, self.proxies = mover, [stage.proxies for stage in stages]
+        self.losses = losses = [stage.loss for stage in stages]
         self.caps = np.array([stage.cap for stage in stages[:-1]])
-        self.others = others  # the teams of other blocks, which costs of whole batches must see
-        self.chains = Batch(chains.members.copy(), chains.kind.copy())
-        self.best = Batch(chains.members.copy(), chains.kind.copy())
+        self.others = others  # the teams of other patches, which costs of whole batches must see
+        self.chains = Draft(chains.members.copy(), chains.kind.copy())
+        self.best = Draft(chains.members.copy(), chains.kind.copy())
         self.lowest = np.full(len(chains.kind), np.inf)
-        self.costs = self._costs(*chains)  # aims × chains × teams
-        self.batch_costs = self._batch_costs(self.chains)  # aims × chains
-        self.is_coupled = any(aim.of_batch for aim in aims)
+        self.costs = self._costs(*chains)  # losses × chains × teams
+        self.batch_costs = self._batch_costs(self.chains)  # losses × chains
+        self.is_coupled = any(loss.of_batch for loss in losses)
         # Where most moves change a cost of the whole batch, they have to be judged one by one.
-        is_covering = self.is_coupled and len(mover.layout.required) > 0
-        self.one_by_one = is_covering or any(aim.of_batch for aim in aims[1:])
+        is_covering = self.is_coupled and len(mover.seating.required) > 0
+        self.one_by_one = is_covering or any(loss.of_batch for loss in losses[1:])
         self._record()
 
     def run(
@@ -64,14 +64,14 @@ class Annealing:
         It also ends after `stall` steps without a gain. If the deadline is too near for so many
         steps, it cools faster, and gives False.
         """
-        aim, rota = (
-            self.aims[-1],
-            self.mover.rota(self.chains.kind.shape[1], not self.aims[-1].is_count),
+        loss, rota = (
+            self.losses[-1],
+            self.mover.rota(self.chains.kind.shape[1], not self.losses[-1].is_count),
         )
-        grains = np.array([held.grain for held in self.aims[:-1]])
+        grains = np.array([held.grain for held in self.losses[:-1]])
         strictness, kept = np.ones(len(grains)), np.zeros(len(grains))
         began, is_hurried = time.monotonic(), False
-        enough, last_gain = aim.enough(self.chains.members[0]) + aim.tolerance, 0
+        enough, last_gain = loss.enough(self.chains.members[0]) + loss.tolerance, 0
         for step in range(int(steps) + 1):
             used = (time.monotonic() - began) / max(deadline - began, 1e-9)
             if (lowest := self.lowest.min()) <= enough or step - last_gain > stall or used > 1:
@@ -86,7 +86,7 @@ class Annealing:
                 strictness, kept = np.clip(strictness * factor, *_STRICTNESS), 0 * kept
             if is_due or (is_hurried and step < _FEW_STEPS):
                 cooling = (heat[0] / heat[1]) ** progress * (5 if progress > 1 - _QUENCH else 1)
-                weights = np.append(strictness / grains * aim.heat[0], 1) * cooling / heat[0]
+                weights = np.append(strictness / grains * loss.heat[0], 1) * cooling / heat[0]
                 self._weigh(weights)
             try:
                 self._try(rota[step % len(rota)](self.chains), weights)
@@ -97,15 +97,15 @@ class Annealing:
         return not is_hurried
 
     def _weigh(self, weights: np.ndarray) -> None:
-        weighted = zip(weights, self.guides, strict=True)
-        self.mover.guides = merged([(weight, g) for weight, guides in weighted for g in guides])
-        self.mover.doubt = weights[-1] * sum(guide.doubt for guide in self.guides[-1]) / 2
+        weighted = zip(weights, self.proxies, strict=True)
+        self.mover.proxies = merged([(weight, g) for weight, proxies in weighted for g in proxies])
+        self.mover.doubt = weights[-1] * doubt_of(self.proxies[-1]) / 2
 
     def _try(self, moves: Moves, weights: np.ndarray) -> None:
         """Judge moves by their true costs, and make those that pass."""
-        layout = self.mover.layout
-        is_bad = ~layout.fits(moves.members, moves.kind)
-        if layout.overlaps and len(self.aims) > 1:
+        seating = self.mover.seating
+        is_bad = ~seating.fits(moves.members, moves.kind)
+        if seating.overlaps and len(self.losses) > 1:
             is_bad |= has_twice(moves.members) | self._are_copies(moves)
         moves = moves.select(moves.by_move(is_bad) == 0) if is_bad.any() else moves
         if self.one_by_one:
@@ -119,7 +119,7 @@ class Annealing:
         margin = moves.luck - (weights[:, None] * change).sum(axis=0)
         taken = (moves.by_move(margin) > 0) | self.one_by_one
         if self.is_coupled:
-            trial = Batch(self.chains.members.copy(), self.chains.kind.copy())
+            trial = Draft(self.chains.members.copy(), self.chains.kind.copy())
             _apply(moves.select(taken), trial)
             batch_costs = self._batch_costs(trial)
             rise = (weights[:, None] * (batch_costs - self.batch_costs)).sum(axis=0)
@@ -133,7 +133,7 @@ class Annealing:
 
     def _are_copies(self, moves: Moves) -> np.ndarray:
         """Which new teams their chain has already, or gets twice. The best team tempts to that."""
-        task_of, chain = self.mover.layout.task_of, np.arange(len(self.lowest), dtype=np.uint64)
+        task_of, chain = self.mover.seating.task_of, np.arange(len(self.lowest), dtype=np.uint64)
         held = fingerprints(self.chains.members, task_of(self.chains.kind)) + chain[:, None]
         new = fingerprints(moves.members, task_of(moves.kind)) + chain[moves.chain]
         is_again = np.ones(len(new), bool)
@@ -143,9 +143,9 @@ class Annealing:
         )
 
     def _record(self) -> np.ndarray:
-        """Keep new bests. Gives the share of the chains that keep each held aim."""
+        """Keep new bests. Gives the share of the chains that keep each held loss."""
         totals = self.costs.sum(axis=2) + self.batch_costs
-        cost = self.costs[-1].max(axis=1) if self.aims[-1].is_worst else totals[-1]
+        cost = self.costs[-1].max(axis=1) if self.losses[-1].is_worst else totals[-1]
         keeps = totals[:-1] <= self.caps[:, None]
         if (better := keeps.all(axis=0) & (cost < self.lowest)).any():
             self.lowest[better] = cost[better]
@@ -154,21 +154,21 @@ class Annealing:
         return keeps.sum(axis=1) / len(cost)
 
     def _costs(self, members: np.ndarray, kind: np.ndarray) -> np.ndarray:
-        teams, task = members.reshape(kind.size, -1), self.mover.layout.task_of(kind.ravel())
-        return np.array([aim.cost(teams, task) for aim in self.aims]).reshape(-1, *kind.shape)
+        teams, task = members.reshape(kind.size, -1), self.mover.seating.task_of(kind.ravel())
+        return np.array([loss.cost(teams, task) for loss in self.losses]).reshape(-1, *kind.shape)
 
-    def _batch_costs(self, chains: Batch) -> np.ndarray:
-        costs = np.zeros((len(self.aims), len(chains.kind)))
-        for index, aim in enumerate(self.aims):
-            if aim.of_batch:
+    def _batch_costs(self, chains: Draft) -> np.ndarray:
+        costs = np.zeros((len(self.losses), len(chains.kind)))
+        for index, loss in enumerate(self.losses):
+            if loss.of_batch:
                 members, kind = (
                     np.hstack([ours, np.broadcast_to(theirs, (len(ours), *theirs.shape))])
                     for ours, theirs in zip(chains, self.others, strict=True)
                 )
-                costs[index] = aim.of_batch(members, self.mover.layout.task_of(kind))
+                costs[index] = loss.of_batch(members, self.mover.seating.task_of(kind))
         return costs
 
 
-def _apply(moves: Moves, chains: Batch) -> None:
+def _apply(moves: Moves, chains: Draft) -> None:
     chains.members[moves.chain, moves.row] = moves.members
     chains.kind[moves.chain, moves.row] = moves.kind

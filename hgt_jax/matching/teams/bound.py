@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from hgt_jax.matching.members import mates_of
 from hgt_jax.matching.program import Program
-from hgt_jax.matching.teams.layout import Batch, Layout
+from hgt_jax.matching.teams.seating import Draft, Seating
 from hgt_jax.matching.weights import Blocks
+from hgt_jax.members import mates_of
 
 MOST_AGENTS_TO_BOUND = 400
 _ROUNDS = 3  # of adding the pairs that the prices ask for; the bound holds after any number
 
 
-def bound_on_mates(blocks: Blocks, layout: Layout, batch: Batch, deadline: float) -> float:
+def bound_on_mates(blocks: Blocks, seating: Seating, batch: Draft, deadline: float) -> float:
     """The best that any mates could weigh if each agent has as many as its team gives it.
 
     That is a b-matching's linear program, which forgets that mates have the same mates.
     No agent may be in two teams.
     """
-    agents = np.flatnonzero(layout.high)
+    agents = np.flatnonzero(seating.high)
     weights, (first, second) = blocks(agents, agents), np.triu_indices(len(agents), 1)
-    is_open = layout.rules.permits(agents[first], agents[second])
+    is_open = seating.rules.permits(agents[first], agents[second])
     first, second = first[is_open], second[is_open]
     if not len(first):
         return 0.0
@@ -27,9 +27,9 @@ def bound_on_mates(blocks: Blocks, layout: Layout, batch: Batch, deadline: float
     least, spread = weights.min(), np.ptp(weights) or 1.0
     gains, n_teams = (weights - least) / spread, len(batch.kind)
 
-    small, large = layout.smallest, layout.width
+    small, large = seating.smallest, seating.width
     fewest, most = (n_teams * size * (size - 1) // 2 for size in (small, large))
-    low, high = layout.low[agents] * (small - 1), layout.high[agents] * (large - 1)
+    low, high = seating.low[agents] * (small - 1), seating.high[agents] * (large - 1)
     # A last column carries the number of pairs, each of which weighs `least` before its gain.
     program = Program(np.append(low, 0), np.append(high, 0), deadline)
     program.add_columns(least / spread, fewest, most, np.array([[len(agents)]]), -1.0)

@@ -4,9 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from hgt_jax.matching.members import NOBODY, fingerprints
 from hgt_jax.matching.program import OutOfTimeError, Program, is_whole
-from hgt_jax.matching.teams.layout import Batch, Layout
+from hgt_jax.matching.teams.seating import Draft, Seating
+from hgt_jax.members import NOBODY, fingerprints
 
 _FIRST_COLUMNS, _MOST_COLUMNS = 150, 1350  # that an integer program is given, by reduced cost
 _MOST_NODES = 300  # a limit on work and not on time, so that a seed always gives one answer
@@ -16,20 +16,20 @@ _PRECISION = 1e-7  # of the costs' range
 class Selection:
     """The listed teams that can still be part of a best batch, and the totals to be held."""
 
-    def __init__(self, layout: Layout, teams: Batch, deadline: float) -> None:
-        self.layout, self.teams, self.deadline = layout, teams, deadline
-        self.task = layout.task_of(teams.kind)
+    def __init__(self, seating: Seating, teams: Draft, deadline: float) -> None:
+        self.seating, self.teams, self.deadline = seating, teams, deadline
+        self.task = seating.task_of(teams.kind)
         self._open = np.ones(len(self.task), bool)
         self._held: list[tuple[np.ndarray, float]] = []
         self._keys = self._keys_of(teams)
-        self._rows, self._low, self._high = _constraints(layout, teams, self.task)
+        self._rows, self._low, self._high = _constraints(seating, teams, self.task)
 
-    def any_batch(self, rng: np.random.Generator) -> Batch | None:
+    def any_batch(self, rng: np.random.Generator) -> Draft | None:
         """A valid batch with the most teams, or None if it is proved that there is none."""
         if not len(self.task):
             return None if self._low.any() else self.teams
         # Random costs mix the teams, and one team more outweighs them all.
-        costs = rng.random(len(self.task)) / (2 * self.layout.n_teams + 2) - 1
+        costs = rng.random(len(self.task)) / (2 * self.seating.n_teams + 2) - 1
         everything = np.arange(len(costs))
         shares = (program := self._program(everything, costs)).solve()
         if shares is None:
@@ -47,12 +47,12 @@ class Selection:
                 return None
             count *= 3
 
-    def fix_count(self, batch: Batch) -> None:
+    def fix_count(self, batch: Draft) -> None:
         """From here on, every batch has as many teams as this one."""
-        row = self.layout.rules.n_agents
+        row = self.seating.rules.n_agents
         self._low[row] = self._high[row] = len(batch.kind)
 
-    def best(self, costs: np.ndarray, batch: Batch) -> tuple[Batch, float]:
+    def best(self, costs: np.ndarray, batch: Draft) -> tuple[Draft, float]:
         """A batch no dearer than this one, and a total that no batch is below."""
         chosen, columns = self._index(batch), np.flatnonzero(self._open)
         columns, (scaled, least, spread) = np.union1d(columns, chosen), _scaled(costs)
@@ -90,7 +90,7 @@ class Selection:
             return self._batch(chosen), float(costs[chosen].sum())
         return self._batch(chosen), float(bound * spread + least * len(chosen))
 
-    def raise_lowest(self, values: np.ndarray, batch: Batch) -> Batch:
+    def raise_lowest(self, values: np.ndarray, batch: Draft) -> Draft:
         """The batch whose lowest value is highest, by bisection."""
         levels = np.unique(values[self._open])
         high = len(levels)
@@ -103,7 +103,7 @@ class Selection:
                 batch, stride = found, 4 * stride
         return batch
 
-    def _any_among(self, is_open: np.ndarray) -> Batch | None:
+    def _any_among(self, is_open: np.ndarray) -> Draft | None:
         """A batch of these teams that keeps all that is held, if one is found."""
         columns, free = np.flatnonzero(is_open), np.zeros(len(is_open))
         if len(columns) > _MOST_COLUMNS or self._program(columns, free).solve() is None:
@@ -132,29 +132,29 @@ class Selection:
         program.add_columns(-costs[columns], 0, 1, rows, entries)
         return program
 
-    def _keys_of(self, teams: Batch) -> np.ndarray:
-        return fingerprints(teams.members, teams.kind, self.layout.rules.has_roles)
+    def _keys_of(self, teams: Draft) -> np.ndarray:
+        return fingerprints(teams.members, teams.kind, self.seating.rules.has_roles)
 
-    def _index(self, batch: Batch) -> np.ndarray:
+    def _index(self, batch: Draft) -> np.ndarray:
         order = np.argsort(self._keys)
         return order[self._keys.searchsorted(self._keys_of(batch), sorter=order)]
 
-    def _batch(self, chosen: np.ndarray) -> Batch:
-        return Batch(self.teams.members[chosen], self.teams.kind[chosen])
+    def _batch(self, chosen: np.ndarray) -> Draft:
+        return Draft(self.teams.members[chosen], self.teams.kind[chosen])
 
 
 def _constraints(
-    layout: Layout, teams: Batch, task: np.ndarray
+    seating: Seating, teams: Draft, task: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows that each team counts in (-1 is none), and the least and the most of each row."""
-    n_agents, (fewest, most) = layout.rules.n_agents, np.array(layout.pools).T
+    n_agents, (fewest, most) = seating.rules.n_agents, np.array(seating.pools).T
     rows = [teams.members, np.full(len(task), n_agents)]
-    rows.append(n_agents + 1 + layout.by_kind.pool[teams.kind])
-    low, high = [*layout.low, 0, *fewest], [*layout.high, most.sum(), *most]
-    for pair in layout.required[(layout.high[layout.required] > 1).all(axis=1)]:
+    rows.append(n_agents + 1 + seating.by_kind.pool[teams.kind])
+    low, high = [*seating.low, 0, *fewest], [*seating.high, most.sum(), *most]
+    for pair in seating.required[(seating.high[seating.required] > 1).all(axis=1)]:
         rows.append(np.where(np.isin(teams.members, pair).sum(axis=1) == 2, len(low), NOBODY))
         low, high = [*low, 1], [*high, np.inf]
-    if layout.overlaps:  # the same members may not do one task twice, even in other roles
+    if seating.overlaps:  # the same members may not do one task twice, even in other roles
         _, same, copies = np.unique(fingerprints(teams.members, task), False, True, True)
         rows.append(np.where(copies > 1, len(low) + np.cumsum(copies > 1) - 1, NOBODY)[same])
         low, high = low + [0] * (copies > 1).sum(), high + [1] * (copies > 1).sum()

@@ -6,17 +6,17 @@ from math import comb
 import numpy as np
 
 from hgt_jax.errors import InfeasibleError
-from hgt_jax.matching.breaches import breaches_in_teams
-from hgt_jax.matching.inputs import LARGEST_SIZE
-from hgt_jax.matching.members import ANY_TASK, loads_of, sizes_of
-from hgt_jax.matching.rules import Rules, Task
-from hgt_jax.matching.teams.layout import ANY_GROUP, Kind, Layout, Pool, still_required
+from hgt_jax.matching.demands import Rule
+from hgt_jax.matching.rulebook import Rules
+from hgt_jax.matching.shape import Task
+from hgt_jax.matching.teams.seating import ANY_GROUP, Pool, Seating, TeamKind, still_required
 from hgt_jax.matching.wording import a_few, some, span
+from hgt_jax.members import ANY_TASK, MAX_TEAM_SIZE, loads_of, sizes_of
 from hgt_jax.messages import Message, Option
 
 
-def lay_out(rules: Rules) -> Layout:
-    """The layout with the most teams. Refuses the rules that counting shows to be impossible."""
+def lay_out(rules: Rules) -> Seating:
+    """The seating with the most teams. Refuses the rules that counting shows to be impossible."""
     fixed, fixed_task, work, notes = _set_aside_fixed(rules)
     taken = loads_of(fixed, rules.n_agents)
     low, high = np.maximum(rules.low - taken, 0), rules.high - taken
@@ -37,7 +37,7 @@ def lay_out(rules: Rules) -> Layout:
         filler.fill(group)
     kinds, pools = tuple(filler.kinds), tuple(filler.pools)
     notes += filler.notes
-    return Layout(rules, low, high, filler.rested, kinds, pools, fixed, fixed_task, tuple(notes))
+    return Seating(rules, low, high, filler.rested, kinds, pools, fixed, fixed_task, tuple(notes))
 
 
 def _set_aside_fixed(rules: Rules) -> tuple[np.ndarray, np.ndarray, list[Task], list[str]]:
@@ -46,7 +46,7 @@ def _set_aside_fixed(rules: Rules) -> tuple[np.ndarray, np.ndarray, list[Task], 
     filled = sizes_of(fixed) > 0
     fixed, task = fixed[filled], task[filled]
     if rules.sides is not None:
-        order = np.argsort(np.append(rules.sides, LARGEST_SIZE)[fixed], axis=1, kind="stable")
+        order = np.argsort(np.append(rules.sides, MAX_TEAM_SIZE)[fixed], axis=1, kind="stable")
         fixed = np.take_along_axis(fixed, order, axis=1)
     for row in np.argsort(task == ANY_TASK, kind="stable").tolist():
         size, who = int(sizes_of(fixed[row])), f"The fixed team of {rules.some_names(fixed[row])}"
@@ -66,8 +66,9 @@ def _set_aside_fixed(rules: Rules) -> tuple[np.ndarray, np.ndarray, list[Task], 
             advice = ". To have it filled up, list its members in ", Option("require"), " instead."
             notes.append(Message(f"{who} stays at {some(size, 'member')}", *advice))
         task[row], work[index] = job.number, job._replace(teams=job.teams and job.teams - 1)
-    for breach in breaches_in_teams(rules, fixed, task):
-        raise InfeasibleError("A team in ", Option("fixed"), " breaks a rule. ", breach.message)
+    for rule in rules.of_kind(Rule) if len(fixed) else ():
+        for breach in rule.breaches_in_teams(fixed, task):
+            raise InfeasibleError("A team in ", Option("fixed"), " breaks a rule. ", breach.message)
     taken = loads_of(fixed, rules.n_agents)
     for agent in np.flatnonzero(taken > rules.high).tolist():
         limit = f"may be in only {rules.high[agent]}" if rules.high[agent] else "is absent"
@@ -92,7 +93,7 @@ class _Filler:
         self.n_fixed, self.rested = n_fixed, np.zeros(rules.n_agents, bool)
         self.counted = [([task], task.teams) for task in work if task.teams]
         self.free = [task for task in work if task.teams is None]
-        self.kinds, self.pools, self.notes = list[Kind](), list[Pool](), list[str]()
+        self.kinds, self.pools, self.notes = list[TeamKind](), list[Pool](), list[str]()
 
     def fill(self, group: int) -> None:
         rules = self.rules
@@ -111,7 +112,7 @@ class _Filler:
             over = need - int(counts @ most)
             divides = over <= 0
         change = (0, 0)
-        if over > 0 and rules.joins and over <= counts.sum() and most.max() < LARGEST_SIZE:
+        if over > 0 and rules.joins and over <= counts.sum() and most.max() < MAX_TEAM_SIZE:
             change = (0, 1)
         elif over > 0 and rules.joins and count_is_free and self._suits_smaller(need, counts, most):
             counts[-1] += 1
@@ -127,7 +128,7 @@ class _Filler:
                 fewest = max(-((counts[:-1] @ most[:-1] - need) // most[-1]), 0)
             for task, (low, high) in zip(tasks, ranges, strict=True):
                 low, high = (low, high) if divides else (high + change[0], high + change[1])
-                self.kinds.append(Kind(task.number, low, high, group, len(self.pools)))
+                self.kinds.append(TeamKind(task.number, low, high, group, len(self.pools)))
             self.pools.append(Pool(int(fewest), count))
 
     def _free_teams(self, agents: np.ndarray) -> int:
@@ -215,7 +216,7 @@ class _Filler:
         if group != ANY_GROUP:
             who = Message(
                 f"{a_few(map(rules.name, agents))} can work only with each other (",
-                rules.columns("within")[0].rule,
+                rules.grouping[0].option,
                 "), and",
             )
         sizes = span(least.min(), most.max()) if len(counts) else "any size"

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hgt_jax.matching.members import NOBODY, sizes_of
+from hgt_jax.matching.proxies import Offer, Proxy
 from hgt_jax.matching.teams.deal import bonds
-from hgt_jax.matching.teams.guides import AnyGuide, Offer
-from hgt_jax.matching.teams.layout import Batch, Layout
+from hgt_jax.matching.teams.seating import Draft, Seating
+from hgt_jax.members import NOBODY, sizes_of
 
 FEWEST_TEAMS_TO_ROTATE = 12  # with fewer, one member from each team makes too few moves
 _LUCK_IN_STOCK = 2**16
@@ -27,7 +27,7 @@ class Moves(NamedTuple):
     luck: np.ndarray  # a move is made if it raises the energy by less than its sum of these
 
     @classmethod
-    def of(cls, chain: np.ndarray, rows: np.ndarray, teams: Batch, luck: np.ndarray) -> "Moves":
+    def of(cls, chain: np.ndarray, rows: np.ndarray, teams: Draft, luck: np.ndarray) -> "Moves":
         """From moves that all change as many teams, with an axis for those."""
         move = np.arange(rows.size) // rows.shape[1]
         members, share = (
@@ -45,45 +45,45 @@ class Moves(NamedTuple):
 
 
 class Mover:
-    """Proposes moves among one block's agents.
+    """Proposes moves among one patch's agents.
 
     Attributes:
-        local: Each agent's number within the block.
-        guides: Weighted forecasts, which add up to the change in energy.
+        local: Each agent's number within the patch.
+        proxies: Weighted forecasts, which add up to the change in energy.
         doubt: How far off they may be. Doubtful forecasts are followed less strictly.
     """
 
     def __init__(
-        self, rng: np.random.Generator, layout: Layout, agents: np.ndarray, elsewhere: np.ndarray
+        self, rng: np.random.Generator, seating: Seating, agents: np.ndarray, elsewhere: np.ndarray
     ) -> None:
-        self.rng, self.layout = rng, layout
+        self.rng, self.seating = rng, seating
         self.agents = np.append(agents, NOBODY)
-        self.local = np.full(layout.rules.n_agents + 1, NOBODY)
+        self.local = np.full(seating.rules.n_agents + 1, NOBODY)
         self.local[agents] = np.arange(len(agents))
-        self.guides: Sequence[tuple[float, AnyGuide]] = ()
+        self.proxies: Sequence[tuple[float, Proxy]] = ()
         self.doubt = 0.0
-        self._low = np.append((layout.low - elsewhere)[agents], -1)
-        self._high = np.append((layout.high - elsewhere)[agents], np.inf)
-        self._bond, self._stock = bonds(layout), np.empty(0, np.float32)
-        self._sizes_vary = layout.smallest < layout.width
+        self._low = np.append((seating.low - elsewhere)[agents], -1)
+        self._high = np.append((seating.high - elsewhere)[agents], np.inf)
+        self._bond, self._stock = bonds(seating), np.empty(0, np.float32)
+        self._sizes_vary = seating.smallest < seating.width
 
-    def rota(self, n_teams: int, may_rotate: bool) -> list[Callable[[Batch], Moves]]:
+    def rota(self, n_teams: int, may_rotate: bool) -> list[Callable[[Draft], Moves]]:
         """The kinds of move that can help here, as often as each is to take its turn."""
-        layout = self.layout
+        seating = self.seating
         has_bench = (self._low < self._high)[:-1].any()
         is_bonded = len(np.unique(self._bond)) < len(self._bond)
-        has_choices = layout.has_several_tasks or layout.rules.has_roles
+        has_choices = seating.has_several_tasks or seating.rules.has_roles
         rotates = may_rotate and n_teams >= FEWEST_TEAMS_TO_ROTATE
         rota = [self.rotations if rotates else self.swaps] * (n_teams > 1)
         rota += [self.replacements] * bool(has_bench)
         return [*rota, *rota, *[self.jumps] * (is_bonded or has_choices or not rota)]
 
-    def rotations(self, chains: Batch) -> Moves:
+    def rotations(self, chains: Draft) -> Moves:
         """Every team lets one member go, and these are dealt out again by a best assignment."""
         from scipy.optimize import linear_sum_assignment
 
         n_chains, n_teams, width = chains.members.shape
-        has_sides = self.layout.rules.sides is not None
+        has_sides = self.seating.rules.sides is not None
         place = self.rng.integers(width, size=(n_chains, 1 if has_sides else n_teams))
         place = np.broadcast_to(place, (n_chains, n_teams))
         every, teams = np.arange(n_chains)[:, None], np.arange(n_teams)
@@ -106,16 +106,16 @@ class Mover:
             move[chain * n_teams + row], chain, row, members, chains.kind[chain, row], gained
         )
 
-    def swaps(self, chains: Batch) -> Moves:
+    def swaps(self, chains: Draft) -> Moves:
         """Half of the teams each pick the best of all swaps with the other half."""
         n_chains, n_teams, width = chains.members.shape
         order = self.rng.permutation(n_teams)
         halves = order[: n_teams // 2], order[n_teams // 2 :]
-        ours, theirs = (Batch(chains.members[:, rows], chains.kind[:, rows]) for rows in halves)
+        ours, theirs = (Draft(chains.members[:, rows], chains.kind[:, rows]) for rows in halves)
         there, back = self._exchange_table(ours, theirs), self._exchange_table(theirs, ours)
         # Axes: chain, our team, our place, their place, their team.
         energy = np.add(there.transpose(0, 2, 1, 3, 4), back.transpose(0, 4, 3, 1, 2), order="C")
-        if self.layout.rules.sides is not None:
+        if self.seating.rules.sides is not None:
             energy += _NEVER * ~np.eye(width, dtype=bool)[..., None]
         chain, our_team, best, luck = self._pick(energy.reshape(n_chains, len(halves[0]), -1))
         our_place, their_place, their_team = np.unravel_index(best, energy.shape[2:])
@@ -128,10 +128,10 @@ class Mover:
         first = _first_claims(chain * n_teams + rows[:, 1])
         chain, rows = chain[first], rows[first]
         return Moves.of(
-            chain, rows, Batch(members[first], chains.kind[chain[:, None], rows]), luck[first]
+            chain, rows, Draft(members[first], chains.kind[chain[:, None], rows]), luck[first]
         )
 
-    def replacements(self, chains: Batch) -> Moves:
+    def replacements(self, chains: Draft) -> Moves:
         """Each team picks a member to let go and an agent with room to take in, or only one."""
         (n_chains, n_teams, width), side = chains.members.shape, len(self.agents)
         teams, chain = self.local[chains.members], np.arange(n_chains)[:, None, None]
@@ -143,7 +143,7 @@ class Mover:
         departure = (_NEVER * (own <= self._low[teams]))[..., None]
         newcomers = np.tile(self.local[self.agents[bench]], (n_chains, 1))
         energy = self._forecast(chains, newcomers).transpose(0, 2, 1, 3) + arrival + departure
-        if (sides := self.layout.rules.sides) is not None:
+        if (sides := self.seating.rules.sides) is not None:
             energy += _NEVER * (np.append(sides, NOBODY)[self.agents[bench]] != np.c_[:width])
         chain, row, best, luck = self._pick(energy.reshape(n_chains, n_teams, -1))
         place, arriving = np.divmod(best, len(bench))
@@ -157,21 +157,21 @@ class Mover:
             is_first &= np.isin(each, _first_claims(claims))
         return Moves(each, chain, row, members, chains.kind[chain, row], luck).select(is_first)
 
-    def jumps(self, chains: Batch) -> Moves:
-        """Blind moves that the guides cannot see: several members at once, roles, and tasks."""
-        rng, layout, (n_chains, n_teams) = self.rng, self.layout, chains.kind.shape
-        choices = [self._exchange] * 2 * (n_teams > 1) + [self._recast] * layout.rules.has_roles
-        choices += [self._reassign] * (len(layout.kinds) > len(layout.pools))
+    def jumps(self, chains: Draft) -> Moves:
+        """Blind moves that the proxies cannot see: several members at once, roles, and tasks."""
+        rng, seating, (n_chains, n_teams) = self.rng, self.seating, chains.kind.shape
+        choices = [self._exchange] * 2 * (n_teams > 1) + [self._recast] * seating.rules.has_roles
+        choices += [self._reassign] * (len(seating.kinds) > len(seating.pools))
         change = choices[rng.integers(len(choices))] if choices else self._reassign
         at_once = 2 if change == self._exchange else 1
         rows = rng.permutation(n_teams)[: n_teams - n_teams % at_once].reshape(-1, at_once)
         chain, rows = np.repeat(np.arange(n_chains), len(rows)), np.tile(rows, (n_chains, 1))
-        teams = Batch(chains.members[chain[:, None], rows], chains.kind[chain[:, None], rows])
+        teams = Draft(chains.members[chain[:, None], rows], chains.kind[chain[:, None], rows])
         return Moves.of(chain, rows, change(teams), rng.exponential(size=len(chain)))
 
-    def _exchange(self, teams: Batch) -> Batch:
+    def _exchange(self, teams: Draft) -> Draft:
         """Two teams trade some members or all. Those who are bonded tend to leave together."""
-        members, rules = teams.members, self.layout.rules
+        members, rules = teams.members, self.seating.rules
         n_moves, _, width = members.shape
         taken = np.arange(width) <= self.rng.integers(width, size=(n_moves, 1))
         if rules.sides is None and not rules.has_roles:
@@ -181,44 +181,44 @@ class Mover:
             taken = self.rng.permuted(taken, axis=1)
         return teams._replace(members=np.where(taken[:, None], members[:, ::-1], members))
 
-    def _recast(self, teams: Batch) -> Batch:
+    def _recast(self, teams: Draft) -> Draft:
         return teams._replace(members=self.rng.permuted(teams.members, axis=-1))
 
-    def _reassign(self, teams: Batch) -> Batch:
-        pools = self.layout.by_kind.pool
+    def _reassign(self, teams: Draft) -> Draft:
+        pools = self.seating.by_kind.pool
         pool = pools[teams.kind]
         first, after = np.searchsorted(pools, pool), np.searchsorted(pools, pool, "right")
         return teams._replace(kind=self.rng.integers(first, after))
 
-    def _exchange_table(self, teams: Batch, others: Batch) -> np.ndarray:
+    def _exchange_table(self, teams: Draft, others: Draft) -> np.ndarray:
         """Chains × places × teams × the others' places × the other teams."""
         n_chains, n_others, width = others.members.shape
         newcomers = self.local[others.members].transpose(0, 2, 1).reshape(n_chains, -1)
         return self._forecast(teams, newcomers).reshape(n_chains, width, -1, width, n_others)
 
     def _forecast(
-        self, teams: Batch, newcomers: np.ndarray, place: np.ndarray | None = None
+        self, teams: Draft, newcomers: np.ndarray, place: np.ndarray | None = None
     ) -> np.ndarray:
         """The change in energy from each newcomer in each place, or in one place of each team."""
         offer = Offer.of(
-            self.local[teams.members], self.layout.task_of(teams.kind), newcomers, place
+            self.local[teams.members], self.seating.task_of(teams.kind), newcomers, place
         )
         offer = offer._replace(is_barred=self._barred(offer, teams.kind))
         energy = np.zeros((*offer.leaving.shape, newcomers.shape[1]), np.float32)
-        for weight, guide in self.guides:
-            energy += np.float32(weight) * guide.change(offer)
+        for weight, proxy in self.proxies:
+            energy += np.float32(weight) * proxy.change(offer)
         return energy if offer.is_barred is None else np.where(offer.is_barred, _NEVER, energy)
 
     def _barred(self, offer: Offer, kind: np.ndarray) -> np.ndarray | None:
         """The changes that would give a team a wrong size, or one agent twice."""
         arriving, barred = offer.newcomers[:, None, None], None
         if self._sizes_vary or arriving.min() == NOBODY:
-            kinds, sizes = self.layout.by_kind, sizes_of(offer.teams)
+            kinds, sizes = self.seating.by_kind, sizes_of(offer.teams)
             is_full = (sizes >= kinds.most[kind])[:, None, :, None]
             is_least = (sizes <= kinds.least[kind])[:, None, :, None]
             is_empty = offer.leaving[..., None] == NOBODY
             barred = np.where(arriving == NOBODY, is_empty | is_least, is_empty & is_full)
-        if self.layout.overlaps:
+        if self.seating.overlaps:
             is_there = (offer.seated[..., None] == arriving).any(axis=1, keepdims=True)
             barred = (is_there & (arriving != NOBODY)) | (False if barred is None else barred)
         return barred

@@ -4,10 +4,10 @@ import numpy as np
 
 from hgt_jax.errors import InputError
 from hgt_jax.matching.keys import contains, encode, keys_of
-from hgt_jax.matching.members import loads_of
 from hgt_jax.matching.pairs.blossom import BMatching
 from hgt_jax.matching.teams.exact import Selection
-from hgt_jax.matching.teams.layout import Batch, Layout
+from hgt_jax.matching.teams.seating import Draft, Seating
+from hgt_jax.members import loads_of
 from hgt_jax.messages import Option
 
 MOST_PAIRS = 130_000
@@ -18,30 +18,30 @@ _STEPS = 2**40  # into which each aim's range of costs is divided
 class NetworkSelection(Selection):
     """All aims so far become one integer weight, in which an earlier aim outweighs the later."""
 
-    def __init__(self, layout: Layout, teams: Batch | None, deadline: float) -> None:
+    def __init__(self, seating: Seating, teams: Draft | None, deadline: float) -> None:
         if teams is None:
             raise _too_large()
-        super().__init__(layout, teams, deadline)
-        n_agents, (first, second) = layout.rules.n_agents, teams.members.T
+        super().__init__(seating, teams, deadline)
+        n_agents, (first, second) = seating.rules.n_agents, teams.members.T
         self._pair = encode(first, second, n_agents)
-        self._is_required = contains(keys_of(layout.required, n_agents), self._pair)
+        self._is_required = contains(keys_of(seating.required, n_agents), self._pair)
         self._weights, self._order = np.zeros(len(first), object), np.arange(len(first))
         self._count = 0
-        fewest, most = np.sum(layout.pools, axis=0).tolist()
+        fewest, most = np.sum(seating.pools, axis=0).tolist()
         self._total = most if fewest == most else None
-        whole = BMatching(teams.members, layout.low, layout.high, self._total)
-        if whole.work > _MOST_WORK * (1 + layout.rules.has_roles) and not whole.has_two_sides:
+        whole = BMatching(teams.members, seating.low, seating.high, self._total)
+        if whole.work > _MOST_WORK * (1 + seating.rules.has_roles) and not whole.has_two_sides:
             raise _too_large()
 
-    def any_batch(self, rng: np.random.Generator) -> Batch | None:
+    def any_batch(self, rng: np.random.Generator) -> Draft | None:
         self._order = rng.permutation(len(self.task))
         return self._heaviest(self._weights, self._open)
 
-    def best(self, costs: np.ndarray, batch: Batch) -> tuple[Batch, float]:
+    def best(self, costs: np.ndarray, batch: Draft) -> tuple[Draft, float]:
         batch = self._heaviest(self._with(costs), self._open) or batch
         return batch, float(costs[self._index(batch)].sum())
 
-    def fix_count(self, batch: Batch) -> None:
+    def fix_count(self, batch: Draft) -> None:
         self._count = len(batch.kind)
 
     def hold(self, costs: np.ndarray, cap: float) -> None:
@@ -50,7 +50,7 @@ class NetworkSelection(Selection):
         self._weights = self._with(costs)
         self._held.append((costs, cap))
 
-    def _any_among(self, is_open: np.ndarray) -> Batch | None:
+    def _any_among(self, is_open: np.ndarray) -> Draft | None:
         batch = self._heaviest(self._weights, is_open)
         if batch is None or len(batch.kind) < self._count:
             return None
@@ -64,17 +64,17 @@ class NetworkSelection(Selection):
         # A power of two keeps whole costs whole, so that equal sums stay equal.
         unit = 2.0 ** np.ceil(np.log2(np.ptp(costs))) / _STEPS
         steps = np.rint((costs - costs.min()) / unit).astype(np.int64).astype(object)
-        return self._weights * (_STEPS * self.layout.n_teams + 1) - steps
+        return self._weights * (_STEPS * self.seating.n_teams + 1) - steps
 
-    def _heaviest(self, weights: np.ndarray, is_open: np.ndarray) -> Batch | None:
+    def _heaviest(self, weights: np.ndarray, is_open: np.ndarray) -> Draft | None:
         """The best batch of these pairs, each in its better order."""
-        layout, rows = self.layout, self._order[is_open[self._order]]
+        seating, rows = self.seating, self._order[is_open[self._order]]
         rows = rows[np.argsort(-weights[rows], kind="stable")]
         rows = rows[np.sort(np.unique(self._pair[rows], return_index=True)[1])]
         made, rows = rows[self._is_required[rows]], rows[~self._is_required[rows]]
-        load = loads_of(self.teams.members[made], layout.rules.n_agents)
-        low, high = np.maximum(layout.low - load, 0), layout.high - load
-        if len(made) < len(layout.required) or (high < 0).any():
+        load = loads_of(self.teams.members[made], seating.rules.n_agents)
+        low, high = np.maximum(seating.low - load, 0), seating.high - load
+        if len(made) < len(seating.required) or (high < 0).any():
             return None
         rows = rows[(high[self.teams.members[rows]] > 0).all(axis=1)]
         total = None if self._total is None else self._total - len(made)

@@ -7,24 +7,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from hgt_jax.matching import notes
-from hgt_jax.matching.meetings import Meetings, bars_all_repeats
-from hgt_jax.matching.members import in_order, mates_of, sizes_of, stacked
+from hgt_jax.matching.check import notes_on_aims
+from hgt_jax.matching.losses import Loss
+from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.program import OutOfTimeError, UnexplainedError
-from hgt_jax.matching.result import Budget, Matching, time_limit_note
-from hgt_jax.matching.rules import Rules
-from hgt_jax.matching.teams import aims
-from hgt_jax.matching.teams.aims import Aim
+from hgt_jax.matching.result import Allowance, Matching, time_limit_note
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.teams.bound import MOST_AGENTS_TO_BOUND, bound_on_mates
 from hgt_jax.matching.teams.candidates import candidates
 from hgt_jax.matching.teams.deal import deal
 from hgt_jax.matching.teams.exact import Selection
 from hgt_jax.matching.teams.headcount import lay_out
-from hgt_jax.matching.teams.layout import Batch, Layout
-from hgt_jax.matching.teams.outlook import Outlook
+from hgt_jax.matching.teams.scheduler import Scheduler
 from hgt_jax.matching.teams.search import Search
-from hgt_jax.matching.teams.worth import Worth
+from hgt_jax.matching.teams.seating import Draft, Seating
+from hgt_jax.matching.teams.validity import keep_rules
+from hgt_jax.matching.teams.valuation import Valuation
 from hgt_jax.matching.values import Appraiser, Values
+from hgt_jax.members import in_order, mates_of, sizes_of, stacked
+from hgt_jax.messages import Message, Option
 from hgt_jax.runtime.caching import cached_property
 
 _MOST_TO_LIST = 13_000  # all fours among 25 agents
@@ -35,11 +36,21 @@ _MANY_TEAMS = 25  # beyond which their means are only made nearly equal
 _TIME_TO_FINISH = 0.04  # the share of the time limit that is kept for checking the answer
 _ROUNDS_AHEAD = 3  # that are provided for at the cost of values or of even means
 _LIFTS = 1.0, 0.3, 0.1  # each target for the weakest team, as a share of the way to the mean
+ON_TIES = (
+    "As far as the outcomes tell, any split has about the same total. "
+    "These teams were chosen to be even, and to bring new team-mates together."
+)
+_ON_LOOKING_AHEAD = (
+    "The teams that looked best for this round would have forced repeats sooner, so these were "
+    "chosen instead."
+)
 
 
-def solve_teams(rng: np.random.Generator, values: Values, rules: Rules, budget: Budget) -> Matching:
+def solve_teams(
+    rng: np.random.Generator, values: Values, rules: Rules, allowance: Allowance
+) -> Matching:
     """The best batch that is found by the deadline."""
-    forming = Forming(rng, lay_out(rules), budget)
+    forming = Forming(rng, lay_out(rules), allowance)
     appraise = None if values is None else Appraiser(values, rules)
     if len(forming.batch.kind):
         with suppress(OutOfTimeError):
@@ -51,24 +62,24 @@ class Forming:
     """A valid batch that only ever gets better.
 
     Attributes:
-        held: The aims that have been pursued. No later step may do worse on them.
+        held: The losses that have been pursued. No later step may do worse on them.
         bound: What the free teams' total is proved not to exceed.
     """
 
-    def __init__(self, rng: np.random.Generator, layout: Layout, budget: Budget) -> None:
-        self.rng, self.layout, self.effort = rng, layout, budget.effort
-        self.patience = budget.patience
-        self.rounds_ahead = max(budget.rounds_ahead, _ROUNDS_AHEAD)
-        self.deadline = max(budget.deadline, time.monotonic() + _LEAST_TIME_FOR_RULES)
-        self.held, self.bound, self.notes = [aims.keep_rules(layout)], np.inf, list(layout.notes)
+    def __init__(self, rng: np.random.Generator, seating: Seating, allowance: Allowance) -> None:
+        self.rng, self.seating, self.effort = rng, seating, allowance.effort
+        self.patience = allowance.patience
+        self.rounds_ahead = max(allowance.rounds_ahead, _ROUNDS_AHEAD)
+        self.deadline = max(allowance.deadline, time.monotonic() + _LEAST_TIME_FOR_RULES)
+        self.held, self.bound, self.notes = [keep_rules(seating)], np.inf, list(seating.notes)
         self.batch = self._first_batch()
-        self.deadline, self.is_finished = budget.deadline, not len(self.batch.kind)
+        self.deadline, self.is_finished = allowance.deadline, not len(self.batch.kind)
         self._is_hurried = False
-        self._n_told = 1  # how many of the held aims the selection knows
+        self._n_told = 1  # how many of the held losses the selection knows
 
     @property
     def task(self) -> np.ndarray:
-        return self.layout.task_of(self.batch.kind)
+        return self.seating.task_of(self.batch.kind)
 
     @cached_property
     def listed(self) -> Selection | None:
@@ -77,7 +88,7 @@ class Forming:
 
     def pursue_all(self, appraise: Appraiser | None) -> None:
         """Every aim, in order of precedence."""
-        layout, rules = self.layout, self.layout.rules
+        seating, rules = self.seating, self.seating.rules
         self.deadline -= _TIME_TO_FINISH * min(max(self.deadline - time.monotonic(), 0), 60)
         if appraise is not None:
             began = time.monotonic()
@@ -85,56 +96,57 @@ class Forming:
             # The answer has to be valued once more, whenever the search stops.
             self.deadline -= min(2 * (time.monotonic() - began), (self.deadline - began) / 20)
             appraise.deadline = self.deadline
-        for aim in *aims.take_turns(layout), *aims.even_shares(layout):
-            self.pursue(aim)
-        if rules.fewest_repeats:
-            self._avoid_repeats()
-        n_firm = len(self.held)
-        for aim in aims.even_means(
-            layout, leaves_room=appraise is not None or layout.n_teams > _MANY_TEAMS
-        ):
-            self.pursue(aim)
+        n_firm = 1
+        for aim in rules.aims:
+            for loss in aim.losses(seating.seats):
+                if loss.close_enough and (appraise is not None or seating.n_teams > _MANY_TEAMS):
+                    loss = replace(loss, enough=loss.close_enough)
+                self.pursue(loss)
+                n_firm = len(self.held) if loss.is_count else n_firm
         if appraise is not None:
-            self._raise_value(Worth(self.rng, appraise, layout, self.batch))
-        if rules.fewest_repeats or any(map(bars_all_repeats, rules.forbidden)):
+            self._raise_value(Valuation(self.rng, appraise, seating, self.batch))
+        if any(demand.looks_ahead for demand in rules.demands):
             self._look_ahead(self.held[:n_firm], self.held[n_firm:])
         self.is_finished = not self._is_hurried and time.monotonic() < self.deadline
 
-    def pursue(self, aim: Aim) -> float:
-        """Bring an aim's cost down and hold it. Gives a total that no batch is below."""
+    def pursue(self, loss: Loss) -> float:
+        """Bring a loss down and hold it. Gives a total that no batch is below."""
         bound = -np.inf
-        if not aim.is_met(self.batch.members, self.task):
+        if not loss.is_met(self.batch.members, self.task):
             if self._should_search:
-                self._improve(aim)
-            if not aim.is_met(self.batch.members, self.task) and (listed := self._selection()):
-                costs = aim.cost(listed.teams.members, listed.task)
+                self._improve(loss)
+            if not loss.is_met(self.batch.members, self.task) and (listed := self._selection()):
+                costs = loss.cost(listed.teams.members, listed.task)
                 self.batch, bound = listed.best(costs, self.batch)
-        self.held.append(aim)
+        self.held.append(loss)
+        if loss.finer and not loss.is_met(self.batch.members, self.task):
+            for finer in loss.finer:
+                self.pursue(finer)
         return bound
 
     def result(self, appraise: Appraiser | None) -> Matching:
         """The batch with the fixed teams, and what there is to say about it."""
-        layout, rules = self.layout, self.layout.rules
-        members = stacked(layout.fixed, self.batch.members)
+        seating, rules = self.seating, self.seating.rules
+        members = stacked(seating.fixed, self.batch.members)
         members = in_order(members, rules.ordered or rules.sides is not None)
         members = members[:, : sizes_of(members).max(initial=2)]
-        task, value, bound = np.append(layout.fixed_task, self.task), 0.0, 0.0
+        task, value, bound = np.append(seating.fixed_task, self.task), 0.0, 0.0
         if appraise is not None:
             appraise.deadline = np.inf
             values = appraise(members, task)
-            value, free = float(values.sum()), float(values[len(layout.fixed) :].sum())
+            value, free = float(values.sum()), float(values[len(seating.fixed) :].sum())
             is_proved = self.bound <= free + 1e-9 * np.abs(values).sum() or not len(self.task)
             bound = value if is_proved else value + self.bound - free
-        said = [*self.notes, *notes.on_balance(rules, members), *notes.on_repeats(rules, members)]
+        said = [*self.notes, *notes_on_aims(rules, members, task)]
         if not self.is_finished:
             said.append(time_limit_note(value, bound if appraise else np.inf, "teams"))
         return Matching(members, value, bound, tuple(said), task if rules.tasks else None)
 
-    def _first_batch(self) -> Batch:
+    def _first_batch(self) -> Draft:
         """Teams that meet every rule, and as many of them as can be found."""
-        layout = self.layout
-        if not layout.n_teams:
-            return Batch(np.empty((0, layout.width), np.int64), np.empty(0, np.int64))
+        seating = self.seating
+        if not seating.n_teams:
+            return Draft(np.empty((0, seating.width), np.int64), np.empty(0, np.int64))
         for batch in self._attempts():
             if batch is not None:
                 return batch
@@ -142,7 +154,7 @@ class Forming:
                 raise OutOfTimeError
         raise UnexplainedError(is_proved=False)
 
-    def _attempts(self) -> Iterator[Batch | None]:
+    def _attempts(self) -> Iterator[Draft | None]:
         """A quick search; then every valid team; then longer searches, for ever fewer teams."""
         if not self._needs_list:
             yield self._search_for_valid(1.0)[0]
@@ -154,96 +166,91 @@ class Forming:
                     raise UnexplainedError
                 yield batch
             yield None
-        layout: Layout | None = self.layout
-        while layout is not None and layout.n_teams:
-            self.layout = layout
+        seating: Seating | None = self.seating
+        while seating is not None and seating.n_teams:
+            self.seating = seating
             batch, stuck = self._search_for_valid(4 * self.patience)
             yield batch
-            layout = layout.with_fewer(stuck)
+            seating = seating.with_fewer(stuck)
 
-    def _search_for_valid(self, length: float) -> tuple[Batch | None, np.ndarray]:
+    def _search_for_valid(self, length: float) -> tuple[Draft | None, np.ndarray]:
         """A valid batch, or else the kinds of the teams that still break a rule."""
-        layout, keep = self.layout, self.held[0]
-        search = Search(self.rng, layout, length, self.deadline)
-        members, kind = batch = search.improve(deal(self.rng, layout), [], keep)
-        is_broken = (keep.cost(members, layout.task_of(kind)) > 0) | ~layout.fits(members, kind)
-        if not is_broken.any() and keep.is_met(members, layout.task_of(kind)):
+        seating, keep = self.seating, self.held[0]
+        search = Search(self.rng, seating, length, self.deadline)
+        members, kind = batch = search.improve(deal(self.rng, seating), [], keep)
+        is_broken = (keep.cost(members, seating.task_of(kind)) > 0) | ~seating.fits(members, kind)
+        if not is_broken.any() and keep.is_met(members, seating.task_of(kind)):
             return batch, kind[:0]
         return None, kind[is_broken] if is_broken.any() else kind
 
-    def _avoid_repeats(self) -> None:
-        first, *finer = aims.fewest_repeats(Meetings.of(self.layout.rules))
-        self.pursue(first)
-        if not first.is_met(self.batch.members, self.task):
-            for aim in finer:
-                self.pursue(aim)
-
-    def _look_ahead(self, firm: list[Aim], wishes: list[Aim]) -> None:
+    def _look_ahead(self, firm: list[Loss], lesser: list[Loss]) -> None:
         """Trade a round with no repeat for one that more such rounds can follow."""
-        layout, members = self.layout, self.batch.members
-        meetings = Meetings.of(layout.rules)
-        if not (len(meetings.keys) and Outlook.suits(layout)):
+        seating, members = self.seating, self.batch.members
+        meetings = Meetings.of(seating.rules)
+        if not (len(meetings.keys) and Scheduler.suits(seating)):
             return
-        outlook = Outlook(self.rng, layout, self.batch, self.deadline)
-        if (outlook.met[tuple(np.searchsorted(outlook.agents, mates_of(members)[0].T))] > 0).any():
+        scheduler = Scheduler(self.rng, seating, self.batch, self.deadline)
+        if (
+            scheduler.met[tuple(np.searchsorted(scheduler.agents, mates_of(members)[0].T))] > 0
+        ).any():
             return
-        ahead = outlook.rounds_after(self.rounds_ahead) if wishes else 0
+        ahead = scheduler.rounds_after(self.rounds_ahead) if lesser else 0
         if ahead == self.rounds_ahead:
             return
 
-        def totals(some: list[Aim], batch: Batch) -> list[float]:
-            return [round(aim.total(batch.members, self.task), 9) for aim in some]
+        def totals(some: list[Loss], batch: Draft) -> list[float]:
+            return [round(loss.total(batch.members, self.task), 9) for loss in some]
 
-        plan = outlook.longest(self.rounds_ahead + 1 if wishes else None)
+        plan = scheduler.longest(self.rounds_ahead + 1 if lesser else None)
         as_good = [batch for batch in plan if totals(firm, batch) <= totals(firm, self.batch)]
         if as_good and len(plan) > ahead + 1:
-            self.batch = min(as_good, key=lambda batch: totals(wishes, batch))
-            self.notes = [*layout.notes, *[notes.ON_LOOKING_AHEAD] * bool(wishes)]
+            self.batch = min(as_good, key=lambda batch: totals(lesser, batch))
+            self.notes = [*seating.notes, *[_ON_LOOKING_AHEAD] * bool(lesser)]
 
-    def _raise_value(self, worth: Worth) -> None:
-        rules, appraise = self.layout.rules, worth.appraise
+    def _raise_value(self, valuation: Valuation) -> None:
+        rules, appraise = self.seating.rules, valuation.appraise
         if self.listed:
-            worth.known = self.listed.teams
+            valuation.known = self.listed.teams
             appraise(self.listed.teams.members, self.listed.task)
-        total = worth.total()
+        total = valuation.total()
         self.bound = -self.pursue(total)
         if rules.goal == "fair":
             self.held.pop()
             richest, before = self.batch, appraise(self.batch.members, self.task)
             self.bound = np.inf
-            self._protect_the_weakest(worth)
+            self._protect_the_weakest(valuation)
             self.bound = -self.pursue(total)
             after = appraise(self.batch.members, self.task)
             if after.min() <= before.min() and after.sum() < before.sum():
                 self.batch, after = richest, before
-            self.notes.append(notes.on_fairness(before, after))
-        can_bound = not (self.layout.overlaps or self._is_hurried) and self.layout.width > 1
-        is_small = np.count_nonzero(self.layout.high) <= MOST_AGENTS_TO_BOUND
+            self.notes.append(_on_fairness(before, after))
+        can_bound = not (self.seating.overlaps or self._is_hurried) and self.seating.width > 1
+        is_small = np.count_nonzero(self.seating.high) <= MOST_AGENTS_TO_BOUND
         if self.bound == np.inf and appraise.blocks is not None and can_bound and is_small:
-            self.bound = bound_on_mates(appraise.blocks, self.layout, self.batch, self.deadline)
-        if worth.is_tied:
-            self.notes.append(notes.ON_TIES)
+            self.bound = bound_on_mates(appraise.blocks, self.seating, self.batch, self.deadline)
+        if valuation.is_tied:
+            self.notes.append(ON_TIES)
             mean = float(appraise(self.batch.members, self.task).mean())
-            self.pursue(worth.tie_break(mean, Meetings.of(rules)))
+            self.pursue(valuation.tie_break(mean, Meetings.of(rules)))
 
-    def _protect_the_weakest(self, worth: Worth) -> None:
+    def _protect_the_weakest(self, valuation: Valuation) -> None:
         for share in _LIFTS if self._should_search else ():
-            values = worth.appraise(self.batch.members, self.task)
+            values = valuation.appraise(self.batch.members, self.task)
             if (reach := share * (values.mean() - values.min())) > 0:
-                self._improve(worth.lift(values.min() + reach, reach))
+                self._improve(valuation.lift(values.min() + reach, reach))
         if listed := self._selection():
-            values = worth.appraise(listed.teams.members, listed.task)
+            values = valuation.appraise(listed.teams.members, listed.task)
             self.batch = listed.raise_lowest(values, self.batch)
-        self.held.append(worth.floor(worth.appraise(self.batch.members, self.task).min()))
+        self.held.append(valuation.floor(valuation.appraise(self.batch.members, self.task).min()))
 
-    def _improve(self, aim: Aim) -> None:
-        search = Search(self.rng, self.layout, self.effort, self.deadline)
-        self.batch = search.improve(self.batch, self.held, aim)
+    def _improve(self, loss: Loss) -> None:
+        search = Search(self.rng, self.seating, self.effort, self.deadline)
+        self.batch = search.improve(self.batch, self.held, loss)
         self._is_hurried |= search.is_hurried
 
     @property
     def _needs_list(self) -> bool:
-        return self.layout.rules.allowed is not None or self.layout.rules.solver == "networkx"
+        return self.seating.rules.allowed is not None or self.seating.rules.solver == "networkx"
 
     @property
     def _should_search(self) -> bool:
@@ -252,22 +259,35 @@ class Forming:
         return self.listed is None or len(self.listed.task) > _TOO_FEW_TO_SEARCH
 
     def _list(self, limit: int) -> Selection | None:
-        layout, faults = self.layout, self.held[0].cost
-        if layout.rules.solver == "networkx":
+        seating, cost_of_rules = self.seating, self.held[0].cost
+        if seating.rules.solver == "networkx":
             from hgt_jax.matching.teams.network import MOST_PAIRS, NetworkSelection
 
-            return NetworkSelection(layout, candidates(layout, faults, MOST_PAIRS), self.deadline)
-        teams = candidates(layout, faults, max(limit, _TOO_FEW_TO_SEARCH))
-        return None if teams is None else Selection(self.layout, teams, self.deadline)
+            return NetworkSelection(
+                seating, candidates(seating, cost_of_rules, MOST_PAIRS), self.deadline
+            )
+        teams = candidates(seating, cost_of_rules, max(limit, _TOO_FEW_TO_SEARCH))
+        return None if teams is None else Selection(self.seating, teams, self.deadline)
 
     def _selection(self) -> Selection | None:
         """The listed teams, once they know all that is held."""
         if (listed := self.listed) is not None:
             listed.deadline = self.deadline
             listed.fix_count(self.batch)
-            for aim in self.held[self._n_told :]:
-                reached = replace(aim, of_batch=None).total(self.batch.members, self.task)
-                cap = max(reached + aim.slack, aim.enough(self.batch.members)) + aim.tolerance
-                listed.hold(aim.cost(listed.teams.members, listed.task), cap)
+            for loss in self.held[self._n_told :]:
+                reached = replace(loss, of_batch=None).total(self.batch.members, self.task)
+                cap = max(reached + loss.slack, loss.enough(self.batch.members)) + loss.tolerance
+                listed.hold(loss.cost(listed.teams.members, listed.task), cap)
             self._n_told = len(self.held)
         return listed
+
+
+def _on_fairness(richest: np.ndarray, fairest: np.ndarray) -> Message:
+    """What protecting the weakest team gained and cost, from both batches' values."""
+    gain, cost = fairest.min() - richest.min(), richest.sum() - fairest.sum()
+    rounding = 1e-6 * np.abs(richest).max()
+    if cost <= rounding:
+        text = " cost nothing: no batch with a better total was found."
+    else:
+        text = f" made the weakest team {gain:.3g} better, and the total {cost:.3g} worse."
+    return Message(Option("goal", "fair"), text)

@@ -8,7 +8,7 @@ from starlette.responses import JSONResponse, Response
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
-from hgt_jax.page.jobs import Job
+from hgt_jax.page.jobs import Errand
 from hgt_jax.page.question import Question
 from hgt_jax.page.site import site_of
 from hgt_jax.page.views.requests import body_of, texts
@@ -32,7 +32,7 @@ async def begin(request: Request) -> Response:
     async def work(progress: Progress) -> dict[str, Any]:
         return {"html": await site.worker.call("findings", question, progress=progress)}
 
-    site.jobs["findings"] = Job(work)
+    site.jobs["findings"] = Errand(work)
     return JSONResponse({"job": "findings"})
 
 

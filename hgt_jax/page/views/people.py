@@ -98,7 +98,7 @@ async def _save(request: Request, apply: Callable[[Change], None]) -> Response:
     return JSONResponse(await site_of(request).change(version_of(request), apply))
 
 
-def _reading(request: Request, study: Contents, data: bytes) -> intake.Reading:
+def _reading(request: Request, study: Contents, data: bytes) -> intake.Intake:
     query = request.query_params
     if "stored" in query:
         upload = _stored(study, query["stored"])

@@ -7,9 +7,9 @@ from typing import Any
 from starlette.requests import Request
 
 from hgt_jax.errors import InputError
+from hgt_jax.members import MAX_TEAM_SIZE
 from hgt_jax.page.contents import Contents
 from hgt_jax.page.rounds import Team, without_trailing_gaps
-from hgt_jax.places import MAX_TEAM_SIZE
 
 
 class MalformedError(InputError):

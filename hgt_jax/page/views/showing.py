@@ -10,7 +10,7 @@ from starlette.responses import RedirectResponse, Response
 from hgt_jax import tables
 from hgt_jax.errors import InputError
 from hgt_jax.page.contents import Contents
-from hgt_jax.page.rounds import Round, as_table, with_numbers
+from hgt_jax.page.rounds import SavedRound, as_table, with_numbers
 from hgt_jax.page.site import site_of
 
 _CSV = "text/csv; charset=utf-8"
@@ -47,7 +47,7 @@ async def download(request: Request) -> Response:
     )
 
 
-def _file(study: Contents, round: Round, form: str) -> bytes:
+def _file(study: Contents, round: SavedRound, form: str) -> bytes:
     """The column of outcomes is left empty, to be filled in and dropped on the page again."""
     table = as_table([team._replace(cells={}) for team in round.teams], round.label)
     if form == "xlsx":

@@ -9,10 +9,11 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 
 from hgt_jax.errors import InputError
+from hgt_jax.members import MAX_TEAM_SIZE
 from hgt_jax.page import wording
 from hgt_jax.page.change import Change
 from hgt_jax.page.contents import Contents
-from hgt_jax.page.jobs import Job
+from hgt_jax.page.jobs import Errand
 from hgt_jax.page.question import Question
 from hgt_jax.page.rounds import Team
 from hgt_jax.page.saving_rounds import put_absences, put_teams
@@ -20,7 +21,6 @@ from hgt_jax.page.saving_rules import put_rule, put_settings, rules_of, settings
 from hgt_jax.page.site import site_of, version_of
 from hgt_jax.page.views.requests import absent_in, body_of, teams_in, texts
 from hgt_jax.page.worker import Progress
-from hgt_jax.places import MAX_TEAM_SIZE
 
 
 async def screen(request: Request) -> Response:
@@ -121,7 +121,7 @@ async def draw(request: Request) -> Response:
         return answer | {"teams": listed, "notes": notes}
 
     site.cancel(_job_name(number))
-    site.jobs[_job_name(number)] = Job(work)
+    site.jobs[_job_name(number)] = Errand(work)
     return JSONResponse({})
 
 

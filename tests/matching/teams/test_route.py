@@ -7,7 +7,7 @@ import pytest
 
 from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.matching import Rules, Task, form_teams
-from hgt_jax.matching.explain import counted_cause
+from hgt_jax.matching.explain.advice import counted_cause
 from hgt_jax.matching.teams.route import Forming
 from tests.matching.teams.reference import (
     as_batch,

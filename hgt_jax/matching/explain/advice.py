@@ -9,16 +9,15 @@ from itertools import islice
 import numpy as np
 
 from hgt_jax.errors import InfeasibleError, InputError
-from hgt_jax.matching.clauses import Clause, parts_of, smallest_clash, whole_rules, without
-from hgt_jax.matching.columns import COLUMN_RULES
-from hgt_jax.matching.inputs import LARGEST_SIZE
-from hgt_jax.matching.pairs import causes as pair_causes
+from hgt_jax.matching.explain import pairs as pair_causes
+from hgt_jax.matching.explain import teams as team_causes
+from hgt_jax.matching.explain.clash import Clause, smallest_clash, whole_rules, without
 from hgt_jax.matching.pairs.route import needs_turns, pairs_to_make
 from hgt_jax.matching.program import OutOfTimeError, UnexplainedError
-from hgt_jax.matching.rules import Rules
-from hgt_jax.matching.teams import causes as team_causes
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.teams.headcount import lay_out
 from hgt_jax.matching.wording import listing, ranged
+from hgt_jax.members import MAX_TEAM_SIZE
 from hgt_jax.messages import Message, Option
 
 Attempt = Callable[[Rules, float], int]
@@ -28,7 +27,6 @@ _SECONDS_PER_STAGE = 5.0  # for the rules, for their parts, and for the ways out
 _MOST_PARTS = 60  # that are tried one by one; a longer list is blamed as a whole
 _MOST_PARTS_TO_NAME = 8
 _WAYS_OUT = 2
-_NO_REPEAT = "no_repeat", "no_repeat_within"
 
 
 def counted_cause(rules: Rules) -> Message | None:
@@ -44,10 +42,9 @@ def counted_cause(rules: Rules) -> Message | None:
 def explain(rules: Rules, attempt: Attempt, is_proved: bool = True) -> InfeasibleError:
     """The error for rules that were found impossible."""
     trials, everything = _Trials(attempt), whole_rules(rules)
-    clash = smallest_clash(everything, lambda dropped: trials.fail(without(rules, dropped)))
-    if not clash and any(rule.field in ("within", "fixed") for rule in everything):
-        # These change the head count, so without them the arithmetic would be of other numbers.
-        clash = [rule for rule in everything if rule.field in ("within", "fixed")]
+    clash = smallest_clash([*everything], lambda dropped: trials.fail(without(rules, dropped)))
+    # Without the rules that change the head count, the arithmetic would be of other numbers.
+    clash = clash or [clause for clause, rule in everything.items() if rule.sets_head_count]
     core = without(rules, [rule for rule in everything if rule not in clash])
 
     trials = _Trials(attempt)
@@ -91,17 +88,13 @@ class _Trials:
 
     def work(self, rules: Rules, **changes: object) -> bool:
         with suppress(InputError):
-            return bool(self.teams(replace(rules, **changes)))  # type: ignore[arg-type]
+            return bool(self.teams(rules.changed(**changes)))
         return False
 
 
 def _few_parts(rule: Clause, rules: Rules) -> list[Clause]:
-    parts = list(islice(parts_of(rule, rules), _MOST_PARTS + 1))
-    return parts if len(parts) <= _MOST_PARTS and not _is_no_repeat(rule) else [rule]
-
-
-def _is_no_repeat(rule: Clause) -> bool:
-    return isinstance(rule.name, Option) and rule.name.name in _NO_REPEAT
+    parts = list(dict.fromkeys(islice(rule.parts(rules), _MOST_PARTS + 1)))
+    return parts if len(parts) <= _MOST_PARTS else [rule]
 
 
 def _cause(rules: Rules, parts: Sequence[Clause], is_proved: bool) -> Message:
@@ -122,30 +115,30 @@ def _cause(rules: Rules, parts: Sequence[Clause], is_proved: bool) -> Message:
     if not parts:
         return Message(f"{verdict} give {who} their loads.")
     named = []
-    for name in dict.fromkeys(part.name for part in parts):
-        groups = [rules.some_names(part.agents) for part in parts if part.name == name]
+    for whole, rule in whole_rules(rules).items():
+        if not (groups := [rules.some_names(p.agents) for p in parts if p[:2] == whole[:2]]):
+            continue
         more = f"; and {len(groups) - _MOST_PARTS_TO_NAME} more" * (
             len(groups) > _MOST_PARTS_TO_NAME
         )
         detail = f" ({'; '.join(groups[:_MOST_PARTS_TO_NAME])}{more})" * any(groups)
-        named.append(Message(name, detail))
+        named.append(Message(rule.option, detail))
     return Message(f"{verdict} meet ", listing(named), f" among {who}.")
 
 
 def _ways_out(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterator[Message]:
     """Single changes that were tried and gave teams, the mildest first."""
-    for rule in filter(_is_no_repeat, clash):
-        if trials.work(without(rules, [rule])):
-            yield Message("use ", Option("fewest_repeats", True), " in place of ", rule.name)
+    blamed = {clause: clause.rules_in(rules)[0] for clause in clash}
+    for rule in dict.fromkeys(blamed.values()):
+        ways = (advice for advice, changes in rule.milder() if trials.work(rules, **changes))
+        yield from islice(ways, 1)
     if rules.pairs is not None and (number := trials.teams(replace(rules, pairs=None))):
         yield Message("use ", Option("pairs" if rules.plain_pairs else "teams", number))
-    mildest = sorted(clash, key=lambda part: (part.field != "fixed", len(part.agents)))
+    mildest = sorted(clash, key=lambda part: (not blamed[part].sets_head_count, len(part.agents)))
     parts = (part for part in mildest if part.agents and trials.work(without(rules, [part])))
     for part in islice(parts, 1):
-        who, is_listed = rules.some_names(part.agents), part.field not in COLUMN_RULES
-        yield Message(
-            f"take {who} out of " if is_listed else f"empty the cells of {who} for ", part.name
-        )
+        rule = blamed[part]
+        yield Message(rule.removal.format(rules.some_names(part.agents)), rule.option)
     kinds = [_new_loads, _new_sizes, _fewer_rules]
     if not rules.plain_pairs:  # whoever asks for larger teams usually wants everyone in one
         kinds = [_new_sizes, _fewer_rules, _new_loads]
@@ -176,10 +169,10 @@ def _new_loads(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterat
 
 
 def _fewer_rules(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterator[Message]:
-    blamed = {part.name for part in clash if not _is_no_repeat(part)}
-    for rule in whole_rules(rules):
-        if rule.name in blamed and trials.work(without(rules, [rule])):
-            yield Message("leave out ", rule.name)
+    blamed = {part[:2] for part in clash}
+    for whole, rule in whole_rules(rules).items():
+        if whole[:2] in blamed and not rule.has_substitute and trials.work(without(rules, [whole])):
+            yield Message("leave out ", rule.option)
 
 
 def _last_resorts(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Iterator[Message]:
@@ -192,7 +185,7 @@ def _last_resorts(rules: Rules, clash: Sequence[Clause], trials: _Trials) -> Ite
         for rule in reversed(everything):
             if trials.work(without(rules, fewer := [other for other in dropped if other != rule])):
                 dropped = fewer
-        yield Message("leave out ", listing([rule.name for rule in dropped]))
+        yield Message("leave out ", listing([each.rules_in(rules)[0].option for each in dropped]))
 
 
 def _has_own_load(rules: Rules) -> np.ndarray:
@@ -206,7 +199,7 @@ def _other_sizes(rules: Rules) -> Iterator[tuple[int, int]]:
         yield max(places // n_teams, 2), max(-(-places // n_teams), 2)
     for step in 1, 2, 3:
         yield from [(least - step, most)] * (least - step >= 2)
-        yield from [(least, most + step)] * (most + step <= LARGEST_SIZE)
+        yield from [(least, most + step)] * (most + step <= MAX_TEAM_SIZE)
 
 
 def _other_loads(rules: Rules, general: np.ndarray) -> Iterator[tuple[int, int]]:

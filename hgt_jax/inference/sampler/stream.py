@@ -15,7 +15,7 @@ from hgt_jax.model.conjugate import GAMMA_UNIFORMS, gamma_from
 _EDGE = 1e-7  # keeps the numbers off 0 and 1, where logs and quantiles are infinite
 
 
-class Dice:
+class RandomStream:
     """Lives within one trace. `stock` is how many numbers to draw at a time; any value is right."""
 
     def __init__(self, key: PRNGKeyArray, stock: int = 0) -> None:

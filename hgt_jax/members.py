@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+MAX_TEAM_SIZE = 20
 NOBODY = -1
 ANY_TASK = -1
 
@@ -52,16 +53,16 @@ def in_order(members: np.ndarray, ordered: bool = False) -> np.ndarray:
     return np.sort(members.astype(np.int64).view(np.uint64), axis=-1).view(np.int64)
 
 
-def widened(members: np.ndarray, width: int) -> np.ndarray:
+def widen(members: np.ndarray, width: int) -> np.ndarray:
     """The same teams with at least so many places."""
-    more = np.full((len(members), max(width - members.shape[1], 0)), NOBODY)
-    return np.hstack([members, more])
+    more = width - members.shape[1]
+    return np.pad(members, ((0, 0), (0, more)), constant_values=NOBODY) if more > 0 else members
 
 
 def stacked(*parts: np.ndarray) -> np.ndarray:
     """Several arrays of teams as one."""
     width = max(part.shape[1] for part in parts)
-    return np.vstack([widened(part, width) for part in parts])
+    return np.vstack([widen(part, width) for part in parts])
 
 
 def fingerprints(

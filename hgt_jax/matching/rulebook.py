@@ -1,47 +1,23 @@
 """Who may work with whom, on what, and how often."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, InitVar, dataclass, field
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, InitVar, dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
 from hgt_jax.matching import inputs
-from hgt_jax.matching.columns import COLUMN_RULES, Column, read_columns
-from hgt_jax.matching.mates import MateRules
-from hgt_jax.matching.members import ANY_TASK, NOBODY, in_order, sizes_of
-from hgt_jax.matching.wording import a_few
+from hgt_jax.matching.demands import Aim, Demand
+from hgt_jax.matching.mates import Mates
+from hgt_jax.matching.rules import KINDS
+from hgt_jax.matching.shape import LABELS, Task
+from hgt_jax.members import ANY_TASK, NOBODY, in_order, sizes_of
 from hgt_jax.messages import Option
 from hgt_jax.runtime.caching import cached_property
-
-_LABELS = {
-    "allowed": "allowed_task",
-    "barred": "barred_task",
-    "fixed": "fixed_task",
-    "past": "past_batch",
-}
-
-
-class Task(NamedTuple):
-    """Work that some of a batch's teams are to do.
-
-    Attributes:
-        number: The kind of task, from 0, as the teams' values know it.
-        teams: How many teams do it. None is any number.
-        size: Members per team, or the least and the most. None is the size of the rules.
-        name: What messages call it.
-
-    >>> Rules(7, tasks=[Task(0, teams=1, size=3), Task(1, teams=2)]).n_teams
-    3
-    """
-
-    number: int
-    teams: int | None = None
-    size: Any = None
-    name: str | None = None
 
 
 class _Stored(int):
@@ -49,7 +25,7 @@ class _Stored(int):
 
 
 @dataclass(frozen=True, eq=False)
-class Rules(MateRules):
+class Rules(Mates):
     """The rules for one batch of teams among the agents 0, ..., n_agents - 1.
 
     A list of teams has a row for each, which -1 fills up. A column is given as
@@ -90,6 +66,7 @@ class Rules(MateRules):
         fewest_repeats: Whether as few past team-mates as possible meet again, the oldest first.
         goal: "total" for the greatest sum of values, or "fair" for first the greatest lowest one.
         solver: "auto", or "networkx" to match pairs exactly through networkx.
+        further: For `Study` alone: what it has read for the rules that have no keyword here.
 
     >>> Rules(30, size=4, apart={"desk": np.arange(30) // 2}).largest
     5
@@ -129,6 +106,7 @@ class Rules(MateRules):
     fewest_repeats: bool = False
     goal: str = "total"
     solver: str = "auto"
+    further: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self, teams: int | None) -> None:
         store = partial(object.__setattr__, self)
@@ -154,7 +132,7 @@ class Rules(MateRules):
         for check in self._checked_agents, self._checked_sizes, self._checked_lists:
             for name, value in check():
                 store(name, value)
-        self.columns()
+        store("demands", self._demands())
         if self.solver == "networkx" and (self.size != (2, 2) or self.joins or self.tasks):
             raise InputError(
                 Option("solver", "networkx"),
@@ -163,88 +141,25 @@ class Rules(MateRules):
                 ".",
             )
 
-    def name(self, agent: int) -> str:
-        """What a message calls this agent."""
-        return f"agent {agent}" if self.names is None else str(self.names[agent])
-
-    def some_names(self, agents: Iterable[int]) -> str:
-        """What a message calls these agents: the first few, and how many more."""
-        return a_few(self.name(agent) for agent in agents if agent != NOBODY)
-
-    def side_name(self, side: int) -> str:
-        """What a message calls this side."""
-        return f"side {side + 1}" if self.side_names is None else f'"{self.side_names[side]}"'
-
-    def task_name(self, number: int) -> str:
-        """What a message calls this task."""
-        name = next((task.name for task in self.tasks if task.number == number), None)
-        return f"task {number}" if name is None else f'"{name}"'
-
-    def columns(self, *rules: str) -> list[Column]:
-        """The columns of these rules, such as "apart"."""
-        return [column for column in self._columns if column.rule.name in rules]
-
-    def listed(self, rule: str) -> tuple[np.ndarray, np.ndarray]:
-        """The teams of a list such as "fixed", and the task or batch of each (-1 if none)."""
-        teams, numbers = getattr(self, rule), getattr(self, _LABELS[rule])
-        teams = np.empty((0, 2), np.int64) if teams is None else teams
-        if numbers is None or not (self.tasks or rule == "past"):
-            numbers = np.full(len(teams), ANY_TASK)
-        return teams, numbers
-
-    def size_of(self, task: Task) -> tuple[int, int]:
-        """The least and the most members of a team on this task."""
-        return task.size or self.size
-
-    @property
-    def work(self) -> Sequence[Task]:
-        """The tasks, or else a nameless one for every team."""
-        return self.tasks or [Task(ANY_TASK)]
-
-    @property
-    def n_teams(self) -> int | None:
-        """How many teams there must be, if the rules or the tasks say so."""
-        numbers = [task.teams for task in self.work if task.teams is not None]
-        return sum(numbers) if len(numbers) == len(self.work) else self.pairs
-
-    @property
-    def joins(self) -> bool:
-        """Whether agents who are left over make some teams larger."""
-        if self.sides is not None or self.leftover == "sit-out":
-            return False
-        return self.leftover == "join" or any(self.size_of(t) != (2, 2) for t in self.work)
-
-    @property
-    def largest(self) -> int:
-        """The most members that a team can have."""
-        most = min(max(self.size_of(t)[1] for t in self.work) + self.joins, inputs.LARGEST_SIZE)
-        return most if self.fixed is None else int(sizes_of(self.fixed).max(initial=most))
-
-    @property
-    def has_roles(self) -> bool:
-        """Whether the order of a team's members is a choice that matters."""
-        return self.ordered and self.sides is None
-
-    @property
-    def only_pairs(self) -> bool:
-        """Whether every team is a pair with no task."""
-        return self.size == (2, 2) and self.largest == 2 and not self.tasks
-
-    @property
-    def plain_pairs(self) -> bool:
-        """Whether every team is a pair, under rules that a b-matching can hold."""
-        lists = (teams for teams in (self.allowed, self.barred, self.fixed) if teams is not None)
-        return (
-            self.size == (2, 2)
-            and not (self.tasks or self.joins or self.fewest_repeats or self.goal == "fair")
-            and not self.columns("together", "balance", "no_lone")
-            and all((sizes_of(teams) == 2).all() for teams in lists)
-        )
+    def changed(self, **changes: Any) -> Self:
+        """As `dataclasses.replace`, also for the kinds in `further`."""
+        further = {name: changes.pop(name) for name in changes.keys() - self.__dataclass_fields__}
+        return replace(self, **changes, further={**self.further, **further})
 
     @cached_property
-    def _columns(self) -> list[Column]:
-        given = ((rule, getattr(self, rule)) for rule in COLUMN_RULES)
-        return [c for rule, table in given for c in read_columns(rule, table, self.n_agents)]
+    def aims(self) -> list[Aim]:
+        """In order of precedence."""
+        return sorted(self.of_kind(Aim), key=lambda aim: aim.rank)
+
+    @cached_property
+    def plain_pairs(self) -> bool:
+        """Whether every team is a pair, under rules that a b-matching can hold."""
+        is_plain = self.size == (2, 2) and not (self.tasks or self.joins or self.goal == "fair")
+        return is_plain and all(demand.suits_pairs for demand in self.demands)
+
+    def _demands(self) -> list[Demand]:
+        shape = copy.copy(self)  # with `self`, a cycle would keep large lists in memory
+        return [each for kind in KINDS for each in kind.of(shape, self.given(kind.keyword))]
 
     def _checked_agents(self) -> Iterator[tuple[str, Any]]:
         per_agent = partial(inputs.one_each, number=self.n_agents)
@@ -300,14 +215,14 @@ class Rules(MateRules):
         yield "forbidden", {r: mates(pairs, getattr(r, "name", r)) for r, pairs in forbidden}
         if self.required is not None:
             yield "required", mates(self.required, "required pairs")
-        for rule in _LABELS:
+        for rule in LABELS:
             if getattr(self, rule) is None:
                 continue
             teams = listed(getattr(self, rule), f"{rule} teams")
             if (teams == NOBODY).any():
                 teams = in_order(teams, ordered=True)[:, : max(sizes_of(teams).max(), 2)]
             yield rule, teams
-            if (given := getattr(self, label := _LABELS[rule])) is not None:
+            if (given := getattr(self, label := LABELS[rule])) is not None:
                 numbers = inputs.whole(given, f"`{label}`", ANY_TASK)
                 yield label, inputs.one_each(numbers, len(teams), label, "teams")
 

@@ -16,7 +16,7 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 _MOST_FILES = 200  # a folder with more is no study's own, and is not searched to its end
 
 
-class Strays(NamedTuple):
+class Unlisted(NamedTuple):
     """Names of files, by what their headers say that they hold."""
 
     results: list[str]
@@ -28,8 +28,8 @@ class Strays(NamedTuple):
         return [*self.rosters, *self.results, *self.others]
 
 
-def find_strays(root: Path, named: Sequence[str], layout: tables.Layout) -> Strays:
-    taken, strays = {Path(path).resolve() for path in named}, Strays([], [], [])
+def find_unlisted(root: Path, named: Sequence[str], layout: tables.Layout) -> Unlisted:
+    taken, unlisted = {Path(path).resolve() for path in named}, Unlisted([], [], [])
     files = [
         path
         for path in root.iterdir()
@@ -47,14 +47,14 @@ def find_strays(root: Path, named: Sequence[str], layout: tables.Layout) -> Stra
         header = _header(path, status.st_mtime_ns, status.st_size)
         members = {"agent_a", "team", layout.agent_a, layout.team, *layout.members}
         if _is_taken_in(path):
-            strays.others.append(path.name)
+            unlisted.others.append(path.name)
         elif header & members and header & {"outcome", *layout.outcome}:
-            strays.results.append(path.name)
+            unlisted.results.append(path.name)
         elif header & {"agent", *layout.agent}:
-            strays.rosters.append(path.name)
+            unlisted.rosters.append(path.name)
         else:
-            strays.others.append(path.name)
-    return strays
+            unlisted.others.append(path.name)
+    return unlisted
 
 
 def _is_taken_in(path: Path) -> bool:

@@ -6,31 +6,32 @@ from typing import NamedTuple
 import numpy as np
 
 from hgt_jax.matching.keys import contains, decode, distinct, keys_of
-from hgt_jax.matching.members import NOBODY, mates_of, sizes_of
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.losses import Seats
+from hgt_jax.matching.rulebook import Rules
+from hgt_jax.members import NOBODY, mates_of, sizes_of
 from hgt_jax.runtime.caching import cached_property
 
 ANY_GROUP = -1
 
 
-class Batch(NamedTuple):
+class Draft(NamedTuple):
     """The teams being chosen."""
 
     members: np.ndarray
-    kind: np.ndarray  # each team's place in `Layout.kinds`
+    kind: np.ndarray  # each team's place in `Seating.kinds`
 
 
-class Kind(NamedTuple):
+class TeamKind(NamedTuple):
     """Teams that are alike in task, size and group."""
 
     task: int
     least: int  # members
     most: int
     group: int  # the `within` group that all members are from, or ANY_GROUP
-    pool: int  # its place in `Layout.pools`
+    pool: int  # its place in `Seating.pools`
 
 
-class Kinds(NamedTuple):
+class TeamKinds(NamedTuple):
     """The fields of all kinds, as arrays."""
 
     task: np.ndarray
@@ -48,7 +49,7 @@ class Pool(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Seating:
     """What is left to fill.
 
     Attributes:
@@ -62,15 +63,20 @@ class Layout:
     low: np.ndarray
     high: np.ndarray
     may_rest: np.ndarray
-    kinds: tuple[Kind, ...]
+    kinds: tuple[TeamKind, ...]
     pools: tuple[Pool, ...]
     fixed: np.ndarray
     fixed_task: np.ndarray
     notes: tuple[str, ...]
 
     @cached_property
-    def by_kind(self) -> Kinds:
-        return Kinds(*np.array(self.kinds, np.int64).reshape(-1, len(Kind._fields)).T)
+    def seats(self) -> Seats:
+        """What single rules may know of it."""
+        return Seats(*(getattr(self, name) for name in Seats._fields))
+
+    @cached_property
+    def by_kind(self) -> TeamKinds:
+        return TeamKinds(*np.array(self.kinds, np.int64).reshape(-1, len(TeamKind._fields)).T)
 
     @cached_property
     def required(self) -> np.ndarray:
@@ -112,7 +118,7 @@ class Layout:
             fits &= ~(strangers & (members != NOBODY)).any(axis=-1)
         return fits
 
-    def with_fewer(self, kinds: np.ndarray) -> "Layout | None":
+    def with_fewer(self, kinds: np.ndarray) -> "Seating | None":
         """With a team less in each pool of these kinds that can spare one; None if none can."""
         named = {self.kinds[kind].pool for kind in kinds}
         pools = tuple(

@@ -1,13 +1,13 @@
-"""Checks on the arguments that a Python caller gives."""
+"""Checks on the values of options. Each takes the name and the value, and gives one form."""
 
 import dataclasses
 import difflib
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping, Sized
 from typing import Any, ParamSpec, TypeVar
-
-import numpy as np
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
@@ -49,26 +49,59 @@ def fields_of(kind: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def is_switch(value: object) -> bool:
-    return isinstance(value, bool | np.bool_)
+    return type(value).__name__ == "bool"  # NumPy's too, which is slow to import
+
+
+def as_given(name: str, value: Any) -> Any:
+    return value
 
 
 def as_switch(name: str, value: Any) -> bool:
     """Text such as "no" would count as true, so it is refused."""
-    if value is not None and (np.ndim(value) or value not in (False, True)):
+    if value is not None and (getattr(value, "shape", None) or value not in (False, True)):
         raise InputError(Option(name), f" must be true or false, not {value!r}.")
     return bool(value)
 
 
-def as_whole(name: str, value: Any, least: int) -> int:
-    is_number = isinstance(value, int | float | np.integer | np.floating) and not is_switch(value)
-    if not is_number or not least <= value < np.inf or value % 1:
+def as_whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
+    if not _is_number(value) or not least <= value < math.inf or value % 1:
         raise InputError(Option(name), f" must be a whole number of {least} or more, not {value}.")
+    if value > most:
+        raise InputError(Option(name), f" is at most {most:,}, not {value}.")
     return int(value)
 
 
-def as_titles(titles: Any) -> tuple[str, ...]:
+def as_positive(name: str, value: Any, most: float = math.inf) -> float:
+    if not _is_number(value) or not 0 < value <= most:
+        limit = f" and at most {most}" * (most < math.inf)
+        raise InputError(Option(name), f" must be above 0{limit}, not {value}.")
+    return value
+
+
+def as_share(name: str, value: Any) -> float:
+    if not _is_number(value) or not 0 <= value <= 1:
+        raise InputError(Option(name), " is a share from 0 to 1, as in ", Option(name, 0.25), ".")
+    return value
+
+
+def as_range(name: str, value: Any) -> Any:
+    if getattr(value, "shape", (len(value),) if isinstance(value, Sized) else ()) not in ((), (2,)):
+        raise InputError(
+            Option(name), f" must be a number, or the least and the most, not {value}."
+        )
+    return value
+
+
+def as_lists(name: str, value: Any) -> Any:
+    """An empty list of files or of teams is none."""
+    return None if isinstance(value, list | tuple) and not value else value
+
+
+def as_titles(name: str, value: Any) -> tuple[str, ...]:
     """None, one name or several, as text with each name once."""
-    if titles is None:
-        return ()
-    several = isinstance(titles, Iterable) and not isinstance(titles, str)
-    return tuple(dict.fromkeys(map(str, titles if several else [titles])))
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return () if value is None else tuple(dict.fromkeys(map(str, value if several else [value])))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not is_switch(value)

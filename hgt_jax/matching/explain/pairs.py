@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hgt_jax.matching.faults import rules_against
-from hgt_jax.matching.keys import decode, loads
-from hgt_jax.matching.rules import Rules
+from hgt_jax.matching.demands import Rule
+from hgt_jax.matching.keys import decode
+from hgt_jax.matching.rulebook import Rules
 from hgt_jax.matching.wording import listing, some
+from hgt_jax.members import loads_of
 from hgt_jax.messages import Message, Option
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def graph_causes(rules: Rules) -> Iterator[Message]:
     if n_pairs > _MOST_PAIRS_TO_SEARCH:
         return
     required = decode(rules.required_keys, rules.n_agents)
-    made = loads(required, rules.n_agents)
+    made = loads_of(required, rules.n_agents)
     need, room = np.maximum(rules.low - made, 0), rules.high - made
     pairs = rules.permitted_pairs()
     graph = nx.empty_graph(np.flatnonzero(room).tolist())
@@ -71,12 +72,12 @@ def graph_causes(rules: Rules) -> Iterator[Message]:
 def _required_pairs(rules: Rules) -> Iterator[Message]:
     if not len(rules.required_keys):
         return
-    required, require = decode(rules.required_keys, rules.n_agents), Option("require")
+    required, require = decode(rules.required_keys, rules.n_agents), listing(_binding(rules))
     for rule, broken in rules.objections(*required.T):
         for pair in required[broken]:
             who = rules.some_names(pair)
             yield Message(f"{who} must be paired (", require, "), but ", rule, " rules that out.")
-    load = loads(required, rules.n_agents)
+    load = loads_of(required, rules.n_agents)
     for agent in np.flatnonzero(load > rules.high).tolist():
         partners = np.setdiff1d(required[(required == agent).any(axis=1)], agent)
         limit = f"may have at most {some(rules.high[agent], 'partner')}"
@@ -157,21 +158,19 @@ def _crowded_side(rules: Rules, agent: int, places: int) -> Message:
     """Those with this agent's side or label need more partners than the others can give."""
     alike = np.flatnonzero((rules.across_codes == rules.across_codes[agent]) & (rules.low > 0))
     need = f"({rules.some_names(alike)}) need {some(rules.low[alike].sum(), 'partner')} in all"
-    if rules.sides is not None:
-        own, other = (
-            rules.side_name(side) for side in (rules.sides[agent], 1 - rules.sides[agent])
-        )
-        others = Message(f"those of {other}")
-    else:
-        column = rules.columns("across", "apart")[0]
-        own, others = column.label(agent), Message("under ", column.rule, " the others")
-    within = [Message(" in their group of ", column.rule) for column in rules.columns("within")]
+    assert rules.rivalry is not None
+    own, others = rules.rivalry.rivals_of(agent)
+    within = [Message(" in their group of ", rule.option) for rule in rules.grouping]
     text = f"The {len(alike)} of {own} {need}, but "
     return Message(text, others, *within[:1], f" have only {some(places, 'place')}.")
 
 
+def _binding(rules: Rules) -> list[Option]:
+    return [rule.option for rule in rules.of_kind(Rule) if len(rule.bonds)]
+
+
 def _under(rules: Rules, agents: np.ndarray) -> Message:
     """Names the rules that keep these agents from some partner."""
-    at_fault = rules_against(rules, agents[:_MOST_AGENTS_TO_BLAME], np.flatnonzero(rules.high))
-    at_fault += [Option("require")] * bool(len(rules.required_keys))
+    at_fault = rules.against(agents[:_MOST_AGENTS_TO_BLAME], np.flatnonzero(rules.high))
+    at_fault += _binding(rules)
     return Message(" under ", listing(at_fault)) if at_fault else Message()

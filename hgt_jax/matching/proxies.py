@@ -1,15 +1,15 @@
 """Cheap forecasts of what a change of one member does to a team's cost, for many changes at once.
 
-Guides only choose which moves to try. Each move is then judged by its true cost.
+Proxies only choose which moves to try. Each move is then judged by its true cost.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hgt_jax.matching.members import NOBODY, both_mates, sizes_of
+from hgt_jax.members import NOBODY, both_mates, sizes_of
 
 _SAMPLES_PER_WEIGHT = 2  # the fewest that give a well-conditioned fit
 _LEAST_SAMPLES = 2000
@@ -18,7 +18,7 @@ _RIDGE = 0.1
 
 
 class Offer(NamedTuple):
-    """Newcomers for places in teams. A guide answers with chains × places × teams × newcomers."""
+    """Newcomers for places in teams. A proxy answers with chains × places × teams × newcomers."""
 
     teams: np.ndarray  # chains × teams × places
     task: np.ndarray
@@ -54,9 +54,14 @@ class Offer(NamedTuple):
         return between(table, agents[..., None], self.newcomers[:, None, None])
 
 
+class Proxy(Protocol):
+    def change(self, offer: Offer) -> np.ndarray:
+        """What it costs to put each newcomer in each place."""
+
+
 @dataclass(frozen=True)
-class Guide:
-    """A team's cost as a sum over its mates and members. Agents are numbered within a block.
+class SumProxy:
+    """A team's cost as a sum over its mates and members. Agents are numbered within a patch.
 
     Attributes:
         pairs: The cost of two agents as mates, with a last row and column of 0 for `NOBODY`.
@@ -75,7 +80,7 @@ class Guide:
     doubt: float = 0.0
 
     @classmethod
-    def of(cls, pairs: np.ndarray, levels: np.ndarray | float = 0.0) -> "Guide":
+    def of(cls, pairs: np.ndarray, levels: np.ndarray | float = 0.0) -> "SumProxy":
         """From arrays that have no entry for `NOBODY`, and levels that are the same on any task."""
         levels = np.append(np.broadcast_to(levels, len(pairs)), 0)[None, None]
         return cls(np.pad(pairs, (0, 1)).astype(np.float32), levels.astype(np.float32))
@@ -88,7 +93,6 @@ class Guide:
         return total * self.scale[sizes := sizes_of(members)] + self.offset[sizes]
 
     def change(self, offer: Offer) -> np.ndarray:
-        """What it costs to put each newcomer in each place."""
         teams, task, newcomers, _, place, leaving, _ = offer
         (change, own), width, tasks = offer.sums(self.pairs), teams.shape[-1], task[:, None]
         change += self._level(tasks[..., None], place[..., None], newcomers[:, None, None])
@@ -122,30 +126,13 @@ class Guide:
 
 
 @dataclass(frozen=True)
-class LoneGuide:
-    """The exact change in the number of members who are alone with their value."""
-
-    alike: np.ndarray  # whether two agents share a value, with a last row and column for NOBODY
-    doubt = 0.0
-
-    def change(self, offer: Offer) -> np.ndarray:
-        """As for `Guide`."""
-        (company, own), has_value = offer.sums(self.alike), self.alike.diagonal()
-        leaving = (own == 1) - (own == 0) * has_value[offer.leaving]
-        arriving = (company == 0) * has_value[offer.newcomers][:, None, None] - (company == 1)
-        return leaving[..., None] + arriving
-
-
-@dataclass(frozen=True)
-class TrueGuide:
+class TrueProxy:
     """No forecast, but the cost itself, where that is quick to ask for."""
 
     cost: Callable[[np.ndarray, np.ndarray], np.ndarray]
-    agents: np.ndarray  # those of the block, and then NOBODY
-    doubt = 0.0
+    agents: np.ndarray  # those of the patch, and then NOBODY
 
     def change(self, offer: Offer) -> np.ndarray:
-        """As for `Guide`."""
         teams, newcomers = self.agents[offer.teams], self.agents[offer.newcomers][:, None, None]
         if offer.is_barred is not None:
             newcomers = np.where(offer.is_barred, self.agents[offer.leaving][..., None], newcomers)
@@ -164,29 +151,31 @@ class TrueGuide:
         return after.reshape(shape) - before.reshape(offer.task.shape)[:, None, :, None]
 
 
-AnyGuide = Guide | LoneGuide | TrueGuide
-
-
 def between(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """`table[rows, columns]` at several times the speed, where -1 is the last row or column."""
     return table.take(rows * len(table) + columns % len(table))
 
 
+def doubt_of(proxies: Sequence[Proxy]) -> float:
+    """How far off they may be together. Only sums are ever fitted."""
+    return sum(proxy.doubt for proxy in proxies if isinstance(proxy, SumProxy))
+
+
 def merged(
-    guides: Sequence[tuple[float, AnyGuide]],
-) -> list[tuple[float, AnyGuide]]:
-    """The same weighted guides, with the plain sums among them added up into one."""
+    proxies: Sequence[tuple[float, Proxy]],
+) -> list[tuple[float, Proxy]]:
+    """The same weighted proxies, with the plain sums among them added up into one."""
     sums, others = [], []
-    for weight, guide in guides:
-        if isinstance(guide, Guide) and guide.scale is None and guide.shape is None:
-            sums.append((np.float32(weight), guide))
+    for weight, proxy in proxies:
+        if isinstance(proxy, SumProxy) and proxy.scale is None and proxy.shape is None:
+            sums.append((np.float32(weight), proxy))
         else:
-            others.append((weight, guide))
+            others.append((weight, proxy))
     if not sums:
         return others
-    pairs = np.add.reduce([weight * guide.pairs for weight, guide in sums])
-    levels = sum((weight * guide.levels for weight, guide in sums), np.zeros((1, 1, 1), np.float32))
-    return [(1.0, Guide(pairs, levels)), *others]
+    pairs = np.add.reduce([weight * proxy.pairs for weight, proxy in sums])
+    levels = sum((weight * proxy.levels for weight, proxy in sums), np.zeros((1, 1, 1), np.float32))
+    return [(1.0, SumProxy(pairs, levels)), *others]
 
 
 def samples_to_fit(n_agents: int) -> int:
@@ -196,8 +185,8 @@ def samples_to_fit(n_agents: int) -> int:
 
 def fitted(
     members: np.ndarray, task: np.ndarray, costs: np.ndarray, n_agents: int, shape: tuple[int, int]
-) -> Guide:
-    """The guide nearest to the costs of these teams, by ridge regression.
+) -> SumProxy:
+    """The proxy nearest to the costs of these teams, by ridge regression.
 
     Its levels have this shape: so many tasks, and so many roles.
     """
@@ -233,7 +222,7 @@ def fitted(
     errors = unit * targets - design @ weights
     weights = (weights * norms).astype(np.float32).reshape(-1, side)
     levels = weights[side] + weights[side + 1 :].reshape(n_tasks, n_roles, side)
-    guide = Guide(weights[:side] + weights[:side].T, levels, scale, offset)
+    proxy = SumProxy(weights[:side] + weights[:side].T, levels, scale, offset)
     # The fit's own errors are too small by the share of the samples that its weights use up.
     unused = max(1 - n_agents * (n_agents - 1) / 2 / n_teams, 1 / _SAMPLES_PER_WEIGHT)
-    return replace(guide, doubt=float(errors.std()) / unused)
+    return replace(proxy, doubt=float(errors.std()) / unused)

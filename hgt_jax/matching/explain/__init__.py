@@ -1,0 +1,1 @@
+"""Why rules cannot be met. It asks the rules, and knows none of them by name."""

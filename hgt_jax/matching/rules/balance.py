@@ -1,0 +1,169 @@
+"""Teams are alike in a column: in their shares of each value, or in their means."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hgt_jax.matching.attributes import BLANK, Attribute, read_attributes
+from hgt_jax.matching.demands import (
+    Aim,
+    Answers,
+    Breach,
+    Demand,
+)
+from hgt_jax.matching.losses import Loss, Seats, square_proxy
+from hgt_jax.matching.proxies import SumProxy
+from hgt_jax.matching.shape import Shape
+from hgt_jax.matching.wording import a_few, span
+from hgt_jax.messages import Option
+
+EVEN_ENOUGH = 0.01
+"""Team means this close to the overall mean, in standard deviations, count as equal."""
+
+
+class EvenShares(Aim):
+    """The squared distance of each team's count of each value from its fair share."""
+
+    keyword, rank = "balance", 10
+    given: list[Attribute]
+
+    @classmethod
+    def asked(cls, request: Any, answers: Answers) -> Any:
+        return {title: answers.values(Option(cls.keyword, title)) for title in request.balance}
+
+    @classmethod
+    def of(cls, shape: Shape, given: Any) -> Iterator[Demand]:
+        columns = read_attributes(cls.keyword, given, shape.n_agents)
+        for kind, is_measure in (cls, False), (EvenMeans, True):
+            if own := [column for column in columns if column.is_measure == is_measure]:
+                yield kind(shape, None, own)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.classes = self.strata = [column.codes for column in self.given]
+
+    def losses(self, seats: Seats) -> Iterator[Loss]:
+        shares = []  # for each agent and then NOBODY, the share of all who have the same value
+        loads = seats.high if seats.fixed.size else self.shape.high
+        for column in self.given:
+            if (counts := np.bincount(column.codes + 1, loads * (column.codes != BLANK))).any():
+                share = counts / counts.sum()
+                shares.append(
+                    (column, np.append(share[column.codes + 1], 0), np.square(share).sum())
+                )
+
+        def cost(members: np.ndarray, task: np.ndarray) -> np.ndarray:
+            total = np.zeros(len(members))
+            for column, share, squares in shares:
+                company = column.company(members)
+                filled = (company > 0).sum(axis=1)
+                total += company.sum(1) + filled * (filled * squares - 2 * share[members].sum(1))
+            return total
+
+        def proxies(agents: np.ndarray) -> Iterator[SumProxy]:
+            for column, share, squares in shares:
+                filled, own = column.codes[agents] != BLANK, share[agents]
+                products = (column.alike(agents) - own[:, None] - own + squares) * filled
+                products *= filled[:, None]
+                yield SumProxy.of(2 * products, products.diagonal())
+
+        def enough(members: np.ndarray) -> float:
+            """The total if each value could be spread over these teams regardless of the others."""
+            total = 0.0
+            for column, share, squares in shares:
+                codes = column.by_place(members)
+                filled, there = (codes != BLANK).sum(axis=1), members[codes != BLANK]
+                _, first, counts = np.unique(column.codes[there], True, return_counts=True)
+                total += np.square(filled).sum() * (squares - np.square(share[there[first]]).sum())
+                for own, count in zip(share[there[first]], counts, strict=True):
+                    whole, part = np.divmod(filled * own, 1)
+                    laps, odd = divmod(count - int(whole.sum()), len(members))
+                    total += np.square(laps + (np.arange(len(part)) < odd) + np.sort(-part)).sum()
+            return total
+
+        if shares:
+            yield Loss(cost, lambda agents: [*proxies(agents)], enough, heat=(0.4, 0.05), grain=0.4)
+
+    def breaches(self, members: np.ndarray, task: np.ndarray) -> Iterator[Breach]:
+        for column in self.given:
+            filled = (column.by_place(members) != BLANK).sum(axis=1)
+            for label, has_it in _each_value(column, members):
+                counts, share = has_it.sum(axis=1), has_it.sum() * filled
+                least, most = share // filled.sum(), -(-share // filled.sum())
+                for team in np.flatnonzero((counts < least) | (counts > most)):
+                    text = (
+                        f'This team has {counts[team]} of {label} in "{column.rule.value}", '
+                        f"where an even share is {span(least[team], most[team])}."
+                    )
+                    agents = members[team, has_it[team]]
+                    yield Breach.of(column.rule, text, teams=[team], agents=agents)
+
+    def notes(self, members: np.ndarray, task: np.ndarray) -> Iterator[str]:
+        for column in self.given:
+            counts = {label: has_it.sum(axis=1) for label, has_it in _each_value(column, members)}
+            ranges = a_few(f"{span(n.min(), n.max())} of {label}" for label, n in counts.items())
+            verdict = ", which is as even as can be" * all(np.ptp(n) <= 1 for n in counts.values())
+            text = f'Balance of "{column.rule.value}": each team has {ranges}{verdict}.'
+            yield text if counts else _on_gaps(column)
+
+
+class EvenMeans(Aim):
+    """The squared distance of each team's mean from the overall one, in standard deviations."""
+
+    flag, rank = "balance", 70
+    given: list[Attribute]
+
+    def losses(self, seats: Seats) -> Iterator[Loss]:
+        scores = []
+        for column in self.given:
+            known = (column.codes != BLANK) & (seats.high > 0)
+            if known.any() and (values := column.values[known]).std():
+                score, mean = np.zeros(len(known) + 1), np.average(values, None, seats.high[known])
+                score[:-1][known] = (values - mean) / values.std()
+                scores.append((score, np.append(known, False)))
+
+        def cost(members: np.ndarray, task: np.ndarray) -> np.ndarray:
+            means = [s[members].sum(1) / np.maximum(has[members].sum(1), 1) for s, has in scores]
+            return np.square(means).sum(axis=0)
+
+        if near := EVEN_ENOUGH**2 * len(scores):
+            yield Loss(
+                cost,
+                lambda agents: [square_proxy(score[agents] / seats.width) for score, _ in scores],
+                heat=(0.005, near / 10),
+                grain=4 * near,
+                is_count=False,
+                close_enough=lambda members: near * len(members),
+            )
+
+    def breaches(self, members: np.ndarray, task: np.ndarray) -> Iterator[Breach]:
+        for column, note in zip(self.given, self.notes(members, task), strict=True):
+            yield Breach.of(column.rule, note)
+
+    def notes(self, members: np.ndarray, task: np.ndarray) -> Iterator[str]:
+        for column in self.given:
+            filled = column.by_place(members) != BLANK
+            sums, counts = np.where(filled, column.values[members], 0).sum(1), filled.sum(1)
+            means = sums[counts > 0] / counts[counts > 0]
+            yield (
+                _on_gaps(column)
+                if not len(means)
+                else (
+                    f'Balance of "{column.rule.value}": the teams\' means are '
+                    f"{span(means.min(), means.max())}, and the overall mean is "
+                    f"{sums.sum() / counts.sum():.4g}."
+                )
+            )
+
+
+def _each_value(column: Attribute, members: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """Each value that some member has, and the places of those who have it."""
+    codes = column.by_place(members)
+    there = members[codes != BLANK]
+    for agent in there[np.unique(column.codes[there], return_index=True)[1]]:
+        yield column.label(agent), codes == column.codes[agent]
+
+
+def _on_gaps(column: Attribute) -> str:
+    return f'No member has a value for "{column.rule.value}", so it was not balanced.'
