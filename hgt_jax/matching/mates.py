@@ -16,7 +16,7 @@ from hgt_jax.runtime.caching import cached_property
 Kind = TypeVar("Kind", bound=Demand)
 
 
-class Mates(Shape):
+class Permissions(Shape):
     """The part of `Rules` that asks each rule who may be whose team-mate."""
 
     demands: list[Demand]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hgt_jax.errors import InputError
 from hgt_jax.matching import inputs
 from hgt_jax.matching.demands import Aim, Demand
-from hgt_jax.matching.mates import Mates
+from hgt_jax.matching.mates import Permissions
 from hgt_jax.matching.rules import KINDS
 from hgt_jax.matching.shape import LABELS, Task
 from hgt_jax.members import ANY_TASK, NOBODY, in_order, sizes_of
@@ -25,7 +25,7 @@ class _Stored(int):
 
 
 @dataclass(frozen=True, eq=False)
-class Rules(Mates):
+class Rules(Permissions):
     """The rules for one batch of teams among the agents 0, ..., n_agents - 1.
 
     A list of teams has a row for each, which -1 fills up. A column is given as

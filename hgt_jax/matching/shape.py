@@ -27,6 +27,7 @@ class Task(NamedTuple):
         size: Members per team, or the least and the most. None is the size of the rules.
         name: What messages call it.
 
+    >>> from hgt_jax import Rules
     >>> Rules(7, tasks=[Task(0, teams=1, size=3), Task(1, teams=2)]).n_teams
     3
     """
