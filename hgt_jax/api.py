@@ -21,6 +21,7 @@ from hgt_jax.study.prediction import predict
 from hgt_jax.study.record import read_record
 from hgt_jax.study.request import Request
 from hgt_jax.study.review import review
+from hgt_jax.study.scorecard import Scorecard, score_batches, score_listed
 from hgt_jax.study.setup import Setup
 from hgt_jax.study.suggestion import choose, suggest
 from hgt_jax.study.validation import Validation
@@ -221,6 +222,17 @@ class Study:
         draw: int = 0,
         solver: str = "auto",
         time_limit: float = 120.0,
+        wish: Titles = (),
+        avoid: Titles = (),
+        choice: Titles = (),
+        rank: Titles = (),
+        free: Titles = (),
+        busy: Titles = (),
+        meet: int | None = None,
+        at_least: Titles = (),
+        rotate_tasks: bool = False,
+        priority: Titles = (),
+        only: Titles = (),
     ) -> pd.DataFrame:
         """The next batch of teams. They count as made only once you `tell` them.
 
@@ -239,7 +251,7 @@ class Study:
             apart, together: Roster columns. Agents who share a value are never, or always, in one
                 team. An empty cell is free.
             balance: Roster columns. Teams get even shares of each value, or equal means.
-            no_lone: Roster columns. Nobody is the only one in a team with their value.
+            no_lone: Roster columns, or "COLUMN=VALUE". Nobody is a team's only one with a value.
             within, across: Roster columns in which team-mates agree, or differ.
             forbid, require: Lists of agents who must not, or must, share a team. A list is a
                 file, a DataFrame, a graph or tuples of names.
@@ -255,11 +267,22 @@ class Study:
             draw: Another number breaks ties another way, with no new fit.
             solver: "auto", or "networkx" to match pairs exactly through networkx.
             time_limit: Seconds for the matching.
+            wish, avoid: Roster columns of names: team-mates that each agent asks for, or must not
+                have. Here and in any title, * stands for anything.
+            choice: Roster columns with the task that each agent likes best, second best, and so on.
+            rank: Roster columns with a rank from 1, for the task that * stands for.
+            free, busy: Roster columns of the times at which each agent can, or cannot, meet.
+            meet: How many such times every team shares. By default 1.
+            at_least: "COLUMN=VALUE" or "COLUMN=VALUE:N". Every team has 1, or N, such members.
+            rotate_tasks: Whether as few agents as possible do a task again.
+            priority: The aims that come first, such as ["wish", "outcome", "balance"].
+            only: "COLUMN=VALUE". Only these rows of the roster count.
 
         Returns:
             `batch`, the members from `agent_a` on, `task` if there are tasks, `expected`,
             `outcome`, the 90% interval `lower` to `upper` of the expected outcome, and any
-            covariates. Fill in `outcome` and `tell` it. `attrs` has `sitting_out`, the matching's
+            covariates or shared `times`. Fill in `outcome` and `tell` it.
+            `attrs` has `sitting_out`, the matching's
             `value`, `bound` and `gap`, and `notes`, such as what fairness cost.
 
         >>> study = Study(roster=["Ana", "Bo", "Cy", "Di", "Eli"])
@@ -313,6 +336,23 @@ class Study:
         [1, 0]
         """
         return review(Plan.of(*self._take(rules)), teams)
+
+    def scorecard(self, teams: Source, **rules: Any) -> Scorecard:
+        """Which rules some teams meet, and how far each aim. It needs no outcomes and no fit.
+
+        Args:
+            teams: As for `check`, of one batch or several.
+            **rules: As for `ask`. Without `size` or `tasks`, those of the teams are in order.
+
+        Returns:
+            What is `broken`, the rules that are `kept`, and the `aims`. It prints as a summary.
+
+        >>> roster = pd.DataFrame({"agent": ["Al", "Bo", "Cy", "Di"], "Wish": ["Bo", "Cy", "", ""]})
+        >>> card = Study(roster=roster).scorecard([("Al", "Bo"), ("Cy", "Di")], wish="Wish")
+        >>> card.aims["wish"]["missed"]
+        ['Bo']
+        """
+        return score_listed(self._take, teams, rules)
 
     def by_member(self, teams: pd.DataFrame, *, canvas: bool | None = None) -> pd.DataFrame:
         """Teams with one row per member and a name for each team. Such a table can be told.
@@ -436,7 +476,7 @@ class Study:
         Args:
             path: The file to write.
             force: Whether to replace it if it exists. An input is never replaced.
-            names: Whether to show each agent's level and type by name.
+            names: Whether to show each agent's level and type, and who missed out on an aim.
             **rules: As for `ask`, whose teams the page shows.
 
         >>> from hgt_jax import draw_results
@@ -446,12 +486,16 @@ class Study:
 
         inputs = [*self._files.values(), *_files_in(rules.values())]
         tables.check_output(path, force=force, inputs=inputs)
-        self._learner.need_outcomes()
         plan = Plan.of(*self._take(rules))
-        chosen, fit = choose(plan), _fit_of(plan.learner.judge())
-        teams = suggest(plan, chosen, fit_is_known=fit.validation.fit_matters == "yes")
-        outlook = forecast(plan, fit, 1, first=chosen.batches[0])
-        tables.write_text(render(fit, teams, outlook, names=names), path, force=force)
+        chosen, fit, outlook = choose(plan), None, None
+        if plan.learner.record.has_outcomes:
+            fit = _fit_of(plan.learner.judge())
+            outlook = forecast(plan, fit, 1, first=chosen.batches[0])
+        is_known = None if fit is None else fit.validation.fit_matters == "yes"
+        teams = suggest(plan, chosen, fit_is_known=is_known)
+        card = score_batches(plan, chosen.batches)
+        page = render(fit, teams, outlook, card, self.results, names=names)
+        tables.write_text(page, path, force=force)
 
     def __repr__(self) -> str:
         history = self._learner.record.history
@@ -466,10 +510,10 @@ class Study:
     def _file_of(self, source: Source) -> Path | None:
         return self._files.get(source.name) if isinstance(source, Upload) else None
 
-    def _take(self, rules: Mapping[str, Any]) -> tuple[Learner, Request]:
+    def _take(self, rules: Mapping[str, Any], reads_tasks: bool = False) -> tuple[Learner, Request]:
         """The request for these rules, and the learner that serves it."""
         request, setup = Request(**rules), self._learner.setup
-        if request.tasks is None or setup.layout.task:
+        if (request.tasks is None and not reads_tasks) or setup.layout.task:
             return self._learner, request
         if self._reading_tasks is None:  # a list of tasks implies the column "task"
             setup = setup.with_tasks()

@@ -20,7 +20,7 @@ from hgt_jax.cli.flags import flag, opposite
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```([\w .]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 WITH_DOCTESTS = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for path in sorted(ROOT.glob("hgt_jax/**/*.py"))
@@ -88,6 +88,8 @@ def test_examples_run(page, example_files):
     for language, code in BLOCK.findall(read(page)):
         if language == "toml":  # its first line is a comment that names it
             Path(code.splitlines()[0].removeprefix("# ")).write_text(code, "utf-8")
+        elif language.startswith("csv "):
+            Path(language.removeprefix("csv ")).write_text(code, "utf-8")
         elif language == "python":
             exec(compile(code, page, "exec"), namespace)
             ran += 1

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from hgt_jax.cli.arguments import Failure
 from hgt_jax.cli.flags import worded
 from hgt_jax.cli.parsing import parse
 from hgt_jax.errors import InputError
@@ -48,9 +49,9 @@ def script() -> NoReturn:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command. Returns 0, or 2 for bad input and impossible rules."""
+    """Run one command. Returns 0; 1 for teams that break a rule; 2 for bad input."""
     logger, handler = logging.getLogger("hgt_jax"), _Notices()
-    level = logger.level
+    level, status = logger.level, 0
     logger.addHandler(handler)
     try:
         logger.setLevel(logging.WARNING)
@@ -60,6 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         result = _run(command, options)
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(encoding="utf-8")
+        status = int(isinstance(result, Failure))
         sys.stdout.write(result)
         sys.stdout.flush()
     except InputError as error:
@@ -72,7 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
-    return 0
+    return status
 
 
 def _run(command: str, options: Options) -> str:

@@ -11,6 +11,10 @@ UNSET = many("unset", "KEY", "leave out this key of the options file")
 FOLDER = Setting("folder", "FOLDER", "where the study's files are kept (default: here)")
 
 
+class Failure(str):
+    """The result of a check that was not passed, for which the exit status is 1."""
+
+
 class Command(NamedTuple):
     """What a command does, what follows its name, and its options by heading."""
 
@@ -24,9 +28,15 @@ class Command(NamedTuple):
 
 
 _COMMON = (c.SEED, CONFIG, UNSET, c.VERBOSE)
+_ON_ROLES = "ordered", "sides", "side_column"
 _WRITING = (c.OUTPUT, c.FORCE)
 _STUDY = {"model (chosen from the data unless set)": c.MODEL, "reading files": c.READING}
-_NEXT_BATCH = {"teams": c.TEAMS, "rules": (*c.WHO_WITH_WHOM, *c.NEXT_BATCH_ONLY, c.CLIP), **_STUDY}
+_RULES = {
+    "teams": c.TEAMS,
+    "rules": (*c.WHO_WITH_WHOM, *c.NEXT_BATCH_ONLY, c.CLIP),
+    "a survey's columns of the roster, where * stands for anything": c.SURVEY,
+}
+_NEXT_BATCH = _RULES | _STUDY
 
 COMMANDS = {
     "serve": Command(
@@ -45,6 +55,16 @@ COMMANDS = {
         {
             "main options": (c.ROSTER, c.POLICY, *_WRITING, c.INTERVALS, c.BY_MEMBER, *_COMMON),
             **_NEXT_BATCH,
+        },
+    ),
+    "check": Command(
+        "give a scorecard for any teams: which rules hold, and how far each aim is met",
+        c.LINEUP,
+        {
+            "main options": (c.ROSTER, c.RESULTS, c.JSON, *_COMMON),
+            **_RULES,
+            "rules": (*c.WHO_WITH_WHOM, *c.NEXT_BATCH_ONLY[:2]),
+            "reading files": (*c.READING, *(s for s in c.MODEL if s.key in _ON_ROLES)),
         },
     ),
     "fit": Command(
@@ -82,7 +102,7 @@ COMMANDS = {
         c.RESULTS,
         {
             "main options": (c.BATCHES, *c.COMPARISON, c.ROSTER, c.JSON, *_COMMON),
-            "teams": c.TEAMS,
+            **_RULES,
             "rules": (*c.WHO_WITH_WHOM, c.CLIP),
             **_STUDY,
         },

@@ -16,7 +16,8 @@ import pandas as pd
 from hgt_jax import tables
 from hgt_jax.api import Study
 from hgt_jax.cli import printing
-from hgt_jax.cli.flags import as_flag
+from hgt_jax.cli.arguments import Failure
+from hgt_jax.cli.flags import as_flag, worded
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
 from hgt_jax.options import Options, catalogue
@@ -34,7 +35,7 @@ def run(command: str, options: Options) -> str:
     for written in given.keys() & {"output", "plot"}:
         inputs = [*options.files, *([given["config"]] if "config" in given else [])]
         tables.check_output(given[written], force=given.get("force", False), inputs=inputs)
-    if command not in ("suggest", "simulate") and not given.get("results"):
+    if command not in ("suggest", "simulate", "check", "report") and not given.get("results"):
         scenario = ", or a scenario" * (command == "benchmark")
         raise InputError(f"Name at least one results file{scenario}: hgt {command} RESULTS...")
     _name_idle_options(options)
@@ -47,7 +48,7 @@ def run(command: str, options: Options) -> str:
 def _name_idle_options(options: Options) -> None:
     """Name those that describe a file which was not given."""
     given = options.values
-    lists_teams = len(options.files) > len(given.get("roster", ()))
+    lists_teams = "lineup" in given or len(options.files) > len(given.get("roster", ()))
     has_workbook = any(not path.lower().endswith(_NO_WORKBOOKS) for path in options.files)
     for lacking, is_there, names in (
         ("--output", given.keys() & {"output", "plot"}, ["force"]),
@@ -77,6 +78,21 @@ def _suggest(options: Options) -> str:
         if given.get("intervals") and "lower" not in teams:
             logger.warning("--intervals has no effect on this form of --by-member.")
     return _deliver(teams, options)
+
+
+def _check(options: Options) -> str:
+    teams = _need(options, "lineup", "a file of teams: hgt check TEAMS --roster FILE")
+    # An options file may take in every round of its folder, and these teams are not their own past.
+    past = [
+        f for f in options.values.get("results", ()) if Path(f).resolve() != Path(teams).resolve()
+    ]
+    card = _study(Options({**options.values, "results": past})).scorecard(teams, **options.rules)
+    text = (
+        printing.to_json(card.to_dict())
+        if options.values.get("json")
+        else worded(card.__str__()) + "\n"
+    )
+    return Failure(text) if card.broken else text
 
 
 def _fit(options: Options) -> str:
@@ -189,6 +205,7 @@ def _deliver(table: pd.DataFrame, options: Options) -> str:
 
 _COMMANDS: dict[str, Callable[[Options], str]] = {
     "suggest": _suggest,
+    "check": _check,
     "fit": _fit,
     "validate": _validate,
     "forecast": _forecast,

@@ -24,6 +24,8 @@ Policies = AnyPolicy | Sequence[AnyPolicy] | Mapping[str, AnyPolicy]
 
 DEFAULT_POLICIES = ("pooled", "hgt", "random")
 
+MOST_REPS = 100_000
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Entry:
@@ -111,6 +113,8 @@ def check_repetitions(reps: int, seed: int) -> None:
             raise InputError(
                 Option(option), f" must be a whole number, {least} or more, not {value}."
             )
+    if reps > MOST_REPS:
+        raise InputError(Option("reps"), f" is at most {MOST_REPS:,}, not {reps:,}.")
 
 
 def _checked(policy: Any) -> Any:

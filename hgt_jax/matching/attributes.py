@@ -1,7 +1,9 @@
 """The roster's columns that rules speak of."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from hgt_jax.messages import Option
 from hgt_jax.runtime.caching import cached_property
 
 BLANK = -1
+LACKS = "(without it)"  # in a column that only says whether an agent has one value
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,25 @@ class Attribute:
     rule: Option
     values: np.ndarray
     codes: np.ndarray
+
+    @staticmethod
+    def layers(cells: Sequence[tuple[str, ...]]) -> list[list[Any]]:
+        """Cells with several values as a few columns with one, each value in one column alone."""
+        import networkx as nx
+
+        graph = nx.empty_graph(dict.fromkeys(value for cell in cells for value in cell))
+        graph.add_edges_from(pair for cell in cells for pair in combinations(cell, 2))
+        layer = nx.greedy_color(graph)
+        return [
+            [next((value for value in cell if layer[value] == index), None) for cell in cells]
+            for index in sorted(set(layer.values()))
+        ]
+
+    @staticmethod
+    def yes_or_no(cells: Sequence[tuple[str, ...]]) -> list[list[Any]]:
+        """The same as a column for each value."""
+        values = dict.fromkeys(value for cell in cells for value in cell)
+        return [[value if value in cell else LACKS for cell in cells] for value in values]
 
     def label(self, agent: int) -> str:
         """What a message calls this agent's value."""
@@ -77,16 +99,24 @@ class AttributeRule(Rule):
 
     Attributes:
         needs_values: Whether every agent has one. Such a rule also takes bare labels.
+        splits_in_doubt: Whether cells such as "Austin, TX" count as two values. They do where
+            teams that meet the rule for the parts also meet it for the whole.
     """
 
     given: Attribute
     needs_values = False
+    splits_in_doubt = True
     removal = "empty the cells of {} for "
 
     @classmethod
     def asked(cls, request: Any, answers: Answers) -> Any:
-        options = (Option(cls.keyword, title) for title in getattr(request, cls.keyword))
-        return {each.value: answers.labels(each, is_needed=cls.needs_values) for each in options}
+        return cls.read(getattr(request, cls.keyword), answers) or None
+
+    @classmethod
+    def read(cls, patterns: Sequence[str], answers: Answers) -> dict[str, np.ndarray]:
+        care = {"is_needed": cls.needs_values, "splits_in_doubt": cls.splits_in_doubt}
+        options = answers.columns(cls.keyword, patterns)
+        return {option.value: answers.labels(option, **care) for option in options}
 
     @classmethod
     def of(cls, shape: Shape, given: Any) -> Iterator[Demand]:
@@ -95,6 +125,17 @@ class AttributeRule(Rule):
         else:
             for column in read_attributes(cls.keyword, given, shape.n_agents):
                 yield cls(shape, column.rule.value, column)
+
+    def idle(self) -> str | None:
+        cells = np.asarray(self.shape.given(self.keyword)[self.title])[self.shape.high > 0]
+        counts = Counter(value for cell in as_tuples(cells) for value in cell)
+        if not counts:
+            return "nobody who is present has a value for it"
+        return self.why_idle(max(counts.values()), len(cells))
+
+    def why_idle(self, most: int, present: int) -> str | None:
+        """Why it binds nobody, given how many have the commonest value."""
+        return "no two who are present share a value" if most < 2 else None
 
     def parts(self) -> Iterable[Any]:
         return [()] if self.needs_values else self.given.sharing(self.shape.high, more_than=0)
@@ -112,21 +153,33 @@ class AttributeRule(Rule):
                 yield agent, np.flatnonzero((codes == codes[agent]) & (self.shape.high > 0))
 
 
-def read_attributes(rule: str, given: Any, n_agents: int) -> list[Attribute]:
-    """The columns of one rule."""
-    if given is None:
-        return []
-    if not isinstance(given, Mapping):
+def read_attributes(
+    rule: str, given: Any, n_agents: int, split: Callable[..., list] = Attribute.layers
+) -> list[Attribute]:
+    """The columns of one rule. One whose cells are tuples of values is split into several."""
+    if not isinstance(given, Mapping | None):
         raise InputError(f'Give each column a title, as in {rule}={{"house": values}}.')
     columns = []
-    for title, cells in given.items():
-        values = one_each(_as_array(cells), n_agents, title)
-        if values.dtype.kind == "f" and np.isinf(values).any():
-            raise InputError(Option(rule, title), " has a value that is infinite.")
-        filled, codes = ~is_blank(values), np.full(n_agents, BLANK)
-        codes[filled] = as_codes(values[filled])
-        columns.append(Attribute(Option(rule, title), values, codes))
+    for title, whole in (given or {}).items():
+        for cells in split(as_tuples(whole)) if has_tuples(whole) else [whole]:
+            values = one_each(_as_array(cells), n_agents, title)
+            if values.dtype.kind == "f" and np.isinf(values).any():
+                raise InputError(Option(rule, title), " has a value that is infinite.")
+            filled, codes = ~is_blank(values), np.full(n_agents, BLANK)
+            codes[filled] = as_codes(values[filled])
+            columns.append(Attribute(Option(rule, title), values, codes))
     return columns
+
+
+def has_tuples(cells: Any) -> bool:
+    is_objects = isinstance(cells, np.ndarray) and cells.dtype == object and cells.ndim == 1
+    return is_objects and any(isinstance(cell, tuple) for cell in cells)
+
+
+def as_tuples(cells: np.ndarray) -> list[tuple[Any, ...]]:
+    """The values in each cell."""
+    each = zip(cells, is_blank(cells), strict=True)
+    return [cell if isinstance(cell, tuple) else (cell,) * int(not blank) for cell, blank in each]
 
 
 def _as_array(cells: Any) -> np.ndarray:

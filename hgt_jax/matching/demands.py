@@ -33,11 +33,27 @@ class Breach(NamedTuple):
         return cls(rule, Message(*parts), tuple(map(int, teams)), people)
 
 
+class Score(NamedTuple):
+    """How much of an aim was met, of how much was asked, and which agents missed out."""
+
+    name: str
+    met: int
+    asked: int
+    summary: str
+    missed: Sequence[int] | np.ndarray = ()
+
+
 class Answers(Protocol):
     """The roster's columns, with a cell for every agent. `study.answers.Survey` explains each."""
 
-    def labels(self, option: Option, *, is_needed: bool = False) -> np.ndarray: ...
+    def columns(self, name: str, patterns: Sequence[str]) -> list[Option]: ...
+    def labels(self, option: Option, *, is_needed: bool, splits_in_doubt: bool) -> np.ndarray: ...
     def values(self, option: Option) -> np.ndarray: ...
+    def holders(self, option: Option, *, is_needed: bool) -> tuple[str, np.ndarray]: ...
+    def is_column(self, pattern: str) -> bool: ...
+    def people(self, name: str, patterns: Sequence[str], *, takes_slips: bool) -> np.ndarray: ...
+    def times(self, free: Sequence[str], busy: Sequence[str]) -> tuple[list[str], np.ndarray]: ...
+    def ranks(self, choices: Sequence[str], grids: Sequence[str]) -> np.ndarray: ...
 
 
 @dataclass(eq=False)
@@ -70,7 +86,7 @@ class Demand:
 
     @classmethod
     def asked(cls, request: Any, answers: Answers) -> Any:
-        """What `Rules` is to be given under the keyword, for a study's request and roster."""
+        """What `Rules` is to be given under the keyword, for a study's request. None is nothing."""
 
     @classmethod
     def of(cls, shape: Shape, given: Any) -> Iterator["Demand"]:
@@ -93,19 +109,40 @@ class Demand:
         """Where a whole batch breaks a rule, or misses an aim."""
         return ()
 
+    def idle(self) -> str | None:
+        """Why it binds nobody, if that is so."""
+        return None
+
+    def notices(self) -> Iterator[Message]:
+        """What the user should know before any teams are formed."""
+        if why := self.idle():
+            yield Message(self.option, f" has no effect: {why}.")
+
     def after(self, members: np.ndarray, task: np.ndarray, is_free: np.ndarray) -> dict[str, Any]:
         """The changes to `Rules` for the round after these teams, of which some were fixed."""
         return {}
 
 
 class Aim(Demand):
-    """What teams are to have as much of as the rules allow. Lower ranks come first."""
+    """What teams are to have as much of as the rules allow.
+
+    Attributes:
+        rank: Its place in the usual order of the aims, where the lowest comes first.
+        called: The names by which a list of priorities can move it, the closest first.
+        uses_values: Whether it is about the teams' values, which only the route knows.
+    """
 
     rank: ClassVar[int]
+    called: ClassVar[tuple[str, ...]] = ()
+    uses_values = False
+
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterable[Score]:
+        """Its lines of a scorecard."""
+        return ()
 
     def notes(self, members: np.ndarray, task: np.ndarray) -> Iterable[str]:
-        """How it came out."""
-        return ()
+        """How it came out, in short and with no names."""
+        return (score.summary for score in self.scores(members, task))
 
 
 class Rule(Demand):
@@ -137,6 +174,10 @@ class Rule(Demand):
 
     def breaches(self, members: np.ndarray, task: np.ndarray) -> Iterable[Breach]:
         return self.breaches_in_teams(members, task)
+
+    def remarks(self, members: np.ndarray) -> dict[str, list[str]]:
+        """Further columns for a table of these teams, which their members may see."""
+        return {}
 
     def barred_pairs(self) -> np.ndarray:
         """The pairs that a b-matching is to leave out."""

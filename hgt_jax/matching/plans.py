@@ -14,8 +14,11 @@ from hgt_jax.matching.teams.headcount import lay_out
 from hgt_jax.matching.teams.scheduler import Scheduler
 from hgt_jax.matching.teams.seating import Draft
 from hgt_jax.matching.values import Values
-from hgt_jax.members import in_order, stacked, widen
+from hgt_jax.members import ANY_TASK, in_order, stacked, widen
 from hgt_jax.messages import Message, Option
+
+_ROUNDS_TO_TIME = 10  # from which the time for the others is foretold
+_GRACE = 5.0  # seconds beyond the time limit, or else as long again, that a plan may take
 
 
 def plan_rounds(
@@ -38,9 +41,18 @@ def plan_rounds(
     if rounds < 1:
         raise InputError(Option("rounds"), f" must be 1 or more, not {rounds}.")
     deadline, rules = time.monotonic() + time_limit, replace(rules, fewest_repeats=True)
-    plan, current = list[Matching](), rules
+    plan, current, starts = list[Matching](), rules, []
     for left in range(rounds, 0, -1):
-        share = max(deadline - time.monotonic(), 0) / left
+        starts.append(time.monotonic())
+        share = max(deadline - starts[-1], 0) / left
+        if len(plan) >= _ROUNDS_TO_TIME <= left:
+            pace = np.median(np.diff(starts[-_ROUNDS_TO_TIME:]))
+            if starts[-1] + pace * left > deadline + max(time_limit, _GRACE):
+                late = (
+                    f"{rounds:,} rounds cannot be planned within ",
+                    Option("time_limit", time_limit),
+                )
+                raise InputError(*late, ". Raise that, or ask for fewer ", Option("rounds"), ".")
         try:
             plan.append(solve(rng, values, current, time_limit=share, rounds_ahead=left - 1))
         except InfeasibleError as error:
@@ -49,7 +61,7 @@ def plan_rounds(
             fewer = "Use ", Option("rounds", len(plan)), ". Or, for round "
             text = f"Only {len(plan)} of the {rounds} rounds could be planned. "
             raise InfeasibleError(text, *fewer, f"{len(plan) + 1}: ", error.message) from None
-        current = _after(current, plan[-1])
+        current = after_round(current, plan[-1])
     if values is None and rounds > 1:
         plan = _untangled(rng, rules, plan, deadline)
 
@@ -67,13 +79,15 @@ def _with_notes_by_round(plan: list[Matching]) -> list[Matching]:
     return labelled
 
 
-def _after(rules: Rules, matching: Matching) -> Rules:
+def after_round(rules: Rules, matching: Matching) -> Rules:
     """The rules for the round that follows this one."""
     members, task = as_batch(rules, matching.members, matching.task)
     is_fixed = np.isin(members, rules.listed("fixed")[0][:, :1]).any(axis=1)
     past, batch = rules.listed("past")
     batch = np.append(batch, np.full(len(members), batch.max(initial=0) + 1))
+    tasks = np.full(len(past), ANY_TASK) if rules.past_task is None else rules.past_task
     changes = {"past": stacked(past, members), "past_batch": batch}
+    changes["past_task"] = np.append(tasks, task)
     for demand in rules.demands:
         changes |= demand.after(members, task, ~is_fixed | (rules.high.max() > 1))
     return rules.changed(**changes)
@@ -101,5 +115,5 @@ def _untangled(
         notes = [note for note in old.notes if note not in outdated]
         notes += notes_on_aims(after, members, old.task)
         better.append(old._replace(members=members, notes=tuple(notes)))
-        before, after = _after(before, old), _after(after, better[-1])
+        before, after = after_round(before, old), after_round(after, better[-1])
     return better

@@ -39,6 +39,16 @@ class Offer(NamedTuple):
         leaving = teams.take(place + teams.shape[2] * np.arange(place.size).reshape(place.shape))
         return cls(teams, task, newcomers, seated, place[:, None], leaving[:, None])
 
+    @property
+    def stays(self) -> np.ndarray:
+        """Chains × places on offer × teams × seats: whether that seat keeps its member."""
+        seats = np.arange(self.teams.shape[-1])
+        return np.broadcast_to(self.place[..., None] != seats, (*self.leaving.shape, len(seats)))
+
+    def over_seats(self, weights: np.ndarray, by_seat: np.ndarray) -> np.ndarray:
+        """Weights shaped as `stays`, times chains × teams × seats × anything, summed over seats."""
+        return (weights.swapaxes(1, 2).astype(np.float32) @ by_seat).swapaxes(1, 2)
+
     def sums(self, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A table's sum over those who stay: for each newcomer, and for the one who leaves."""
         meets = self._with_newcomers(table, self.seated)

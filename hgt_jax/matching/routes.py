@@ -170,7 +170,7 @@ def _are_tied(values: Values, rules: Rules) -> bool:
 
 def _count_teams(rules: Rules, deadline: float) -> int:
     """How many teams the rules give, whatever their aims."""
-    aims = (aim.option.name for aim in rules.aims if not aim.suits_pairs)
+    aims = (aim.keyword for aim in rules.aims if not (aim.suits_pairs or aim.uses_values))
     bare = rules.changed(**dict.fromkeys(aims), solver="auto")
     return len(
         _checked_route(

@@ -19,6 +19,8 @@ from hgt_jax.members import ANY_TASK, NOBODY, in_order, sizes_of
 from hgt_jax.messages import Option
 from hgt_jax.runtime.caching import cached_property
 
+MOST_PLACES = 100_000_000
+
 
 class _Stored(int):
     """A number that `dataclasses.replace` hands on, and which a new `teams` overrides."""
@@ -66,6 +68,7 @@ class Rules(Permissions):
         fewest_repeats: Whether as few past team-mates as possible meet again, the oldest first.
         goal: "total" for the greatest sum of values, or "fair" for first the greatest lowest one.
         solver: "auto", or "networkx" to match pairs exactly through networkx.
+        past_task: The task of each past team.
         further: For `Study` alone: what it has read for the rules that have no keyword here.
 
     >>> Rules(30, size=4, apart={"desk": np.arange(30) // 2}).largest
@@ -106,6 +109,7 @@ class Rules(Permissions):
     fewest_repeats: bool = False
     goal: str = "total"
     solver: str = "auto"
+    past_task: np.ndarray | None = None
     further: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self, teams: int | None) -> None:
@@ -148,13 +152,19 @@ class Rules(Permissions):
 
     @cached_property
     def aims(self) -> list[Aim]:
-        """In order of precedence."""
-        return sorted(self.of_kind(Aim), key=lambda aim: aim.rank)
+        """In order of precedence. One that has no name cannot be overtaken."""
+        first = self.given("priority") or ()
+
+        def place(aim: Aim) -> tuple[int, int]:
+            named = (first.index(name) for name in aim.called if name in first)
+            return next(named, len(first)) if aim.called else -1, aim.rank
+
+        return sorted(self.of_kind(Aim), key=place)
 
     @cached_property
     def plain_pairs(self) -> bool:
         """Whether every team is a pair, under rules that a b-matching can hold."""
-        is_plain = self.size == (2, 2) and not (self.tasks or self.joins or self.goal == "fair")
+        is_plain = self.size == (2, 2) and not (self.tasks or self.joins)
         return is_plain and all(demand.suits_pairs for demand in self.demands)
 
     def _demands(self) -> list[Demand]:
@@ -172,6 +182,9 @@ class Rules(Permissions):
                 f"The load of {self.name(agent)} is {low[agent]}:{high[agent]}, "
                 "but the least cannot be above the most."
             )
+        if low.sum() > MOST_PLACES:
+            text = f" asks for {low.sum():,} places in one batch, and the limit is {MOST_PLACES:,}."
+            raise InputError(Option("load"), text, " Lower it.")
         yield from (("low", low), ("high", high))
         if self.claim is not None:
             yield "claim", per_agent(np.asarray(self.claim, float), what="claim")
@@ -199,6 +212,11 @@ class Rules(Permissions):
                     ".",
                 )
         asked = sum(task.teams or 0 for task in self.tasks)
+        if (count := max(asked, self.pairs or 0)) > MOST_PLACES // 2:
+            text = f" asks for {count:,} teams in one batch, and the limit is {MOST_PLACES // 2:,}."
+            raise InputError(
+                Option("tasks" if count == asked else "teams"), text, " Ask for fewer."
+            )
         if self.pairs is not None and not asked <= self.pairs == self.n_teams:
             raise InputError(
                 f"The tasks ask for {asked} teams, not ",

@@ -58,6 +58,7 @@ class Shape:
     allowed: np.ndarray | None
     fixed: np.ndarray | None
     fixed_task: np.ndarray | None
+    past_task: np.ndarray | None
     further: Mapping[str, Any]
 
     def given(self, keyword: str) -> Any:

@@ -30,7 +30,7 @@ def some(count: int, noun: str) -> str:
 
 def span(least: float, most: float) -> str:
     """Such as "4" or "3 to 5"."""
-    ends = f"{least:.4g}", f"{most:.4g}"
+    ends = [f"{end:.4g}" if abs(end) < 10**4 else f"{end:.0f}" for end in (least, most)]
     return ends[0] if ends[0] == ends[1] else " to ".join(ends)
 
 

@@ -176,7 +176,7 @@ WHO_WITH_WHOM = (
     ),
     many(
         "no_lone",
-        "COLUMN",
+        "COLUMN[=VALUE]",
         "of the roster: nobody is a team's only one with their value",
         label="Nobody is the only one",
     ),
@@ -219,6 +219,19 @@ WHO_WITH_WHOM = (
         check=as_positive,
     ),
 )
+SURVEY = (
+    many("wish", "COLUMN", "team-mates that each agent asks for", label="Wishes to be with"),
+    many("avoid", "COLUMN", "those that each agent must not be with", label="Must not be with"),
+    many("choice", "COLUMN", "the task that each would like; given again, the second choice"),
+    many("rank", "COLUMNS", 'a rank for each task, as in "Rank *", where 1 is best'),
+    many("free", "COLUMN", "times at which each agent can meet", label="Can meet at"),
+    many("busy", "COLUMN", "times at which each agent cannot meet", label="Cannot meet at"),
+    Setting("meet", "N", "times that every team shares (default: 1)", int, check=as_whole),
+    many("at_least", "COLUMN=VALUE[:N]", "every team has 1, or N, such members"),
+    switch("rotate_tasks", "as few agents as possible do a task again"),
+    many("priority", "AIM,AIM", "the aims that come first, such as wish,outcome,balance"),
+    many("only", "COLUMN=VALUE", "only these rows of the roster count"),
+)
 NEXT_BATCH_ONLY = (
     many("require", "FILE", "agents who must share a team", label="Keep together"),
     many(
@@ -251,7 +264,7 @@ NEXT_BATCH_ONLY = (
         check=as_whole,
     ),
 )
-RULES = (*TEAMS, *WHO_WITH_WHOM, *NEXT_BATCH_ONLY)
+RULES = (*TEAMS, *WHO_WITH_WHOM, *SURVEY, *NEXT_BATCH_ONLY)
 
 # What single commands take.
 
@@ -262,6 +275,7 @@ VERBOSE = switch("verbose", "also say what was chosen from the data, and give di
 INTERVALS = switch("intervals", "add lower and upper to CSV output, as other formats have")
 BY_MEMBER = switch("by_member", "one row per member; for Canvas if the roster has login_id")
 FOR = Setting("for", "FILE", "the teams to predict")
+LINEUP = Setting("lineup", "TEAMS", "the file of teams to check")
 BATCHES = Setting("batches", "T", "how many to play", int)
 NAMES = switch("names", "show each person's level and type by name")
 COMPARISON = (

@@ -52,7 +52,8 @@ class Setting:
 
 
 def switch(key: str, help: str, **more: Any) -> Setting:
-    return Setting(key, "", help, **{"default": False, "check": as_switch} | more)
+    usual: dict[str, Any] = {"default": False, "check": as_switch}
+    return Setting(key, "", help, **usual | more)
 
 
 def term(key: str, help: str) -> Setting:

@@ -149,7 +149,7 @@ def _read_rounds(study: Contents, reading: Intake, layout: tables.Layout) -> Non
     reading.rounds = rounds_of(results, [reading.upload], layout)
     reading.titles = list(filter(None, results.readings[0].header))
     reading.members = tuple(results.readings[0].columns.get("members", ()))
-    reading.header = ["SavedRound", "Members", *["TaskRow"] * bool(results.tasks), "Outcome"]
+    reading.header = ["Round", "Members", *["Task"] * bool(results.tasks), "Outcome"]
     reading.rows = [
         [round.label, ", ".join(filter(None, team.members))]
         + [team.task] * bool(results.tasks)

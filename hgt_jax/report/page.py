@@ -14,6 +14,7 @@ from hgt_jax.report.facts import facts, plainly
 from hgt_jax.report.pictures import picture
 from hgt_jax.study import Fit
 from hgt_jax.study.forecast import Forecast
+from hgt_jax.study.scorecard import Scorecard
 from hgt_jax.tables import members_of
 
 _MOST_IN_GRID = 48  # agents whose names can still be read along the side of a picture
@@ -29,25 +30,43 @@ _TEMPLATES = jinja2.Environment(
 
 
 def render(
-    fit: Fit, teams: pd.DataFrame, outlook: Forecast | None = None, *, names: bool = False
+    fit: Fit | None,
+    teams: pd.DataFrame,
+    outlook: Forecast | None = None,
+    card: Scorecard | None = None,
+    past: pd.DataFrame | None = None,
+    *,
+    names: bool = False,
 ) -> str:
-    """The page for a fit and the teams of `Study.ask`. The same input gives the same text.
+    """The page for the teams of `Study.ask`, and any fit. The same input gives the same text.
 
     Without `names` it gives no agent's type or level, because a list of those would be read as a
-    ranking of people. A column `reason` is shown beside the teams.
+    ranking of people, nor who missed out on an aim. A column `reason` is shown beside the teams.
+    With no fit, the `past` teams tell who has worked with whom.
     """
-    known = facts(fit, names) | {"outlook": outlook}
+    known: dict[str, Any] = {"unit": "pair", "found": None, "roles_differ": False}
+    met = Markup() if past is None or past.empty or fit else team_mates(past)
+    if fit is not None:
+        known = facts(fit, names) | {"outlook": outlook}
+        met = team_mates(fit.rows, sorted(fit.type_probabilities.index))
     if "agent_c" in teams:
         known["unit"] = "team"
+    summaries = " ".join(aim["summary"] for aim in card.aims.values()) if card else ""
+    notes = (
+        note for note in teams.attrs.get("notes", []) if note.split("plan: ")[-1] not in summaries
+    )
     return _TEMPLATES.get_template("page.html.jinja").render(
-        _with_sections(known, heading=2),
+        known if fit is None else _with_sections(known, heading=2),
         teams=list(zip(members_of(teams), teams.itertuples(), strict=True)),
         batches=list(dict.fromkeys(teams["batch"])),
         has_tasks="task" in teams,
         estimated=teams["expected"].notna().any(),
         sitting_out=teams.attrs.get("sitting_out", []),
-        remarks=list(map(plainly, teams.attrs.get("notes", []))),
-        team_mates=team_mates(fit.rows, sorted(fit.type_probabilities.index)),
+        remarks=list(map(plainly, notes)),
+        card=card if card and (card.kept or card.aims) else None,
+        shows_names=names,
+        plainly=plainly,
+        team_mates=met,
     )
 
 

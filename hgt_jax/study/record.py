@@ -55,7 +55,9 @@ class Record:
         table.insert(0, "batch", np.array(self.results.batches, object)[history.batch])
         return table.assign(outcome=history.outcome / history.trials)
 
-    def read_teams(self, source: Any, *, allow_strangers: bool = False) -> TeamList:
+    def read_teams(
+        self, source: Any, *, allow_strangers: bool = False, allow_new_tasks: bool = False
+    ) -> TeamList:
         """A list of this study's teams, with their tasks and covariates where it gives them."""
         return tables.read_teams(
             source,
@@ -64,6 +66,7 @@ class Record:
             covariates=list(self.results.covariates),
             tasks=self.tasks,
             allow_strangers=allow_strangers,
+            allow_new_tasks=allow_new_tasks,
             ordered=self.assumptions.roles_differ,
             roster=self.roster,
         )

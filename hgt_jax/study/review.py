@@ -24,7 +24,7 @@ def review(plan: Plan, teams: Source) -> pd.DataFrame:
     table = table.join(found.set_index(rows)).fillna({"reason": ""})
     table.attrs = {"sitting_out": plan.sitting_out(listed.members)}
     _attach(table, "problems", broken_rules(plan.rules, listed.members, listed.task))
-    _attach(table, "cautions", missed_aims(plan.rules, listed.members))
+    _attach(table, "cautions", missed_aims(plan.rules, listed.members, listed.task))
     return table
 
 

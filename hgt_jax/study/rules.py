@@ -10,6 +10,7 @@ from hgt_jax import tables
 from hgt_jax.errors import InputError
 from hgt_jax.matching import Rules, Task
 from hgt_jax.matching.rules import KINDS
+from hgt_jax.matching.rules.turns import claims
 from hgt_jax.members import NOBODY
 from hgt_jax.messages import Message, Option
 from hgt_jax.model import History
@@ -64,8 +65,9 @@ def make_rules(
         logger.warning(
             Message(Option("keep_roles"), " has no effect without ", Option("ordered"), ".")
         )
-    survey = Survey(record, high > 0)
-    asked = {kind.keyword: given for kind in KINDS if (given := kind.asked(request, survey))}
+    survey = Survey(record, high > 0, bool(work))
+    read = ((kind.keyword, kind.asked(request, survey)) for kind in KINDS)
+    asked = {name: given for name, given in read if given is not None}
     rules = Rules(
         len(record.names),
         low,
@@ -75,7 +77,9 @@ def make_rules(
         names=record.names,
         size=request.size,
         leftover=request.leftover,
-        claim=np.where(has_own_load, np.inf, _last_rest(history)),
+        claim=np.where(
+            has_own_load, np.inf, claims(history.members, history.batch, history.n_agents)
+        ),
         tasks=work,
         sides=assumptions.sides,
         side_names=record.side_names,
@@ -83,6 +87,7 @@ def make_rules(
         keep_roles=request.keep_roles,
         past=history.members,
         past_batch=history.batch,
+        past_task=history.task if record.tasks else None,
         fewest_repeats=request.fewest_repeats,
         goal=request.goal,
         solver=request.solver,
@@ -91,6 +96,8 @@ def make_rules(
     if rules.n_teams == 0 or not rules.high.any():
         raising = Option("load"), " or ", Option("teams" if request.tasks is None else "tasks")
         raise InputError("These rules leave no pair to make. Raise ", *raising, " above 0.")
+    for notice in dict.fromkeys(each for demand in rules.demands for each in demand.notices()):
+        logger.warning(notice)
     return dataclasses.replace(rules, leftover="sit-out") if _some_rest(request, rules) else rules
 
 
@@ -111,20 +118,6 @@ def _some_rest(request: Request, rules: Rules) -> bool:
         return True
     most = rules.most_pairs()
     return 0 < 2 * most < rules.low.sum() and rules.n_teams in (None, most)
-
-
-def _last_rest(history: History) -> np.ndarray:
-    """The latest batch in which each agent had no team; -1 if there is none.
-
-    Whoever rested last, or has only just come, has the best claim to a place.
-    """
-    latest = np.full(history.n_agents, -1)
-    ends = np.searchsorted(history.batch, range(1, history.n_batches))  # rows come by batch
-    for batch, members in enumerate(np.split(history.members, ends) if len(history) else ()):
-        worked = np.zeros(history.n_agents + 1, bool)  # the last entry takes the empty places
-        worked[members] = True
-        latest[~worked[:-1]] = batch
-    return latest
 
 
 def _forbidden(request: Request, record: Record) -> dict[Option, np.ndarray]:
@@ -167,6 +160,16 @@ def _loads(request: Request, record: Record) -> tuple[np.ndarray, np.ndarray, np
         there[:] = False
         there[listed] = ~roster.absent
     there[tables.find_agents(request.absent, record.names, Option("absent"))] = False
+    there &= _selected(request, Survey(record, there))
     if there.sum() < 2:
         raise InputError(f"A pair needs two agents, and {there.sum()} would be present.")
     return low * there, high * there, is_own
+
+
+def _selected(request: Request, survey: Survey) -> np.ndarray:
+    """Who has one of the values that `only` names, in each of its columns."""
+    by_column: dict[str, np.ndarray] = {}
+    for option in (Option("only", text) for text in request.only):
+        title = survey.column_and_value(option)[0].casefold()
+        by_column[title] = by_column.get(title, False) | survey.holders(option, is_needed=True)[1]
+    return np.logical_and.reduce([survey.present, *by_column.values()])

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.matching import Matching, Rules, plan_rounds, solve
+from hgt_jax.matching.demands import Rule
 from hgt_jax.members import NOBODY, widen
 from hgt_jax.study.control import RANDOM, arms_of, hold_out
 from hgt_jax.study.learner import CHOOSING, CONTROLLING, SHOWING, name_unused_options
 from hgt_jax.study.plan import Plan
 from hgt_jax.study.reasons import give_reasons
+from hgt_jax.study.scorecard import score_batches
 from hgt_jax.study.setup import DEFAULT_POLICY
 
 logger = logging.getLogger("hgt_jax")
@@ -51,6 +53,8 @@ def suggest(plan: Plan, choice: Chosen, *, fit_is_known: bool | None = None) -> 
             when = f" in batch {label}" if len(batches) > 1 else ""
             logger.warning(f"Sitting out{when}: {', '.join(names[:_NAMED])}{more}.")
     notes = list(dict.fromkeys(note for batch in batches for note in batch.notes))
+    if plan.rules.further and (card := score_batches(plan, batches)).kept:
+        logger.warning(card.verdict)
     for note in notes:
         logger.warning(note)
     whole = Matching(
@@ -133,6 +137,8 @@ def _tabulate(
         table[title] = covariates[title]
     if record.layout.trials:
         table[record.layout.trials] = np.nan
+    for rule in plan.rules.of_kind(Rule):
+        table = table.assign(**rule.remarks(members))
     if choice.arms is not None:
         table["arm"] = pd.Series(choice.arms[order], dtype=object)
     if fit_is_known is not None:

@@ -17,7 +17,7 @@ LOAD_TITLES = ("load", "min_load", "max_load")
 # Excel takes 1:2 for a time, and saves it as 01:02:00 or 1:02 AM.
 _RANGE = re.compile(r"(\d{1,9})(?:[.,]0+)?(?: ?[:\-–] ?(\d{1,9})(?::00)?( am)?)?")
 _EXPONENT = re.compile(r"\d\.?\d*e\+?0?\d")
-_TICKS = WORDS | {"x": 1.0, "✓": 1.0, "✔": 1.0, "1": 1.0, "1.0": 1.0, "0": 0.0, "0.0": 0.0}
+TICKS = WORDS | {"x": 1.0, "✓": 1.0, "✔": 1.0, "1": 1.0, "1.0": 1.0, "0": 0.0, "0.0": 0.0}
 
 
 def read_absences(table: Table) -> np.ndarray:
@@ -41,7 +41,7 @@ def read_absences(table: Table) -> np.ndarray:
 def _read_ticks(column: Column) -> np.ndarray:
     """1 for yes, 0 for no and NaN for a blank."""
     is_absence = word(column.title) == "absent"
-    ticks = _TICKS | {"absent": float(is_absence), "present": float(not is_absence)}
+    ticks = TICKS | {"absent": float(is_absence), "present": float(not is_absence)}
     texts = [word(value) for value in column.values]
     if bad := [index for index, text in enumerate(texts) if text not in ticks and text not in GAPS]:
         raise column.refuse(bad, "is not yes, no, x or empty", "Write one of these.")

@@ -18,8 +18,13 @@ def column_or_gaps(table: Table, *titles: str) -> Column:
     return table.get(*titles) or Column(titles[0], [""], np.zeros(len(table), int), table.where)
 
 
-def read_covariate(tables: Sequence[Table], title: str, layout: Layout) -> pd.Series:
-    """A column of the tables, end to end. A table that lacks it has gaps there."""
+def read_covariate(
+    tables: Sequence[Table], title: str, layout: Layout, forgiving: bool = False
+) -> pd.Series:
+    """A column of the tables, end to end. A table that lacks it has gaps there.
+
+    If `forgiving`, so does text in a column that mostly has numbers of several values.
+    """
     parts, slips, texts = [np.zeros(0)], [], 0
     for table in tables:
         position = table.find(title)
@@ -34,9 +39,14 @@ def read_covariate(tables: Sequence[Table], title: str, layout: Layout) -> pd.Se
     values = np.concatenate(parts)
     if not texts:
         return pd.Series(values)
+    known = values[np.isfinite(values)]
+    forgiving = forgiving and texts < len(known) and len(np.unique(known)) > 2
     for column, bad in slips:
-        if bad and texts < np.isfinite(values).sum():
-            advice = "So the column is read as categories. Mend it if that is a slip."
+        if bad and texts < len(known):
+            what = "it counts as empty" if forgiving else "the column is read as categories"
+            advice = f"So {what}. Mend it if that is a slip."
             notify(column.refuse(bad, "is not a number", advice).message)
+    if forgiving:
+        return pd.Series(np.where(np.isfinite(values), values, np.nan))
     columns = [column_or_gaps(table, title) for table in tables]
     return pd.Series(read_labels(columns, GAPS), dtype=object)

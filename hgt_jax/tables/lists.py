@@ -8,9 +8,10 @@ import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.members import widen
+from hgt_jax.tables.covariates import column_or_gaps
 from hgt_jax.tables.details import read_covariates, read_task_names
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
-from hgt_jax.tables.lineup import line_up
+from hgt_jax.tables.lineup import Lineup, line_up
 from hgt_jax.tables.members import flag_unread_members, results_kind, title_columns
 from hgt_jax.tables.names import Directory
 from hgt_jax.tables.notices import Faults, Origin, notify
@@ -29,6 +30,7 @@ class TeamList:
     covariates: pd.DataFrame
     strangers: tuple[str, ...]
     origins: tuple[Origin, ...]
+    batch: np.ndarray  # each team's label, which is empty if the table gives none
 
     def where(self, row: int) -> str:
         """Where a team came from, such as "apart.csv, line 3"."""
@@ -47,6 +49,7 @@ def read_teams(
     covariates: Sequence[str] = (),
     tasks: Sequence[str] = (),
     allow_strangers: bool = False,
+    allow_new_tasks: bool = False,
     ordered: bool = False,
     roster: Roster | None = None,
 ) -> TeamList:
@@ -59,6 +62,7 @@ def read_teams(
         covariates: Further columns to keep. One that every source lacks is left out.
         tasks: The known tasks.
         allow_strangers: Whether other agents and tasks are newcomers, and no errors.
+        allow_new_tasks: Whether other tasks are taken without a word.
         ordered: Whether each place in a team is a role.
         roster: Lets a file call agents by their logins.
     """
@@ -89,8 +93,10 @@ def read_teams(
         read_covariates(lineups, present, layout),
         tuple(directory.strangers),
         tuple(lineup.where for lineup in lineups),
+        np.concatenate([_batches(lineup, layout) for lineup in lineups]),
     )
-    if task is not None and (new := task_names[len(tasks) :]) and not allow_strangers:
+    new = () if allow_new_tasks else task_names[len(tasks) :]
+    if task is not None and new and not allow_strangers:
         raise InputError(
             f"{listed.where(int(np.argmax(task >= len(tasks))))}: the task {quote(new[0])} is not "
             f"among the tasks ({quote_some(tasks) or 'there are none'}). Check its name."
@@ -98,9 +104,14 @@ def read_teams(
     name = lineups[0].table.name
     if not layout.task and "task" not in covariates and lineups[0].table.has("task"):
         notify(f'{name}: the column "task" is ignored, as the study has no tasks.')
-    if unknown := [*listed.strangers, *task_names[len(tasks) :]]:
+    if unknown := [*listed.strangers, *new]:
         opening = "Nothing" if lineups[0].table.is_list else f"{name}: nothing"
         notify(f"{opening} is known of {quote_some(unknown)}, so each counts as a newcomer.")
     directory.report_variants()
     directory.report_near_misses()
     return listed
+
+
+def _batches(lineup: Lineup, layout: Layout) -> np.ndarray:
+    column = column_or_gaps(lineup.table, *layout.headers("batch"))
+    return np.array(column.texts, object)[column.codes[lineup.first_rows]]

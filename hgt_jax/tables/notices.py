@@ -42,12 +42,12 @@ def notify(*parts: str | Option) -> None:
     logger.warning(Message(*parts))
 
 
-def notify_some(notices: Iterable[str], count: int, others: str) -> None:
+def notify_some(notices: Iterable[str], count: int, others: str, most: int = _MOST_NOTICES) -> None:
     """Give the first few of `count` notices of one kind, and the number of the others."""
-    for notice in islice(notices, _MOST_NOTICES):
+    for notice in islice(notices, most):
         notify(notice)
-    if count > _MOST_NOTICES:
-        notify(f"There are {count - _MOST_NOTICES:,} more {others}.")
+    if count > most:
+        notify(f"There are {count - most:,} more {others}.")
 
 
 def refusal(faults: Iterable[str], count: int, *advice: str | Option) -> InputError:

@@ -1,6 +1,6 @@
 """Rosters: who is available for the next batch, for how many teams, and what is known of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from hgt_jax.errors import InputError
 from hgt_jax.runtime.caching import cached_property
 from hgt_jax.tables.attendance import ABSENCE_TITLES, LOAD_TITLES, read_absences, read_loads
+from hgt_jax.tables.column import Column
 from hgt_jax.tables.covariates import column_or_gaps, read_covariate
 from hgt_jax.tables.labels import read_labels
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
@@ -21,7 +22,7 @@ from hgt_jax.tables.sources import as_sources, load_all
 from hgt_jax.tables.summaries import without_non_people
 from hgt_jax.tables.table import Reading, Table
 from hgt_jax.tables.text import header_key, name_keys, quote, quote_some
-from hgt_jax.tables.titles import LOGINS
+from hgt_jax.tables.titles import IDENTIFIERS, LOGINS
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,10 @@ class _Rows:
     tables: Sequence[Table]
     agents: np.ndarray
     names: Sequence[str]
+
+    def by_table(self) -> Iterator[tuple[Table, np.ndarray]]:
+        ends = np.cumsum([len(table) for table in self.tables])
+        return zip(self.tables, np.split(self.agents, ends[:-1]), strict=True)
 
     def per_agent(self, cells: pd.Series, title: str) -> pd.Series:
         """Each agent's value, on which the rosters must agree unless they leave it empty."""
@@ -70,10 +75,39 @@ class Roster:
         columns = (column_or_gaps(table, title) for table in self._rows.tables)
         return self._once(title, "text", lambda: pd.Series(read_labels([*columns]), dtype=object))
 
-    def values(self, title: str) -> pd.Series:
-        """A column as numbers if all its filled cells are, and otherwise as text."""
-        tables = self._rows.tables
-        return self._once(title, "any", lambda: read_covariate(tables, title, self._layout))
+    def values(self, title: str, *, forgiving: bool = False) -> pd.Series:
+        """A column as numbers if all its filled cells are, or if `forgiving` most; else as text."""
+        tables, form = self._rows.tables, "most" if forgiving else "all"
+        return self._once(
+            title, form, lambda: read_covariate(tables, title, self._layout, forgiving)
+        )
+
+    def cells(self, title: str) -> Iterator[tuple[Column, np.ndarray]]:
+        """A column of each table as it was found, with the agent of each row."""
+        for table, agents in self._rows.by_table():
+            yield column_or_gaps(table, title), agents
+
+    def has(self, pattern: str) -> bool:
+        return any(table.matching(pattern) for table in self._rows.tables)
+
+    def matching(self, pattern: str) -> dict[str, str]:
+        """The titles that fit, where * stands for anything, each with a short form."""
+        found = {
+            header_key(t): (t, s) for each in self._rows.tables for t, s in each.matching(pattern)
+        }
+        if not found:
+            raise self._rows.tables[0].lacks(pattern)
+        return dict(found.values())
+
+    def aliases(self) -> Iterator[tuple[int, str]]:
+        """What else the agents are called: their addresses, logins and usual names."""
+        for table, agents in self._rows.by_table():
+            columns = usual_name_columns(table, [])
+            for position, key in enumerate(table.keys):
+                if key in IDENTIFIERS or "mail" in key:
+                    columns.append(table.glance(position))
+            for column in columns:
+                yield from ((int(agents[r]), column.text(r)) for r in np.flatnonzero(~column.blank))
 
     @cached_property
     def logins(self) -> tuple[str, ...] | None:

@@ -1,6 +1,7 @@
 """A table as it was found, whatever its format, which knows where each row came from."""
 
 import difflib
+import re
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -75,6 +76,19 @@ class Table:
         """Whether it has any of these columns."""
         return any(header_key(title) in self.keys for title in titles)
 
+    def matching(self, pattern: str) -> list[tuple[str, str]]:
+        """The titles that fit, each with what * stands for, or else what its brackets hold."""
+        if self.has(pattern) or "*" not in pattern:
+            return [(pattern, _short(pattern))] * self.has(pattern)
+        parts = (
+            r"[\s_]*".join(map(re.escape, re.findall(r"[^\s_]", p))) for p in pattern.split("*")
+        )
+        form = re.compile("(.*)".join(parts), re.IGNORECASE | re.DOTALL)
+        matches = filter(None, (form.fullmatch(title) for title in self.header if title))
+        return [
+            (match[0], _short(match[match.lastindex or 0].strip() or match[0])) for match in matches
+        ]
+
     def get(self, *titles: str) -> Column | None:
         position = self.find(*titles)
         return None if position is None else self.column(position)
@@ -148,6 +162,12 @@ class Table:
         return Reading(
             self.name, self.header, used, len(self), skipped, self.source, self.sheet, self.unit
         )
+
+
+def _short(title: str) -> str:
+    """Forms put the row of a grid in square brackets, after the question."""
+    inner = re.search(r"\[([^\[]+)\]\s*$", title)
+    return (inner[1] if inner else title).strip(" _:-–[]") or title
 
 
 def _is_among(cells: pd.Series, texts: Sequence[str]) -> np.ndarray:

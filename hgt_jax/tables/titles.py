@@ -18,10 +18,13 @@ FULL_NAMES = _keys(
     "name, names, students, pupils, participants, players, members, people, agents, "
     "schüler, élève, alumno, naam, nom, nombre, nome"
 )
-FIRST_NAMES = _keys("first name, given name, forename, first, vorname, prénom, voornaam, nombre")
+FIRST_NAMES = _keys(
+    "first name, given name, forename, first, vorname, prénom, voornaam, nombre, "
+    "what is your first name?"
+)
 LAST_NAMES = _keys(
     "last name, surname, family name, last, nachname, nom de famille, achternaam, apellido, "
-    "apellidos, nom, name"
+    "apellidos, what is your last name?, nom, name"
 )
 LOGINS = _keys("login_id, SIS login ID")  # what Canvas imports teams by
 IDENTIFIERS = LOGINS + _keys(

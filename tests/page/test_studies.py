@@ -256,9 +256,7 @@ def test_the_example_can_be_cleared_again(served, tab):
 
 
 def test_team_mates_are_looked_up(played):
-    assert played.http.post("/team-mates", json={"name": "bo"}).json() == [
-        "Round 1: Ana, Cy, Di"
-    ]
+    assert played.http.post("/team-mates", json={"name": "bo"}).json() == ["Round 1: Ana, Cy, Di"]
 
 
 def test_teams_for_two_thousand(tab):

@@ -4,11 +4,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 from hgt_jax.errors import InfeasibleError, InputError
+from hgt_jax.matching.demands import TeamRule
 from hgt_jax.matching.explain import pairs as pair_causes
 from hgt_jax.matching.explain import teams as team_causes
 from hgt_jax.matching.explain.clash import Clause, smallest_clash, whole_rules, without
@@ -50,7 +51,7 @@ def explain(rules: Rules, attempt: Attempt, is_proved: bool = True) -> Infeasibl
     trials = _Trials(attempt)
     parts = [part for rule in clash for part in _few_parts(rule, core)]
     parts = smallest_clash(parts, lambda dropped: trials.fail(without(core, dropped)))
-    cause = _cause(core, parts, is_proved)
+    cause = _cause(core, parts or clash, is_proved)
 
     ways = list(
         islice(
@@ -106,6 +107,9 @@ def _cause(rules: Rules, parts: Sequence[Clause], is_proved: bool) -> Message:
         cause = counted_cause(rules)
         if cause is None and rules.plain_pairs:
             cause = next(pair_causes.graph_causes(rules), None)
+    with suppress(InfeasibleError):  # for pairs, these have not been asked yet
+        own = (rule.causes(lay_out(rules).seats) for rule in rules.of_kind(TeamRule))
+        cause = cause or next(chain.from_iterable(own), None)
     if cause is not None:
         return cause
     what = "pairs" if rules.plain_pairs else "teams"

@@ -5,24 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.demands import (
-    Breach,
-    Demand,
-    MateRule,
-    TeamRule,
-)
-from hgt_jax.matching.keys import (
-    contains,
-    encode,
-    list_lookup,
-)
-from hgt_jax.matching.losses import (
-    Count,
-)
+from hgt_jax.matching.demands import Breach, Demand, MateRule, TeamRule
+from hgt_jax.matching.keys import contains, encode, list_lookup
+from hgt_jax.matching.losses import Count
 from hgt_jax.matching.shape import Shape
-from hgt_jax.members import (
-    sizes_of,
-)
+from hgt_jax.members import sizes_of
 from hgt_jax.runtime.caching import cached_property
 
 

@@ -5,12 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hgt_jax.matching.attributes import AttributeRule
-from hgt_jax.matching.demands import (
-    MateRule,
-)
-from hgt_jax.matching.keys import (
-    pairs_within,
-)
+from hgt_jax.matching.demands import MateRule
+from hgt_jax.matching.keys import pairs_within
 from hgt_jax.matching.losses import Seats
 from hgt_jax.messages import Message
 

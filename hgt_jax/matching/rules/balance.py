@@ -1,43 +1,52 @@
 """Teams are alike in a column: in their shares of each value, or in their means."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.attributes import BLANK, Attribute, read_attributes
-from hgt_jax.matching.demands import (
-    Aim,
-    Answers,
-    Breach,
-    Demand,
-)
+from hgt_jax.matching.attributes import BLANK, LACKS, Attribute, read_attributes
+from hgt_jax.matching.demands import Aim, Answers, Breach, Demand, Score
 from hgt_jax.matching.losses import Loss, Seats, square_proxy
 from hgt_jax.matching.proxies import SumProxy
 from hgt_jax.matching.shape import Shape
 from hgt_jax.matching.wording import a_few, span
-from hgt_jax.messages import Option
+from hgt_jax.messages import Message
 
 EVEN_ENOUGH = 0.01
 """Team means this close to the overall mean, in standard deviations, count as equal."""
+_NEAR_THE_MEAN = 0.1  # standard deviations, within which a scorecard counts a team as balanced
 
 
-class EvenShares(Aim):
-    """The squared distance of each team's count of each value from its fair share."""
-
-    keyword, rank = "balance", 10
+class _Balance(Aim):
     given: list[Attribute]
-
-    @classmethod
-    def asked(cls, request: Any, answers: Answers) -> Any:
-        return {title: answers.values(Option(cls.keyword, title)) for title in request.balance}
+    called = ("balance",)
+    takes_measures: bool
 
     @classmethod
     def of(cls, shape: Shape, given: Any) -> Iterator[Demand]:
-        columns = read_attributes(cls.keyword, given, shape.n_agents)
-        for kind, is_measure in (cls, False), (EvenMeans, True):
-            if own := [column for column in columns if column.is_measure == is_measure]:
-                yield kind(shape, None, own)
+        columns = read_attributes(cls.keyword, given, shape.n_agents, Attribute.yes_or_no)
+        if own := [column for column in columns if column.is_measure == cls.takes_measures]:
+            yield cls(shape, None, own)
+
+    def notices(self) -> Iterator[Message]:
+        titles = Counter(column.rule.value for column in self.given)
+        for column in self.given:
+            values = np.setdiff1d(column.codes[self.shape.high > 0], BLANK)
+            if len(values) < 2 and titles[column.rule.value] == 1:
+                yield Message(column.rule, " has no effect: no two who are present differ in it.")
+
+
+class EvenShares(_Balance):
+    """The squared distance of each team's count of each value from its fair share."""
+
+    keyword, rank, takes_measures = "balance", 10, False
+
+    @classmethod
+    def asked(cls, request: Any, answers: Answers) -> Any:
+        options = answers.columns(cls.keyword, request.balance)
+        return {option.value: answers.values(option) for option in options} or None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,33 +95,25 @@ class EvenShares(Aim):
             yield Loss(cost, lambda agents: [*proxies(agents)], enough, heat=(0.4, 0.05), grain=0.4)
 
     def breaches(self, members: np.ndarray, task: np.ndarray) -> Iterator[Breach]:
-        for column in self.given:
-            filled = (column.by_place(members) != BLANK).sum(axis=1)
-            for label, has_it in _each_value(column, members):
-                counts, share = has_it.sum(axis=1), has_it.sum() * filled
-                least, most = share // filled.sum(), -(-share // filled.sum())
-                for team in np.flatnonzero((counts < least) | (counts > most)):
-                    text = (
-                        f'This team has {counts[team]} of {label} in "{column.rule.value}", '
-                        f"where an even share is {span(least[team], most[team])}."
-                    )
-                    agents = members[team, has_it[team]]
-                    yield Breach.of(column.rule, text, teams=[team], agents=agents)
+        return (breach for column in self.given for breach in _uneven(column, members))
 
-    def notes(self, members: np.ndarray, task: np.ndarray) -> Iterator[str]:
-        for column in self.given:
-            counts = {label: has_it.sum(axis=1) for label, has_it in _each_value(column, members)}
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Score]:
+        for title in dict.fromkeys(column.rule.value for column in self.given):
+            own = [column for column in self.given if column.rule.value == title]
+            values = (each for column in own for each in _each_value(column, members))
+            counts = {label: has_it.sum(axis=1) for label, has_it in values}
             ranges = a_few(f"{span(n.min(), n.max())} of {label}" for label, n in counts.items())
             verdict = ", which is as even as can be" * all(np.ptp(n) <= 1 for n in counts.values())
-            text = f'Balance of "{column.rule.value}": each team has {ranges}{verdict}.'
-            yield text if counts else _on_gaps(column)
+            text = f'Balance of "{title}": each team has {ranges}{verdict}.'
+            uneven = {breach.teams for column in own for breach in _uneven(column, members)}
+            even, text = len(members) - len(uneven), text if counts else _on_gaps(own[0])
+            yield Score(f"balance={title}", even, len(members), text)
 
 
-class EvenMeans(Aim):
+class EvenMeans(_Balance):
     """The squared distance of each team's mean from the overall one, in standard deviations."""
 
-    flag, rank = "balance", 70
-    given: list[Attribute]
+    keyword, rank, takes_measures = "balance", 70, True
 
     def losses(self, seats: Seats) -> Iterator[Loss]:
         scores = []
@@ -141,20 +142,33 @@ class EvenMeans(Aim):
         for column, note in zip(self.given, self.notes(members, task), strict=True):
             yield Breach.of(column.rule, note)
 
-    def notes(self, members: np.ndarray, task: np.ndarray) -> Iterator[str]:
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Score]:
         for column in self.given:
-            filled = column.by_place(members) != BLANK
+            name, filled = f"balance={column.rule.value}", column.by_place(members) != BLANK
+            if not len(values := column.values[members[filled]]):
+                yield Score(name, 0, 0, _on_gaps(column))
+                continue
             sums, counts = np.where(filled, column.values[members], 0).sum(1), filled.sum(1)
             means = sums[counts > 0] / counts[counts > 0]
-            yield (
-                _on_gaps(column)
-                if not len(means)
-                else (
-                    f'Balance of "{column.rule.value}": the teams\' means are '
-                    f"{span(means.min(), means.max())}, and the overall mean is "
-                    f"{sums.sum() / counts.sum():.4g}."
-                )
+            text = (
+                f'Balance of "{column.rule.value}": the teams\' means are '
+                f"{span(means.min(), means.max())}, and the overall mean is {values.mean():.4g}."
             )
+            near = np.isclose(means, values.mean(), 1e-9, _NEAR_THE_MEAN * values.std())
+            yield Score(name, int(near.sum()), len(means), text)
+
+
+def _uneven(column: Attribute, members: np.ndarray) -> Iterator[Breach]:
+    filled = (column.by_place(members) != BLANK).sum(axis=1)
+    for label, has_it in _each_value(column, members):
+        counts, share = has_it.sum(axis=1), has_it.sum() * filled
+        least, most = share // filled.sum(), -(-share // filled.sum())
+        for team in np.flatnonzero((counts < least) | (counts > most)):
+            text = (
+                f'This team has {counts[team]} of {label} in "{column.rule.value}", '
+                f"where an even share is {span(least[team], most[team])}."
+            )
+            yield Breach.of(column.rule, text, teams=[team], agents=members[team, has_it[team]])
 
 
 def _each_value(column: Attribute, members: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
@@ -162,7 +176,8 @@ def _each_value(column: Attribute, members: np.ndarray) -> Iterator[tuple[str, n
     codes = column.by_place(members)
     there = members[codes != BLANK]
     for agent in there[np.unique(column.codes[there], return_index=True)[1]]:
-        yield column.label(agent), codes == column.codes[agent]
+        if column.values[agent] != LACKS:
+            yield column.label(agent), codes == column.codes[agent]
 
 
 def _on_gaps(column: Attribute) -> str:

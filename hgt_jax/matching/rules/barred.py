@@ -5,20 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.demands import (
-    TeamRule,
-)
-from hgt_jax.matching.keys import (
-    list_lookup,
-)
-from hgt_jax.matching.losses import (
-    Count,
-)
-from hgt_jax.members import (
-    ANY_TASK,
-    sizes_of,
-    stacked,
-)
+from hgt_jax.matching.demands import TeamRule
+from hgt_jax.matching.keys import list_lookup
+from hgt_jax.matching.losses import Count
+from hgt_jax.members import ANY_TASK, sizes_of, stacked
 from hgt_jax.runtime.caching import cached_property
 
 

@@ -5,17 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.demands import (
-    Breach,
-    Part,
-    Rule,
-    are_kept,
-)
-from hgt_jax.members import (
-    NOBODY,
-    fingerprints,
-    sizes_of,
-)
+from hgt_jax.matching.demands import Breach, Part, Rule, are_kept
+from hgt_jax.members import NOBODY, fingerprints, sizes_of
 
 
 class Fixed(Rule):

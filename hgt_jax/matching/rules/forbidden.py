@@ -5,17 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.demands import (
-    MateRule,
-)
-from hgt_jax.matching.keys import (
-    contains,
-    decode,
-    encode,
-)
-from hgt_jax.members import (
-    mates_of,
-)
+from hgt_jax.matching.demands import MateRule
+from hgt_jax.matching.keys import contains, decode, encode
+from hgt_jax.members import mates_of
 from hgt_jax.messages import Message, Option
 from hgt_jax.runtime.caching import cached_property
 
@@ -42,6 +34,10 @@ class Forbidden(MateRule):
     @cached_property
     def _keys(self) -> np.ndarray:
         return self.shape.keys_of(self.given)
+
+    def idle(self) -> str | None:
+        binds = self.has_substitute or (self.shape.high[self.given] > 0).all(axis=1).any()
+        return None if binds else "it names no two who are both present"
 
     def bars(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return contains(self._keys, encode(first, second, self.shape.n_agents))

@@ -2,20 +2,33 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hgt_jax.matching.attributes import AttributeRule
-from hgt_jax.matching.demands import (
-    TeamRule,
-)
+from hgt_jax.matching.demands import Answers, TeamRule
 from hgt_jax.matching.losses import Seats
 from hgt_jax.matching.proxies import Offer, Proxy
-from hgt_jax.messages import Message
+from hgt_jax.messages import Message, Option
 
 
 class NoLone(AttributeRule, TeamRule):
     keyword = "no_lone"
+    splits_in_doubt = False
+
+    @classmethod
+    def asked(cls, request: Any, answers: Answers) -> Any:
+        """Whole columns, and those of the form COLUMN=VALUE with that value alone."""
+        whole = [text for text in request.no_lone if "=" not in text or answers.is_column(text)]
+        columns = cls.read(whole, answers)
+        for text in (text for text in request.no_lone if text not in whole):
+            label, are = answers.holders(Option(cls.keyword, text), is_needed=False)
+            columns[text] = np.where(are, np.array(label, object), np.nan)
+        return columns or None
+
+    def why_idle(self, most: int, present: int) -> str | None:
+        return None
 
     def __post_init__(self) -> None:
         super().__post_init__()

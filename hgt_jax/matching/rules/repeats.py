@@ -1,32 +1,25 @@
 """As few team-mates as possible meet again."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.demands import (
-    Aim,
-    Breach,
-    Demand,
-)
+from hgt_jax.matching.demands import Aim, Breach, Demand, Score
 from hgt_jax.matching.losses import Loss, Seats, pair_loss, tabulated
 from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.proxies import Proxy, SumProxy
 from hgt_jax.matching.shape import Shape
 from hgt_jax.matching.wording import some
-from hgt_jax.members import (
-    loads_of,
-    mates_of,
-)
+from hgt_jax.members import loads_of, mates_of
 from hgt_jax.runtime.caching import cached_property
 
 
 class FewestRepeats(Aim):
     """Few pairs who have met; then those who met seldom; then long ago; then spread over agents."""
 
-    keyword, rank = "fewest_repeats", 30
+    keyword, rank, called = "fewest_repeats", 30, ("fewest_repeats",)
     looks_ahead = True
 
     @classmethod
@@ -64,11 +57,15 @@ class FewestRepeats(Aim):
             text = f"{self.shape.some_names(pair)} have worked together before."
             yield Breach.of(self.option, text, teams=[team], agents=pair)
 
-    def notes(self, members: np.ndarray, task: np.ndarray) -> Iterator[str]:
-        mates = mates_of(members)[0]
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Score]:
+        mates, text = mates_of(members)[0], "No team-mates have worked together before."
         if len(again := mates[self._met.have_met(*mates.T)]):
-            yield (
+            text = (
                 f"{some(len(again), 'pair')} of team-mates, out of {len(mates)}, "
                 f"{'has' if len(again) == 1 else 'have'} worked together before. Nobody has more "
                 f"than {some(loads_of(again, self.shape.n_agents).max(), 'former team-mate')}."
             )
+        yield Score("fewest-repeats", len(mates) - len(again), len(mates), text, np.unique(again))
+
+    def notes(self, members: np.ndarray, task: np.ndarray) -> Iterable[str]:
+        return (score.summary for score in self.scores(members, task) if score.met < score.asked)

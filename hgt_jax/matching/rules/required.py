@@ -5,26 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.demands import (
-    Breach,
-    Demand,
-    Rule,
-    TeamRule,
-)
-from hgt_jax.matching.keys import (
-    contains,
-    decode,
-    encode,
-    keys_of,
-)
+from hgt_jax.matching.demands import Breach, Demand, Rule, TeamRule
+from hgt_jax.matching.keys import contains, decode, encode, keys_of
 from hgt_jax.matching.losses import Loss, Seats, added, summed
 from hgt_jax.matching.proxies import Proxy, SumProxy
 from hgt_jax.matching.shape import Shape
-from hgt_jax.members import (
-    NOBODY,
-    both_mates,
-    mates_of,
-)
+from hgt_jax.members import NOBODY, both_mates, mates_of
 
 
 class Required(Rule):

@@ -4,13 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hgt_jax.matching.demands import (
-    Breach,
-    MateRule,
-)
-from hgt_jax.members import (
-    NOBODY,
-)
+from hgt_jax.matching.demands import Breach, MateRule
+from hgt_jax.members import NOBODY
 from hgt_jax.messages import Message
 
 

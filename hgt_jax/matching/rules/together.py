@@ -5,9 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from hgt_jax.matching.attributes import BLANK, AttributeRule
-from hgt_jax.matching.demands import (
-    TeamRule,
-)
+from hgt_jax.matching.demands import TeamRule
 from hgt_jax.matching.proxies import Proxy, SumProxy
 
 

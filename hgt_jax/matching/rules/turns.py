@@ -5,17 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.demands import (
-    Aim,
-    Demand,
-)
+from hgt_jax.matching.demands import Aim, Demand
 from hgt_jax.matching.losses import Loss, Seats
 from hgt_jax.matching.proxies import SumProxy
 from hgt_jax.matching.shape import Shape
-from hgt_jax.members import (
-    loads_of,
-    sizes_of,
-)
+from hgt_jax.members import loads_of, sizes_of, stacked
 
 
 class Turns(Aim):
@@ -50,6 +44,20 @@ class Turns(Aim):
         )
 
     def after(self, members: np.ndarray, task: np.ndarray, is_free: np.ndarray) -> dict[str, Any]:
-        if not (rested := loads_of(members, self.shape.n_agents) < self.shape.low).any():
-            return {}
-        return {"claim": np.where(rested, self.given[self.given < np.inf].max() + 1, self.given)}
+        past, batch = self.shape.listed("past")
+        batch = np.append(batch, np.full(len(members), batch.max(initial=0) + 1))
+        earned = claims(stacked(past, members), batch, self.shape.n_agents)
+        return {"claim": np.where(self.given < np.inf, earned, np.inf)}
+
+
+def claims(teams: np.ndarray, batch: np.ndarray, n_agents: int) -> np.ndarray:
+    """Highest for the fewest places so far; then the longest wait for one; then the latest rest."""
+    latest_place, latest_rest = np.full((2, n_agents + 1), -1)
+    order = np.argsort(batch, kind="stable")
+    starts = np.flatnonzero(np.diff(batch[order])) + 1
+    for number, members in enumerate(np.split(teams[order], starts) if len(teams) else ()):
+        latest_place[members] = number
+        latest_rest[latest_place < number] = number
+    span = len(starts) + 2
+    merit = (-loads_of(teams, n_agents) * span - latest_place[:-1]) * span + latest_rest[:-1]
+    return merit.astype(float)

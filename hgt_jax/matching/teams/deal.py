@@ -31,7 +31,7 @@ def deal(rng: np.random.Generator, seating: Seating) -> Draft:
         members = rng.permuted(members, axis=1)
 
     kind = first_kind[pool]
-    if len(seating.kinds) > len(seating.pools):
+    if seating.has_free_tasks:
         size = sizes_of(members)[:, None]
         suits = 1.0 + ((kinds.least <= size) & (size <= kinds.most)) + rng.random(size.shape)
         kind = ((suits + rng.random(suits.shape)) * (kinds.pool == pool[:, None])).argmax(axis=1)

@@ -114,6 +114,7 @@ class _Filler:
         change = (0, 0)
         if over > 0 and rules.joins and over <= counts.sum() and most.max() < MAX_TEAM_SIZE:
             change = (0, 1)
+            self._mention_joining(over, int(most.max()))
         elif over > 0 and rules.joins and count_is_free and self._suits_smaller(need, counts, most):
             counts[-1] += 1
             change = (-1, 0)
@@ -173,13 +174,21 @@ class _Filler:
     def _rest(self, agents: np.ndarray, places: int) -> bool:
         """Let agents off so many places, as few each as can be. False if too few may rest."""
         resting = agents[self.may_rest[agents]]
-        spared = np.arange(1, self.low[resting].max(initial=0) + 1)
-        enough = np.minimum(self.low[resting], spared[:, None]).sum(axis=1) >= places
-        if not enough.any():
+        low = self.low[resting]
+        if low.sum() < places:
             return False
+        spared = bisect_left(range(low.max()), places, key=lambda n: np.minimum(low, n).sum())
         self.high[agents], self.rested[resting] = self.low[agents], True
-        self.low[resting] = np.maximum(self.low[resting] - spared[enough.argmax()], 0)
+        self.low[resting] = np.maximum(low - spared, 0)
         return True
+
+    def _mention_joining(self, over: int, size: int) -> None:
+        """Whoever gives both the size and the number of teams may expect both to hold."""
+        if self.rules.pairs is not None and self.rules.leftover is None:
+            text = f" leaves {some(over, 'agent')} over, so {some(over, 'team')} "
+            text += f"{'has' if over == 1 else 'have'} {size + 1} members. To keep the size, use "
+            teams, advice = Option("teams", self.rules.pairs), Option("leftover", "sit-out")
+            self.notes.append(Message(teams, text, advice, "."))
 
     def _suits_smaller(self, need: int, counts: np.ndarray, most: np.ndarray) -> bool:
         """Whether a team more, and a member fewer in some, takes everyone."""
@@ -202,6 +211,11 @@ class _Filler:
     ) -> None:
         if np.minimum(self.high[agents], counts.sum()).sum() < counts @ least:
             raise InfeasibleError(self._headline(agents, counts, least, most, group))
+        for count, high in zip(counts.tolist(), most.tolist(), strict=True):
+            ways = sum(comb(len(agents), size) for size in range(1, high + 2))
+            if count > ways * max(len(self.free), 1):
+                text = f"{some(len(agents), 'agent')} cannot make {count:,} different teams."
+                raise InfeasibleError(text)
 
     def _headline(
         self,

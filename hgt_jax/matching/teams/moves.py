@@ -125,7 +125,7 @@ class Mover:
         leaving = members[each, 0, our_place]
         members[each, 0, our_place] = members[each, 1, their_place]
         members[each, 1, their_place] = leaving
-        first = _first_claims(chain * n_teams + rows[:, 1])
+        first = first_claims(chain * n_teams + rows[:, 1])
         chain, rows = chain[first], rows[first]
         return Moves.of(
             chain, rows, Draft(members[first], chains.kind[chain[:, None], rows]), luck[first]
@@ -154,14 +154,14 @@ class Mover:
         is_first = np.ones(len(each), bool)
         for agent in leaving, members[each, place]:
             claims = np.where(agent == NOBODY, -1 - each, chain * len(self.local) + agent)
-            is_first &= np.isin(each, _first_claims(claims))
+            is_first &= np.isin(each, first_claims(claims))
         return Moves(each, chain, row, members, chains.kind[chain, row], luck).select(is_first)
 
     def jumps(self, chains: Draft) -> Moves:
         """Blind moves that the proxies cannot see: several members at once, roles, and tasks."""
         rng, seating, (n_chains, n_teams) = self.rng, self.seating, chains.kind.shape
         choices = [self._exchange] * 2 * (n_teams > 1) + [self._recast] * seating.rules.has_roles
-        choices += [self._reassign] * (len(seating.kinds) > len(seating.pools))
+        choices += [self._reassign] * (seating.has_free_tasks)
         change = choices[rng.integers(len(choices))] if choices else self._reassign
         at_once = 2 if change == self._exchange else 1
         rows = rng.permutation(n_teams)[: n_teams - n_teams % at_once].reshape(-1, at_once)
@@ -239,6 +239,6 @@ class Mover:
         return self._stock[start : start + size].reshape(shape)
 
 
-def _first_claims(keys: np.ndarray) -> np.ndarray:
+def first_claims(keys: np.ndarray) -> np.ndarray:
     """The place of the first of each key."""
     return np.unique(keys, return_index=True)[1]

@@ -1,9 +1,10 @@
 """The route for teams: find a valid batch, then improve it on one aim after another."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -32,9 +33,10 @@ _MOST_TO_LIST = 13_000  # all fours among 25 agents
 _MOST_TO_LIST_WHEN_STUCK = 100_000
 _TOO_FEW_TO_SEARCH = 250  # HiGHS alone is quicker
 _LEAST_TIME_FOR_RULES = 1.0  # seconds that the first valid batch always gets
-_MANY_TEAMS = 25  # beyond which their means are only made nearly equal
+_MANY_TEAMS = 25  # beyond which annealing stops at close enough
 _TIME_TO_FINISH = 0.04  # the share of the time limit that is kept for checking the answer
 _ROUNDS_AHEAD = 3  # that are provided for at the cost of values or of even means
+_LONG_SEARCH, _POLISH = 5.0, 0.2  # times the usual length of a search
 _LIFTS = 1.0, 0.3, 0.1  # each target for the weakest team, as a share of the way to the mean
 ON_TIES = (
     "As far as the outcomes tell, any split has about the same total. "
@@ -68,13 +70,13 @@ class Forming:
 
     def __init__(self, rng: np.random.Generator, seating: Seating, allowance: Allowance) -> None:
         self.rng, self.seating, self.effort = rng, seating, allowance.effort
-        self.patience = allowance.patience
+        self.patience, self._is_planning = allowance.patience, allowance.rounds_ahead > 0
         self.rounds_ahead = max(allowance.rounds_ahead, _ROUNDS_AHEAD)
         self.deadline = max(allowance.deadline, time.monotonic() + _LEAST_TIME_FOR_RULES)
         self.held, self.bound, self.notes = [keep_rules(seating)], np.inf, list(seating.notes)
         self.batch = self._first_batch()
         self.deadline, self.is_finished = allowance.deadline, not len(self.batch.kind)
-        self._is_hurried = False
+        self._is_hurried, self._sought = False, list[Loss]()
         self._n_told = 1  # how many of the held losses the selection knows
 
     @property
@@ -96,25 +98,34 @@ class Forming:
             # The answer has to be valued once more, whenever the search stops.
             self.deadline -= min(2 * (time.monotonic() - began), (self.deadline - began) / 20)
             appraise.deadline = self.deadline
-        n_firm = 1
-        for aim in rules.aims:
-            for loss in aim.losses(seating.seats):
-                if loss.close_enough and (appraise is not None or seating.n_teams > _MANY_TEAMS):
-                    loss = replace(loss, enough=loss.close_enough)
-                self.pursue(loss)
-                n_firm = len(self.held) if loss.is_count else n_firm
-        if appraise is not None:
-            self._raise_value(Valuation(self.rng, appraise, seating, self.batch))
+        aims = [aim for aim in rules.aims if appraise is not None or not aim.uses_values]
+        n_firm, valuation = 1, None
+        losses = [list(aim.losses(seating.seats)) for aim in aims]
+        for index, aim in enumerate(aims):
+            if aim.uses_values and appraise is not None:
+                self._raise_value(valuation := Valuation(self.rng, appraise, seating, self.batch))
+            while losses[index]:
+                loss = losses[index].pop(0)
+                next_aims = takewhile(lambda at: not aims[at].uses_values, range(index, len(aims)))
+                later = [each for at in next_aims for each in losses[at]]
+                self._pursue_before(loss, later, is_last=aim is aims[-1])
+            n_firm = len(self.held) if aim.looks_ahead else n_firm
+        if valuation is not None and valuation.is_tied:
+            self._break_ties(valuation)
         if any(demand.looks_ahead for demand in rules.demands):
-            self._look_ahead(self.held[:n_firm], self.held[n_firm:])
+            # A count gives way to later rounds only if those are sure to come, and come first.
+            lesser = [loss for loss in self.held[n_firm:] if self._is_planning or not loss.is_count]
+            self._look_ahead([loss for loss in self.held if loss not in lesser], lesser)
         self.is_finished = not self._is_hurried and time.monotonic() < self.deadline
 
-    def pursue(self, loss: Loss) -> float:
+    def pursue(self, loss: Loss, later: Sequence[Loss] = ()) -> float:
         """Bring a loss down and hold it. Gives a total that no batch is below."""
         bound = -np.inf
+        if loss.of_batch and not self._needs_list:
+            self.listed = None  # the exact program knows only sums over teams
         if not loss.is_met(self.batch.members, self.task):
             if self._should_search:
-                self._improve(loss)
+                self._improve(loss, later)
             if not loss.is_met(self.batch.members, self.task) and (listed := self._selection()):
                 costs = loss.cost(listed.teams.members, listed.task)
                 self.batch, bound = listed.best(costs, self.batch)
@@ -183,6 +194,20 @@ class Forming:
             return batch, kind[:0]
         return None, kind[is_broken] if is_broken.any() else kind
 
+    def _pursue_before(self, loss: Loss, later: Sequence[Loss], is_last: bool) -> None:
+        """Stop at close enough where later aims need the room. Many teams are left to a sweep."""
+        if loss.is_rugged:
+            self.pursue(loss, list(takewhile(lambda each: each.is_count, later)))
+            return
+        if loss.close_enough is None or (is_last and self.seating.n_teams <= _MANY_TEAMS):
+            self.pursue(loss)
+            return
+        self.pursue(replace(loss, enough=loss.close_enough))
+        if is_last and self._should_search:
+            search = Search(self.rng, self.seating, self.effort, self.deadline)
+            self.batch = search.sweep(self.batch, self.held[:-1], loss)
+            self._is_hurried |= search.is_hurried
+
     def _look_ahead(self, firm: list[Loss], lesser: list[Loss]) -> None:
         """Trade a round with no repeat for one that more such rounds can follow."""
         seating, members = self.seating, self.batch.members
@@ -228,10 +253,11 @@ class Forming:
         is_small = np.count_nonzero(self.seating.high) <= MOST_AGENTS_TO_BOUND
         if self.bound == np.inf and appraise.blocks is not None and can_bound and is_small:
             self.bound = bound_on_mates(appraise.blocks, self.seating, self.batch, self.deadline)
-        if valuation.is_tied:
-            self.notes.append(ON_TIES)
-            mean = float(appraise(self.batch.members, self.task).mean())
-            self.pursue(valuation.tie_break(mean, Meetings.of(rules)))
+
+    def _break_ties(self, valuation: Valuation) -> None:
+        self.notes.append(ON_TIES)
+        mean = float(valuation.appraise(self.batch.members, self.task).mean())
+        self.pursue(valuation.tie_break(mean, Meetings.of(self.seating.rules)))
 
     def _protect_the_weakest(self, valuation: Valuation) -> None:
         for share in _LIFTS if self._should_search else ():
@@ -243,9 +269,16 @@ class Forming:
             self.batch = listed.raise_lowest(values, self.batch)
         self.held.append(valuation.floor(valuation.appraise(self.batch.members, self.task).min()))
 
-    def _improve(self, loss: Loss) -> None:
-        search = Search(self.rng, self.seating, self.effort, self.deadline)
+    def _improve(self, loss: Loss, later: Sequence[Loss] = ()) -> None:
+        effort = self.effort
+        if (
+            loss.is_rugged
+        ):  # one long search serves it and those after it, unless it leaves them room
+            effort *= _POLISH if loss in self._sought else _LONG_SEARCH
+        search = Search(self.rng, self.seating, effort, self.deadline, later)
         self.batch = search.improve(self.batch, self.held, loss)
+        if not loss.is_met(self.batch.members, self.task):
+            self._sought += later
         self._is_hurried |= search.is_hurried
 
     @property

@@ -9,11 +9,13 @@ import numpy as np
 
 from hgt_jax.matching.losses import Loss
 from hgt_jax.matching.program import OutOfTimeError
-from hgt_jax.matching.proxies import SumProxy, doubt_of
+from hgt_jax.matching.proxies import SumProxy, TrueProxy, doubt_of
 from hgt_jax.matching.teams.anneal import Annealing, Stage
 from hgt_jax.matching.teams.deal import bonds
 from hgt_jax.matching.teams.moves import Mover
+from hgt_jax.matching.teams.reseating import reseated
 from hgt_jax.matching.teams.seating import Draft, Seating
+from hgt_jax.matching.teams.sweeps import Sweeper
 from hgt_jax.members import NOBODY, loads_of, sizes_of
 
 _MOST_PLACES_AT_ONCE = 400
@@ -26,6 +28,9 @@ _SHARE_OF_STEPS_PER_PATCH = 0.3
 _SHARE_OF_DEAR_STEPS = 0.25
 _MOST_PASSES = 12
 _RARE = 10
+_SWEEPS = 1500
+_WARMTH = 10  # a smooth loss is swept from this much above its last heat to this much below
+_EVERYBODY = np.empty(0, int)  # a sweep asks its proxies only for their true costs
 _STEPS_TO_STALL = 30  # without gain, after which a patch's faults wait for the next pass
 
 
@@ -43,6 +48,7 @@ class Search:
     """One seating's local search. Its work depends on sizes and `effort`, and not on the clock.
 
     Attributes:
+        later: Losses that follow the one to improve, and break its ties.
         is_hurried: Whether the deadline has cut some of that work short.
     """
 
@@ -50,22 +56,57 @@ class Search:
     seating: Seating
     effort: float
     deadline: float
+    later: Sequence[Loss] = ()
     is_hurried: bool = False
 
     def improve(self, batch: Draft, held: Sequence[Loss], loss: Loss) -> Draft:
         """A batch that is no worse on `loss` or on any of those that are held."""
-        batch, idle = Draft(batch.members.copy(), batch.kind.copy()), 0
+        batch, idle, seating = Draft(batch.members.copy(), batch.kind.copy()), 0, self.seating
+        if loss.table is not None and (
+            dealt := reseated(self.rng, seating, batch, [*held, loss, *self.later])
+        ):
+            caps = ((each, self._cap(each, batch, batch)) for each in (*held, loss))
+            if all(self._total(each, dealt, dealt) <= cap for each, cap in caps):
+                batch = dealt
+                if (
+                    all(kind.least == kind.most for kind in seating.kinds)
+                    and not seating.has_free_tasks
+                ):
+                    return batch
+        is_large = batch.members.size > _PLACES_PER_PATCH
+        sweeps = loss.is_rugged and is_large and self._can_sweep(held)
+        if sweeps and (seating.low == seating.high).all():
+            return self.sweep(batch, held, loss)
         try:
-            for _ in range(_MOST_PASSES if loss.is_count else 1):
+            for _ in range(_MOST_PASSES if loss.is_count and not sweeps else 1):
                 before, patches = self._total(loss, batch, batch), self._patches(batch, loss)
-                self._pass(batch, patches, [*held, loss])
+                self._pass(batch, patches, [*held, loss, *self.later])
                 idle += self._total(loss, batch, batch) >= before
                 is_met = loss.is_met(batch.members, self.seating.task_of(batch.kind))
                 if len(patches) == 1 or is_met or idle > 1:
                     break
         except OutOfTimeError:
             self.is_hurried = True
-        return batch
+        return self.sweep(batch, held, loss) if sweeps else batch
+
+    def sweep(self, batch: Draft, held: Sequence[Loss], loss: Loss) -> Draft:
+        """The same by swaps between any two teams, for as many steps whatever their number."""
+        if not self._can_sweep(held):
+            return batch
+        stages = [
+            Stage(each, [TrueProxy(each.cost, _EVERYBODY)], self._cap(each, batch, batch))
+            for each in (*held, loss, *self.later)
+        ]
+        chains, nothing = (Draft(*(f[at] for f in batch)) for at in (np.newaxis, slice(0)))
+        annealing = Annealing(
+            Sweeper(self.rng, self.seating, loss), stages, chains, nothing, 1 + len(self.later)
+        )
+        heat = loss.heat if loss.is_count else (loss.heat[1] * _WARMTH, loss.heat[1] / _WARMTH)
+        self.is_hurried |= not annealing.run(self.effort * _SWEEPS, heat, self.deadline)
+        return annealing.winner()
+
+    def _can_sweep(self, held: Sequence[Loss]) -> bool:
+        return not (self.seating.overlaps or any(loss.is_dear for loss in held))
 
     def _patches(self, batch: Draft, loss: Loss) -> list[Patch]:
         rng, seating, members = self.rng, self.seating, batch.members
@@ -111,7 +152,7 @@ class Search:
             batch.members[patch.rows], batch.kind[patch.rows] = improved
 
     def _anneal(self, batch: Draft, patch: Patch, losses: Sequence[Loss], deadline: float) -> Draft:
-        seating, loss = self.seating, losses[-1]
+        seating, loss = self.seating, losses[-1 - len(self.later)]
         start = Draft(batch.members[patch.rows], batch.kind[patch.rows])
         if (cost := self._total(loss, start, batch)) <= loss.enough(start.members) + loss.tolerance:
             return start
@@ -135,15 +176,14 @@ class Search:
         if any(each.is_dear for each in losses):
             # Most of the way is found with forecasts in place of the costs that are slow.
             cheap = [self._rehearsed(stage, mover, start, batch) for stage in stages]
-            rehearsal = Annealing(mover, cheap, chains, others)
+            rehearsal = Annealing(mover, cheap, chains, others, 1 + len(self.later))
             self.is_hurried |= not rehearsal.run(steps, heat, (time.monotonic() + deadline) / 2)
             chains, steps = rehearsal.best, steps * _SHARE_OF_DEAR_STEPS
             heat = np.clip(doubt_of(stages[-1].proxies) / 3, heat[1], heat[0]), heat[1]
-        annealing = Annealing(mover, stages, chains, others)
+        annealing = Annealing(mover, stages, chains, others, 1 + len(self.later))
         self.is_hurried |= not annealing.run(steps, heat, deadline, stall)
-        if annealing.lowest[winner := annealing.lowest.argmin()] >= cost:
-            return start
-        return Draft(annealing.best.members[winner], annealing.best.kind[winner])
+        is_better = annealing.lowest.min() < cost + (loss.tolerance if self.later else 0)
+        return annealing.winner() if is_better else start
 
     def _rehearsed(self, stage: Stage, mover: Mover, start: Draft, batch: Draft) -> Stage:
         """The same stage, with its proxy taken for the truth if its cost is dear."""

@@ -88,9 +88,18 @@ class Seating:
         return sum(pool.most for pool in self.pools)
 
     @property
+    def fewest_teams(self) -> int:
+        return sum(pool.fewest for pool in self.pools)
+
+    @property
     def smallest(self) -> int:
         """The fewest members that a team can have."""
-        return min(kind.least for kind in self.kinds)
+        return min((kind.least for kind in self.kinds), default=2)
+
+    @property
+    def has_free_tasks(self) -> bool:
+        """Whether some teams may choose among tasks."""
+        return len(self.kinds) > len(self.pools)
 
     @property
     def has_several_tasks(self) -> bool:

@@ -191,7 +191,7 @@ class Valuation:
             self.seating.by_kind,
         )
         kind = rng.choice(self.start.kind, count)
-        if len(seating.kinds) > len(seating.pools):
+        if seating.has_free_tasks:
             kind = rng.integers(len(seating.kinds), size=count)
         if (sides := seating.rules.sides) is not None:
             places = [rng.choice(agents[sides[agents] == side], count) for side in range(width)]
