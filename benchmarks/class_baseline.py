@@ -31,7 +31,7 @@ def true_form_means(
         design = np.concatenate([shared, fits], axis=2)
         prior = np.ones((CHAINS, design.shape[2]))
         prior[:, :agents] = level_precision[:, None]
-        drawn = _regress(rng, design, np.broadcast_to(marks, fits.shape[:2]), noise, prior)
+        drawn = regress(rng, design, np.broadcast_to(marks, fits.shape[:2]), noise, prior)
         levels, mean = drawn[:, :agents], drawn[:, agents]
         table = np.einsum("ct,tab->cab", drawn[:, agents + 1 :], tables)
         errors = marks - np.einsum("crp,cp->cr", design, drawn)
@@ -52,7 +52,7 @@ def true_form_means(
     return total / SWEEPS
 
 
-def _regress(
+def regress(
     rng: np.random.Generator,
     design: np.ndarray,
     values: np.ndarray,
@@ -92,5 +92,5 @@ def _draw_traits(
     prior: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     design = np.concatenate([np.ones((*left.shape, 1)), pulls], axis=2)
-    drawn = _regress(rng, design, left, noise, np.c_[prior, np.ones((len(prior), 2))])
+    drawn = regress(rng, design, left, noise, np.c_[prior, np.ones((len(prior), 2))])
     return drawn[:, 0], drawn[:, 1:]

@@ -23,6 +23,7 @@ from hgt_jax.study.request import Request
 from hgt_jax.study.review import review
 from hgt_jax.study.scorecard import Scorecard, score_batches, score_listed
 from hgt_jax.study.setup import Setup
+from hgt_jax.study.sheet import as_sheet
 from hgt_jax.study.suggestion import choose, suggest
 from hgt_jax.study.validation import Validation
 from hgt_jax.tables import Source, Upload
@@ -88,6 +89,8 @@ class Study:
         encoding: Of text files that are neither UTF-8 nor UTF-16.
         decimal: The decimal mark, "." or ",", for numbers such as 1,234.
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        individual: Whether each member's row has that member's own outcome. Results with the
+            columns `rater` and `rated` need no option. `ask` then gives rows of the same layout.
 
     >>> study = Study(roster=["Ana", "Bo", "Cy", "Di", "Eli", "Flo"])
     >>> teams = study.ask(size=3)
@@ -146,6 +149,7 @@ class Study:
         encoding: str | None = None,
         decimal: str | None = None,
         date_order: str | None = None,
+        individual: bool = False,
     ) -> None:
         setup = Setup.of(locals(), keyword_defaults(Study.__init__))
         self._files = _files_in([results, roster])
@@ -291,7 +295,7 @@ class Study:
         """
         rules = {name: value for name, value in locals().items() if name != "self"}
         plan = Plan.of(*self._take(rules))
-        return suggest(plan, choose(plan))
+        return as_sheet(plan, suggest(plan, choose(plan)))
 
     def ask_graph(self, **rules: Any) -> nx.Graph:
         """One batch of pairs, as a networkx graph.
@@ -308,6 +312,8 @@ class Study:
         import networkx as nx
 
         table = self.ask(**rules)
+        if self._learner.record.own is not None:
+            raise InputError("An edge holds one outcome. For each member's, use `ask`.")
         are_pairs = "agent_c" not in table and table["agent_b"].notna().all()
         if not are_pairs or table["batch"].nunique() > 1:
             raise InputError("A graph holds one batch of pairs. For these teams, use `ask`.")
@@ -499,7 +505,7 @@ class Study:
 
     def __repr__(self) -> str:
         history = self._learner.record.history
-        outcomes, batches = len(history.known()), history.n_batches
+        outcomes, batches = len(self._learner.record.evidence.known()), history.n_batches
         return f"Study(agents={history.n_agents}, outcomes={outcomes}, batches={batches})"
 
     def _read(self, setup: Setup, sources: list[Any], roster: Sources | None) -> None:

@@ -1,12 +1,15 @@
 """Teams as arrays of agents: a row is a team, and `NOBODY` fills its empty places."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 MAX_TEAM_SIZE = 20
 NOBODY = -1
 ANY_TASK = -1
+# Whose an outcome is: a whole team's, one member's own, or what one member says of another.
+KINDS_OF_OUTCOME = TEAM, MEMBER, RATING = "team", "member", "rating"
 
 
 def sizes_of(members: np.ndarray) -> np.ndarray:
@@ -37,6 +40,27 @@ def mates_of(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     first, second = both_mates(members)
     filled = (first != NOBODY) & (second != NOBODY)
     return np.column_stack([first[filled], second[filled]]), np.nonzero(filled)[0]
+
+
+def outcome_places(kind: str, places: int) -> np.ndarray:
+    """The places that each outcome of one team is about. Its owner, or the rater, comes first."""
+    first, second = np.nonzero(~np.eye(places, dtype=bool))
+    if kind == RATING:
+        return np.column_stack([first, second])
+    return np.column_stack([np.arange(places), second.reshape(places, -1)])
+
+
+def member_rows(members: Any, kind: str, xp: Any = np) -> tuple[Any, Any]:
+    """Teams × outcomes × places, and which of these outcomes there are. `xp` may be JAX's NumPy.
+
+    A row that is not there holds one member alone. For a team of one, its first row counts.
+    """
+    table = outcome_places(kind, members.shape[1])
+    rows = members[:, table]
+    are_there = (rows[..., : 1 + (kind == RATING)] != NOBODY).all(axis=-1)
+    alone = xp.where(np.arange(table.shape[1]) == 0, members.max(axis=1)[:, None, None], NOBODY)
+    stands_in = ~are_there.any(axis=1, keepdims=True) & (np.arange(len(table)) == 0)
+    return xp.where(are_there[..., None], rows, alone), are_there | stands_in
 
 
 def has_twice(members: np.ndarray) -> np.ndarray:

@@ -25,6 +25,7 @@ from hgt_jax.options.checks import as_titles, as_whole
 from hgt_jax.progress import progress_bar
 from hgt_jax.scenarios.catalogue import SCENARIOS, load_scenario
 from hgt_jax.scenarios.scenario import Scenario
+from hgt_jax.study.replaying import TO_AVERAGE
 
 METHODS = ("em-baseline", "em", "svi", "sampler")
 COLUMNS = ("seconds", "compile_seconds", "elbo", "held_out_log_likelihood", "false_label_rate")
@@ -133,7 +134,9 @@ def _problem(
     elif isinstance(source, History):
         history = source
     else:
-        history = Study(source, **options)._learner.record.history
+        history = Study(source, **options)._learner.record.evidence
+    if history.team is not None:
+        raise InputError("Plain EM needs one outcome for each team. ", TO_AVERAGE)
     plain = history.known().without_covariates()
     return dataclasses.replace(plain, task=np.zeros_like(plain.task), n_tasks=1), truth, told
 

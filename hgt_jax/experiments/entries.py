@@ -130,7 +130,7 @@ def _checked(policy: Any) -> Any:
 def _policy(wanted: str | Policy, scenario: Scenario, choose: Sequence[str], clip: float) -> Policy:
     """A policy is told the number of types and the family, and whether plain blocks are true."""
     model = scenario.model
-    told = Assumptions(types=model.types, ordered=model.ordered)
+    told = Assumptions(types=model.types, ordered=scenario.frame.ordered)
     plain = told.as_plain(model.family)
     if wanted == "known":
         if not (scenario.by_types_alone and model.family.conjugate):

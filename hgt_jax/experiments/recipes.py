@@ -13,6 +13,7 @@ from hgt_jax.functional.catalogue import SETTINGS
 from hgt_jax.functional.simulator import Params
 from hgt_jax.matching.on_device.by_types import MOST_TYPES
 from hgt_jax.matching.on_device.graphs import MOST_AGENTS
+from hgt_jax.members import TEAM, outcome_places
 from hgt_jax.model import as_family
 from hgt_jax.policies import Policy
 from hgt_jax.scenarios.scenario import Scenario
@@ -65,7 +66,7 @@ def recipe_for(policy: Policy, scenario: Scenario, labels: bool) -> Recipe | Non
     if (
         name is None
         or not _fits(scenario, name)
-        or policy.assumptions.ordered != scenario.model.ordered
+        or policy.assumptions.ordered != scenario.frame.ordered
     ):
         return None
     if name == "random" and not labels:
@@ -83,13 +84,20 @@ def recipe_for(policy: Policy, scenario: Scenario, labels: bool) -> Recipe | Non
 def _fits(scenario: Scenario, name: str) -> bool:
     remembers_all = name in ("pooled", "known", "offline", "random")
     agents = scenario.all_agents if remembers_all else scenario.agents
-    has_few_rows = scenario.pairs * scenario.batches <= _MOST_ROWS_WITH_TERMS
+    has_few_rows = (
+        scenario.pairs * scenario.batches * _outcomes_of_a_team(scenario) <= _MOST_ROWS_WITH_TERMS
+    )
     return (
         agents <= MOST_AGENTS
         and scenario.model.types <= MOST_TYPES
         and (scenario.only_pairs or scenario.pairs * scenario.size[1] <= _MOST_SEATS)
         and (scenario.by_types_alone or has_few_rows)
     )
+
+
+def _outcomes_of_a_team(scenario: Scenario) -> int:
+    kind = scenario.outcomes
+    return 1 if kind == TEAM else len(outcome_places(kind, max(scenario.size[1], 2)))
 
 
 def _needs_host(policy: Policy) -> bool:

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Int
 
 from hgt_jax.loop import Run
 from hgt_jax.matching import Matching, Rules, TeamValues, TypeWeights, best_value, solve
+from hgt_jax.members import MEMBER
 from hgt_jax.model import NOBODY, History
 from hgt_jax.model.truth import Sites, Truth
 from hgt_jax.policies import Round
@@ -67,7 +68,7 @@ class Simulated:
         return History.of(n_agents=len(self.types)).with_tasks(self.scenario.tasks)
 
     def round(self, history: History, batch: int) -> Round:
-        rules = self.scenario.rules(self.present[batch])
+        rules, history = self.scenario.rules(self.present[batch]), history.as_teams()
         if self.scenario.has_terms:  # levels can make splits tie, and then new team-mates win
             rules = dataclasses.replace(rules, past=history.members, past_batch=history.batch)
         return Round(history, rules, self.batches - batch - 1)
@@ -75,14 +76,17 @@ class Simulated:
     def observe(self, rng: np.random.Generator, teams: Matching, batch: int) -> History:
         scenario, task = self.scenario, 0 if teams.task is None else teams.task
         outcome = self.truth.observe(rng, self._sites, teams.members, task, scenario.trials)
-        return History.of_teams(
+        outcome = outcome if scenario.marks is None else np.clip(np.round(outcome), *scenario.marks)
+        rows = History.of_teams(
             teams.members,
-            outcome if scenario.marks is None else np.clip(np.round(outcome), *scenario.marks),
             task=task,
             n_agents=len(self.types),
             n_tasks=scenario.tasks,
             batch=batch,
             trials=scenario.trials,
+        ).per_member(scenario.outcomes)
+        return dataclasses.replace(
+            rows, outcome=outcome if rows.team is None else outcome[~np.isnan(outcome)]
         )
 
     def measure(self, run: Run) -> np.ndarray:
@@ -157,7 +161,8 @@ def draw_results(
 
     Returns:
         The results, with `batch`, an agent column for each member, `task` if there are tasks, and
-        `outcome`; and each agent's true type, from 1.
+        `outcome`; and each agent's true type, from 1. Members' own outcomes have `team` and `agent`
+        in place of the agent columns, and ratings have `team`, `rater` and `rated`.
 
     >>> results, types = draw_results("weekly")
     >>> list(results), len(results), len(types)
@@ -167,8 +172,12 @@ def draw_results(
     history, types = draw_history(np.random.default_rng(seed), scenario)
     names = np.array([f"a{agent + 1:0{len(str(len(types)))}}" for agent in range(len(types))])
     results = pd.DataFrame({"batch": history.batch + 1})
-    for letter, members in zip(string.ascii_lowercase, history.members.T, strict=False):
-        results[f"agent_{letter}"] = pd.Series(names[members]).where(members != NOBODY)
+    titles = [f"agent_{letter}" for letter in string.ascii_lowercase]
+    if history.team is not None:
+        results["team"] = history.team + 1
+        titles = ["agent"] if history.kind == MEMBER else ["rater", "rated"]
+    for title, members in zip(titles, history.members.T, strict=False):
+        results[title] = pd.Series(names[members]).where(members != NOBODY)
     if scenario.tasks > 1:
         results["task"] = [f"task {task + 1}" for task in history.task]
     results["outcome"] = history.outcome

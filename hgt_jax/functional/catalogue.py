@@ -19,6 +19,7 @@ from hgt_jax.inference.choosing.selection import usual_terms
 from hgt_jax.inference.job import family_of, terms_of
 from hgt_jax.inference.pairs.em import closed_form
 from hgt_jax.inference.sampler.sampling import most_sampled_types
+from hgt_jax.members import RATING, TEAM
 from hgt_jax.messages import Option
 from hgt_jax.model import BlockModel, History
 from hgt_jax.model.checks import check_types, is_whole
@@ -111,19 +112,24 @@ def _pooled(world: World, effort: float, plain: bool | None = None, **settings: 
     """It has every term that a study would, unless it is told that types are all there is."""
     frame, told = frame_of(world), world.model
     usual: dict[str, Any] = {"types": told.types, "family": told.family, "terms": told.terms}
-    wanted = Assumptions(ordered=told.ordered, **usual | settings)
+    per_member = world.outcomes != TEAM
+    wanted = Assumptions(ordered=frame.ordered, **usual | settings)
     persons = world.agents + world.turnover * world.batches
-    study = Outline(persons, frame.places, frame.tasks, frame.size == (2, 2), told.ordered)
+    only_pairs = frame.size == (2, 2) or world.outcomes == RATING
+    study = Outline(
+        persons, frame.places, frame.tasks, only_pairs, frame.ordered, per_member=per_member
+    )
     if not (world.plain if plain is None else plain):
         open_ = {n: on for n, on in usual_terms(study).items() if getattr(wanted, n) is None}
         wanted = dataclasses.replace(wanted, **open_)
     if wanted.family is None:
         raise InputError("A compiled policy must be told the ", Option("family"), ".")
     family, (least, most) = family_of(wanted), wanted.type_range(most_sampled_types(wanted))
-    model = BlockModel(family, most, told.ordered, terms_of(study, wanted, family))
+    model = BlockModel(family, most, told.ordered or per_member, terms_of(study, wanted, family))
     with jax.ensure_compile_time_eval():
         some_teams = np.arange(frame.teams * frame.places).reshape(frame.teams, -1) % frame.agents
-        model.arguments(History.of_teams(some_teams, task=frame.task, n_agents=persons))
+        some = History.of_teams(some_teams, task=frame.task, n_agents=persons)
+        model.arguments(some.per_member(world.outcomes))
     return PureLearner(
         world, model, least, effort, 1.0 if wanted.dilution is None else wanted.dilution
     )

@@ -19,6 +19,7 @@ from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.pairs.gibbs import GibbsSpec, Partners, gibbs_step, type_conditionals
 from hgt_jax.inference.sampler import sweeps
 from hgt_jax.inference.sampler.chains import Chains, count_prior
+from hgt_jax.members import RATING, TEAM
 from hgt_jax.model import BlockModel, Data, History, Prior, Units
 from hgt_jax.model.prior import make_prior, rescaled
 from hgt_jax.model.truth import Sites
@@ -59,6 +60,7 @@ class PureLearner:
     @property
     def has_closed_form(self) -> bool:
         is_plain = frame_of(self.world).only_pairs and not self.model.terms
+        is_plain &= self.world.outcomes == TEAM
         return is_plain and self.model.family.conjugate is not None
 
     def start(self, key: PRNGKeyArray) -> tuple[Any, Draw]:
@@ -131,7 +133,7 @@ class PureLearner:
     def _first_prior(self, persons: int) -> Prior:
         model, (least, most) = self.model, frame_of(self.world).size
         with jax.ensure_compile_time_eval():
-            usual = np.arange((least + most) // 2)[None]
+            usual = np.arange(2 if self.world.outcomes == RATING else (least + most) // 2)[None]
             data = Data.of(History.of_teams(usual, 0.5, n_agents=persons))
             return make_prior(model.family, model.cells, data, dilution=self.dilution)
 

@@ -15,7 +15,7 @@ class Trace(NamedTuple):
     """One entry per batch. The last four are None in a world that has no `score`."""
 
     teams: Int[Array, "batches teams places"]
-    outcomes: Float[Array, "batches teams"]
+    outcomes: Float[Array, "batches teams ..."]
     beliefs: Any  # after that batch's outcomes
     types: Int[Array, "batches agents"] | None
     output: Float[Array, " batches"] | None

@@ -16,6 +16,7 @@ from hgt_jax.inference.paper import signals
 from hgt_jax.inference.paper.dense import fit_dense
 from hgt_jax.matching import TypeWeights
 from hgt_jax.matching.on_device.frame import Members
+from hgt_jax.members import TEAM
 from hgt_jax.model import BlockModel, Units
 from hgt_jax.model.prior import IMPOSSIBLE
 from hgt_jax.policies.paper import Exploration
@@ -75,10 +76,10 @@ def fit_batch(key: PRNGKeyArray, seen: Seen, world: World, probabilities: Any = 
 
 
 def check_pairs(world: World, what: str) -> None:
-    if not frame_of(world).only_pairs:
+    if not frame_of(world).only_pairs or world.outcomes != TEAM:
         raise InputError(
             f"{what} is the paper's method, which is for pairs on one kind of task, and this world "
-            'has other teams or several tasks. Use the policy "pooled".'
+            'has other teams, other outcomes or several tasks. Use the policy "pooled".'
         )
 
 

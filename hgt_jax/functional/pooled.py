@@ -16,7 +16,7 @@ from hgt_jax.functional.record import Ledger
 from hgt_jax.inference import explanation, prediction
 from hgt_jax.inference.draws import Draw
 from hgt_jax.matching.on_device.frame import Frame, Members
-from hgt_jax.model import NOBODY
+from hgt_jax.members import NOBODY, RATING, TEAM, member_rows
 from hgt_jax.policies.pooled import fading
 
 # Expected outcomes are smooth, and uncertain anyway, so a short search loses nothing.
@@ -69,7 +69,9 @@ class PooledPolicy:
         optimism = fading(self.optimism, left, frame.only_pairs) if has_slack else 0.0
 
         def best() -> Members:
-            if frame.size == (2, 2):
+            # A mean of ratings is one over the pairs, so among equal teams their table serves.
+            are_rated = self.learner.world.outcomes == RATING and frame.size[0] == frame.size[1]
+            if frame.size == (2, 2) or are_rated:
                 weights = self.sign * beliefs.expected + optimism * beliefs.expected_sd
                 effort = _PAIR_EFFORT if frame.only_pairs else _TABLE_EFFORT
                 return teams_in(frame, key, weights, self.solver, effort)
@@ -88,7 +90,7 @@ class PooledPolicy:
 
     def update(self, key: PRNGKeyArray, beliefs: PooledBeliefs, seen: Seen) -> PooledBeliefs:
         before = beliefs.memory.record
-        record = before.with_batch(seen)
+        record = before.with_batch(seen, self.learner.world.outcomes)
         chains, fitted = self.learner.advance(quick_key(key), beliefs.memory.chains, record)
         centre, spread = fitted.units
         theta, probabilities = self._by_type(fitted, before.person)
@@ -105,7 +107,16 @@ class PooledPolicy:
 
     def _expected(self, fitted: Fitted, members: Members, task: Array) -> Array:
         """Draws × teams, for these teams of persons in an average batch, in the model's units."""
+        if (kind := self.learner.world.outcomes) == TEAM:
+            return self._expected_rows(fitted, members, task)
+        rows, are_there = member_rows(members, kind, jnp)
+        flat, task = rows.reshape(-1, rows.shape[-1]), task.repeat(rows.shape[1])
+        each = self._expected_rows(fitted, flat, task).reshape(-1, *are_there.shape)
+        return jnp.mean(each, axis=-1, where=are_there)
+
+    def _expected_rows(self, fitted: Fitted, members: Members, task: Array) -> Array:
         asked: Any = {
+            "team": None if fitted.data.team is None else jnp.full(len(task), -1),
             "members": members,
             "task": task,
             "outcome": None,

@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hgt_jax.errors import InputError
 from hgt_jax.matching.on_device.frame import Frame, Members
+from hgt_jax.members import KINDS_OF_OUTCOME, TEAM
 from hgt_jax.model import BlockModel
 from hgt_jax.model.checks import is_whole
 from hgt_jax.model.families import as_family
@@ -21,7 +22,8 @@ class Seen(NamedTuple):
 
     Attributes:
         teams: Teams × places, with -1 in an empty place.
-        outcomes: One for each team. NaN is not known.
+        outcomes: One for each team. NaN is not known. Members' own are teams × places, and ratings
+            are teams × (places · (places - 1)): each rater's of the others, in the order of places.
         trials: For all teams or for each, where outcomes count successes.
         hired: For each agent, whether a newcomer takes its number from the next batch on.
 
@@ -30,7 +32,7 @@ class Seen(NamedTuple):
     """
 
     teams: Members
-    outcomes: Float[Array, " teams"]
+    outcomes: Float[Array, "teams ..."]
     trials: Any = 1.0
     hired: Bool[Array, " agents"] | None = None
 
@@ -69,6 +71,7 @@ class World(NamedTuple):
         plain: Whether built-in policies are told that types are all there is.
         score: `score(state)` gives the `Score` of the step that led to this state.
         scenario: The one that it was made from, if any.
+        outcomes: "team", "member" or "rating", as in a `Scenario`; see `Seen`.
 
     >>> def step(key, state, teams, params):
     ...     return state, Seen(teams, 1.0 * (state[teams[:, 0]] == state[teams[:, 1]]))
@@ -88,6 +91,7 @@ class World(NamedTuple):
     plain: bool = True
     score: Callable[[Any], Score] | None = None
     scenario: Scenario | None = None
+    outcomes: str = TEAM
 
     @property
     def task(self) -> Int[np.ndarray, " teams"]:
@@ -126,7 +130,12 @@ def frame_of(world: World) -> Frame:
     size, load = (np.broadcast_to(each, 2).tolist() for each in (world.size, world.load))
     if not all(is_whole(count, 1) for count in (*counts, *size)) or not is_whole(load[0], 0):
         raise InputError("A world's agents, teams, tasks, size and load must be whole numbers.")
-    frame = Frame(*counts[:2], tuple(size), tuple(load), world.tasks, world.model.ordered)
+    if world.outcomes not in KINDS_OF_OUTCOME:
+        raise InputError(
+            f'A world\'s outcomes are "team", "member" or "rating", not {world.outcomes!r}.'
+        )
+    ordered = world.model.ordered and world.outcomes == TEAM
+    frame = Frame(*counts[:2], tuple(size), tuple(load), world.tasks, ordered)
     return frame.with_leftovers()
 
 

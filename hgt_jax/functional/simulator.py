@@ -13,6 +13,7 @@ from hgt_jax.functional.protocol import Score, Seen, World, quick_key
 from hgt_jax.inference.sampler.stream import RandomStream
 from hgt_jax.matching.on_device import by_types
 from hgt_jax.matching.on_device.frame import Frame, Members, are_valid
+from hgt_jax.members import TEAM
 from hgt_jax.model import BlockModel
 from hgt_jax.model.truth import SPREADS, Sites, Truth
 from hgt_jax.scenarios.catalogue import ScenarioSource, load_scenario
@@ -36,6 +37,8 @@ class Params(NamedTuple):
     task_effects: Any = None
     task_fit: Any = None
     terms: dict[str, Array] | None = None  # the scale of each term of the user's, by its name
+    mates: Any = None
+    shocks: Any = None
 
 
 class State(NamedTuple):
@@ -72,10 +75,10 @@ def world(scenario: ScenarioSource) -> tuple[World, Params]:
 def params_of(scenario: Scenario) -> Params:
     others = scenario.other_parameters()
     noise = others.pop("precision") ** -0.5 if scenario.model.family.facts.measures else None
-    spreads = [getattr(scenario, name) or None for name in SPREADS]
+    spreads: dict[str, Any] = {name: getattr(scenario, name) or None for name in SPREADS}
     own = {term.name: scale for term, scale in scenario.terms} or None
     arrays: list[Any] = [np.array(scenario.theta), np.array(scenario.shares), noise, others]
-    return jax.tree.map(np.asarray, Params(*arrays, *spreads, terms=own))  # type: ignore[misc]
+    return jax.tree.map(np.asarray, Params(*arrays, **spreads, terms=own))  # type: ignore[misc]
 
 
 def blocks_truth(model: BlockModel, params: Params) -> Sites:
@@ -97,6 +100,7 @@ class Simulator(NamedTuple):
     marks: tuple[int, int] | None
     usual_size: int
     plain: bool
+    outcomes: str
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Simulator":
@@ -110,6 +114,7 @@ class Simulator(NamedTuple):
             scenario.marks,
             scenario.truth.usual_size,
             not scenario.has_terms,
+            scenario.outcomes,
         )
 
     def as_world(self) -> World:
@@ -127,6 +132,7 @@ class Simulator(NamedTuple):
             turnover=self.turnover,
             plain=self.plain,
             score=_score,
+            outcomes=self.outcomes,
         )
 
     def init(self, key: PRNGKeyArray, params: Params) -> State:
@@ -169,9 +175,7 @@ class Simulator(NamedTuple):
         facts, sites = self.model.family.facts, _sites_of(truth, params) | unknowns
         if facts.counts_events or not facts.built_in:  # JAX draws counts only with Threefry
             key = quick_key(key, "threefry2x32")
-        outcomes = truth.distribution(sites, teams, jnp.asarray(frame.task), self.trials).sample(
-            key
-        )
+        outcomes = truth.sample(key, sites, teams, jnp.asarray(frame.task), self.trials)
         outcomes = jnp.asarray(outcomes, float)
         if self.marks is not None:
             outcomes = jnp.clip(jnp.round(outcomes), *self.marks)
@@ -182,11 +186,12 @@ class Simulator(NamedTuple):
         spreads = tuple(name for name in SPREADS if getattr(params, name) is not None)
         blocks = BlockModel(self.model.family, self.model.types, self.model.ordered)
         counts = self.frame.agents, self.frame.tasks, self.usual_size
-        return Truth(blocks, *counts, (*spreads, *self.model.terms))
+        return Truth(blocks, *counts, (*spreads, *self.model.terms), self.outcomes)
 
     def goes_by_types(self, params: Params) -> bool:
         """Whether each pair is worth the theta of its types, and the best counts can be proved."""
         is_plain = self.model.family.facts.built_in and not self.truth(params).parts
+        is_plain &= self.outcomes == TEAM
         return is_plain and by_types.has_exact_route(self.frame, self.model.types)
 
     def _draw(self, key: PRNGKeyArray, params: Params) -> Sites:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from hgt_jax.errors import InputError
+from hgt_jax.members import TEAM
 from hgt_jax.messages import Option
 from hgt_jax.model import ThetaPrior
 from hgt_jax.model.checks import MAX_TYPES, as_scale, check_types
@@ -148,6 +149,13 @@ class Assumptions:
         known = None if self.type_prior is None else np.shape(self.type_prior)[1]
         per_side = known if self.types is None else int(np.max(self.types))
         return self.theta_prior.across_sides(self.n_sides, per_side)
+
+    def check_kind(self, kind: str) -> None:
+        """Where an outcome is one member's, the roles are that member and the team-mates."""
+        for name in ("ordered", "sides", "likeness") if kind != TEAM else ():
+            if np.any(getattr(self, name)):
+                text = " does not go with members' own outcomes or with ratings. Leave it out."
+                raise InputError(Option(name), text)
 
     def switches(self) -> dict[str, bool | int]:
         """Which terms are on, and how many traits."""

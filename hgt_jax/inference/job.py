@@ -6,6 +6,7 @@ import numpy as np
 
 from hgt_jax.inference.assumptions import Assumptions
 from hgt_jax.inference.choosing.recording import NO_ENDS
+from hgt_jax.members import TEAM
 from hgt_jax.model import BlockModel, Data, Family, History, Prior, Units, as_family, terms
 from hgt_jax.model.anchors import Anchors
 from hgt_jax.model.data import LEAST_ROWS
@@ -42,7 +43,8 @@ class Job(NamedTuple):
         return 1.0 if self.assumptions.dilution is None else self.assumptions.dilution
 
     def model(self, types: int) -> BlockModel:
-        return BlockModel(self.family, types, self.assumptions.roles_differ, self._terms())
+        ordered = self.assumptions.roles_differ or self.history.kind != TEAM
+        return BlockModel(self.family, types, ordered, self._terms())
 
     def data(self) -> Data:
         return Data.of(self.history, self.units, half_life=self.assumptions.half_life, padded=True)
@@ -65,7 +67,8 @@ class Job(NamedTuple):
     def _ends(self, data: Data) -> Any:
         """A small study always has them, so that noticing one needs no new compilation."""
         ends, (centre, spread) = np.array(self.assumptions.scale or NO_ENDS), self.units
-        is_wanted = np.isfinite(ends).any() or len(data.members) <= LEAST_ROWS
+        is_small = len(data.members) <= LEAST_ROWS or data.team is not None
+        is_wanted = np.isfinite(ends).any() or is_small
         can_clip = self.family.facts.has_normal_noise and not self.closed_form
         return (ends - centre) / spread if is_wanted and can_clip else None
 
@@ -83,6 +86,7 @@ def outline_of(history: History, wanted: Assumptions) -> terms.Outline:
         wanted.ordered,
         wanted.sides is not None,
         history.agent_covariates.shape[1] > 0,
+        history.kind != TEAM,
     )
 
 

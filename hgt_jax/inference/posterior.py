@@ -1,6 +1,7 @@
 """What is believed after all history, as draws, whichever method made them."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -23,8 +24,10 @@ from hgt_jax.inference.explanation import (
 )
 from hgt_jax.inference.labels import TypeSummary, summarize
 from hgt_jax.inference.prediction import Predictor, log_densities
+from hgt_jax.members import TEAM
 from hgt_jax.model import BlockModel, Data, History, Prior, Units
 from hgt_jax.model.history import as_members, as_pairs, whole_numbers
+from hgt_jax.model.teams import OWN_WEIGHT
 from hgt_jax.runtime.caching import cached_property
 from hgt_jax.runtime.devices import run_once
 
@@ -106,7 +109,7 @@ class Posterior:
             are_finite = all(np.isfinite(each).all() for each in self.draws.values.values())
             return Convergence(self.optimum_reached and are_finite)
         some = self._some_rows
-        expected = self.expected_teams(some.members, task=some.task)
+        expected = self.expected_rows(some.members, task=some.task)
         return Convergence.of(expected.reshape(*self.log_likelihood.shape, -1))
 
     def expected_teams(
@@ -131,11 +134,25 @@ class Posterior:
         parts = list(self._in_chunks(members, task, covariates, batch))
         return self._restored(np.concatenate(parts, axis=1))
 
+    def expected_rows(
+        self, members: ArrayLike, *, task: Any = None, covariates: Any = None
+    ) -> Float[np.ndarray, "draws rows"]:
+        """As `expected_teams`, but where outcomes are members' own, that of each first member."""
+        parts = list(self._in_chunks(members, task, covariates, None, of_first=True))
+        return self._restored(np.concatenate(parts, axis=1))
+
+    @cached_property
+    def teams(self) -> History:
+        """The history with a row per team, whose outcome is the mean of its members' own."""
+        return self.history.as_teams()
+
     def linked_teams(
-        self, members: ArrayLike, *, task: ArrayLike | None = None
+        self, members: ArrayLike, *, task: ArrayLike | None = None, of_first: bool = False
     ) -> Float[np.ndarray, "draws teams"]:
         """The sum of the terms, before the link and any clipping, in the model's units."""
-        return np.concatenate(list(self._in_chunks(members, task, None, None, True)), axis=1)
+        return np.concatenate(
+            list(self._in_chunks(members, task, None, None, True, of_first)), axis=1
+        )
 
     def draw_outcomes(
         self, rng: np.random.Generator, rows: History
@@ -143,13 +160,16 @@ class Posterior:
         """An outcome of each of these rows in each draw. A later batch is an average one."""
         asked = {name: getattr(rows, name) for name in ("members", "task", "covariates", "trials")}
         asked["batch"] = np.where(rows.batch < self.history.n_batches, rows.batch, np.int32(-1))
+        if rows.team is not None:  # each new team has the luck of one that was seen
+            seen = rng.integers(len(self.teams), size=rows.team.max(initial=0) + 1, dtype=np.int32)
+            asked["team"] = seen[rows.team]
         drawn = self._restored(self._predictor.draw(rng, asked))
         return drawn.round() if self.model.family.facts.counts_events else drawn
 
     @cached_property
     def noise(self) -> float:
-        """The standard deviation of the latest outcomes round their expected values."""
-        latest = self.history.select(slice(-_ROWS_FOR_NOISE, None))
+        """The standard deviation of the latest teams' outcomes round their expected values."""
+        latest = self.teams.select(slice(-_ROWS_FOR_NOISE, None))
         expected = self.thinned(_DRAWS_TO_EXPLAIN).expected_teams(
             latest.members, task=latest.task, covariates=latest.covariates, batch=latest.batch
         )
@@ -208,6 +228,7 @@ class Posterior:
         """Of these rows' outcomes, in their own units. The agents, batches and tasks are known."""
         study, asked = self._outline, Data.of(rows, self.units, padded=True)
         data = asked._replace(batch_weight=study.batch_weight, task_weight=study.task_weight)
+        data = data._replace(has_rows=study.has_rows)
         found = run_once(log_densities, self.model, self.draws, data, self.prior)
         return found[:, : len(rows)] - np.log(self.units.spread, dtype=found.dtype)
 
@@ -219,6 +240,7 @@ class Posterior:
         """What each agent adds to a usual team, beyond an average agent; in any role, or in this.
 
         It is in the outcome's units, or those of its logit or log. None if agents have no levels.
+        Where outcomes are members' own, role 0 is its own, and role 1 its team-mates' together.
         """
         if "effects" not in self.draws.values:
             return None
@@ -229,12 +251,17 @@ class Posterior:
         )
         if (by_role := self.scaled("role_effects")) is not None:
             levels = levels + (by_role.mean(axis=-1) if role is None else by_role[..., role])
+        weight = np.sqrt(2 / float(self.prior.usual_size))
+        if self.history.kind != TEAM:
+            as_mate = self.scaled("mate_effects") * (float(self.prior.usual_size) - 1) ** 0.5
+            in_all = (levels + as_mate) / np.median(self.teams.sizes)
+            levels, weight = {0: levels, 1: as_mate, None: in_all}[role], OWN_WEIGHT
         # Only differences among agents who share a side can be told.
         levels, sides = levels[:, : self.history.n_agents], self.assumptions.sides
         sides = np.zeros(levels.shape[1], int) if sides is None else np.asarray(sides)
         seen = (sides == np.arange(self.assumptions.n_sides)[:, None]) * (self.history.loads() > 0)
         usual = levels @ seen.T / np.maximum(seen.sum(axis=1), 1)
-        return (levels - usual[:, sides]) * np.sqrt(2 / float(self.prior.usual_size))
+        return (levels - usual[:, sides]) * weight
 
     def task_levels(self) -> Float[np.ndarray, "draws tasks"] | None:
         """How far each task lies above the average one, in the units of `agent_levels`."""
@@ -267,7 +294,8 @@ class Posterior:
         spreads = [self._scale(name) for name in ("effects", "role_effects") if name in values]
         if (slope := self.scaled("strength_slope")) is not None:
             spreads.append(slope)
-        return np.linalg.norm(spreads, axis=0) * np.sqrt(2 / float(self.prior.usual_size))
+        members = float(self.prior.usual_size) if self.history.kind == TEAM else 1
+        return np.linalg.norm(spreads, axis=0) * np.sqrt(2 / members)
 
     def _scale(self, term: str) -> np.ndarray:
         if (scale := self.draws.values.get(f"{term}_scale")) is None:
@@ -288,9 +316,9 @@ class Posterior:
     def _response(self) -> tuple[np.ndarray, np.ndarray]:
         """Many values of `linked_teams` in rising order, and the expected outcome at each."""
         few, some = self.thinned(_DRAWS_TO_EXPLAIN), self._some_rows
-        linked = few.linked_teams(some.members, task=some.task).ravel()
+        linked = few.linked_teams(some.members, task=some.task, of_first=True).ravel()
         order = np.argsort(linked)
-        return linked[order], few.expected_teams(some.members, task=some.task).ravel()[order]
+        return linked[order], few.expected_rows(some.members, task=some.task).ravel()[order]
 
     @property
     def _some_rows(self) -> History:
@@ -298,7 +326,13 @@ class Posterior:
         return self.history.select(rows)
 
     def _in_chunks(
-        self, members: Any, task: Any, covariates: Any, batch: Any, linked: bool = False
+        self,
+        members: Any,
+        task: Any,
+        covariates: Any,
+        batch: Any,
+        linked: bool = False,
+        of_first: bool = False,
     ) -> Iterator[Float[np.ndarray, "draws teams"]]:
         history = self.history
         members = as_members(members, history.n_agents, allow_twice=True)
@@ -311,10 +345,11 @@ class Posterior:
         batch = np.where(batch < history.n_batches, batch, np.int32(-1))
         tasks = [task] if task is not None else self._tasks_seen
         asked = {"members": members, "covariates": covariates, "batch": batch}
+        predict = self._predictor.in_chunks
+        if history.kind != TEAM:
+            predict = functools.partial(self._predictor.over_members, history.kind, of_first)
         by_task = [
-            self._predictor.in_chunks(
-                asked | {"task": _numbers("task", each, rows, 0, history.n_tasks)}, linked
-            )
+            predict(asked | {"task": _numbers("task", each, rows, 0, history.n_tasks)}, linked)
             for each in tasks
         ]
         for chunks in zip(*by_task, strict=True):

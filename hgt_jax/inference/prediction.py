@@ -8,11 +8,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, Float, PRNGKeyArray
 from numpyro import handlers
 from scipy.special import logit
 
 from hgt_jax.inference.draws import Draw
+from hgt_jax.members import member_rows
 from hgt_jax.model import NOBODY, BlockModel, Data, Prior
 from hgt_jax.model.anchors import slots_of
 from hgt_jax.model.history import widen
@@ -25,6 +27,7 @@ from hgt_jax.runtime.traces import TRACING
 
 # One compiled program then serves any number of teams and of draws.
 TEAMS_AT_ONCE, _DRAWS_AT_ONCE = 128, 32
+_TEAMS_TO_SPLIT = 1024  # into their members' rows, at a time
 _EDGE = 1e-6
 
 
@@ -48,6 +51,27 @@ class Predictor:
                 yield self._link(theta) if linked else theta
             else:
                 yield self._evaluate(chunk, _predicted_rows)[int(linked)]
+
+    def over_members(
+        self, kind: str, of_first: bool, asked: dict[str, np.ndarray], linked: bool = False
+    ) -> Iterator[Float[np.ndarray, "draws teams"]]:
+        """The same as a mean over each team's outcomes of this kind, or its first member's."""
+        for start in range(0, max(len(asked["members"]), 1), _TEAMS_TO_SPLIT):
+            some = {name: array[start : start + _TEAMS_TO_SPLIT] for name, array in asked.items()}
+            rows, counts = member_rows(some["members"], kind)
+            counts &= (rows[..., 0] == some["members"][:, :1]) | (not of_first)
+            team = np.nonzero(counts)[0]
+            some = {name: array[team] for name, array in some.items()} | {"members": rows[counts]}
+            # Many teams hold the same rater and rated.
+            whole = pd.DataFrame(np.column_stack([*some.values()]))
+            keys = pd.util.hash_pandas_object(whole, index=False)
+            _, first, copies = np.unique(keys, return_index=True, return_inverse=True)
+            parts = self.in_chunks({name: array[first] for name, array in some.items()}, linked)
+            found, starts = (
+                np.hstack([*parts])[:, copies],
+                np.flatnonzero(np.diff(team, prepend=-1)),
+            )
+            yield np.add.reduceat(found, starts, axis=1) / counts.sum(axis=1, dtype=found.dtype)
 
     def draw(self, rng: np.random.Generator, asked: dict[str, np.ndarray]) -> np.ndarray:
         """Draws × teams of outcomes, in the model's units."""
@@ -112,6 +136,8 @@ class Predictor:
             for block in np.arange(count + -count % _DRAWS_AT_ONCE).reshape(-1, _DRAWS_AT_ONCE)
         ]
         blank = self.data._replace(**unused, trials=ones, weight=ones)
+        if blank.team is not None:
+            blank = blank._replace(team=np.full(TEAMS_AT_ONCE, -1, np.int32))  # type: ignore[arg-type]
         return jax.device_put((blank, self.prior, blocks))
 
 

@@ -70,7 +70,7 @@ def load_to_show(fit: np.ndarray | float, size: float) -> np.ndarray:
 
 def _swaps(rng: np.random.Generator, posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """Random teams, others of the same shapes, and both after a swap; and the tasks of all."""
-    history, wanted = posterior.history, posterior.assumptions
+    history, wanted = posterior.teams, posterior.assumptions
     shapes = history.select(rng.integers(len(history), size=_SWAPS))
     known = np.flatnonzero(history.loads())
     first, second = (reshuffled(rng, shapes, _SWAPS, known, wanted.sides) for _ in range(2))

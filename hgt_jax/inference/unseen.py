@@ -34,7 +34,8 @@ def splits(rng: np.random.Generator, history: History) -> list[Split]:
     fits = next((count for most, count in _FITS.items() if len(history) <= most), 1)
     batches, place = np.unique(history.batch, return_inverse=True)
     if len(batches) == 1:
-        fold = rng.permutation(len(history)) % _FOLDS
+        team = _team_of_row(history)
+        fold = rng.permutation(team.max(initial=-1) + 1)[team] % _FOLDS
         masks = [(fold != number, fold == number) for number in range(fits)]
     else:
         first = len(batches) // 2 if fits > 1 else 2 * len(batches) // 3
@@ -48,8 +49,12 @@ def splits(rng: np.random.Generator, history: History) -> list[Split]:
     ]
 
 
+def _team_of_row(history: History) -> np.ndarray:
+    return np.arange(len(history)) if history.team is None else np.unique_inverse(history.team)[1]
+
+
 def predict_unseen(rng: np.random.Generator, posterior: Posterior) -> pd.DataFrame:
-    """A row for each outcome that was predicted. All but `batch` and `covered` are per trial.
+    """A row for each outcome that was predicted, with its `batch` and `team`. They are per trial.
 
     `mean`, `levels` and `model` are the three predictions. `by_levels` and `by_fit` are what these
     add to the model's. `covered` is whether its 90% interval for one outcome held.
@@ -59,10 +64,15 @@ def predict_unseen(rng: np.random.Generator, posterior: Posterior) -> pd.DataFra
         past, later = history.select(seen), history.select(unseen)
         [fitted] = infer_all([Job(rng, past, posterior.assumptions, effort=_EFFORT)])
         mean = past.outcome.sum() / past.trials.sum()
-        model, _ = fitted.team_moments(later.members, task=later.task, covariates=later.covariates)
+        asked = {"task": later.task, "covariates": later.covariates}
+        if later.team is None:
+            model, _ = fitted.team_moments(later.members, **asked)
+        else:
+            model = fitted.thinned(_DRAWS).expected_rows(later.members, **asked).mean(axis=0)
         by_levels, by_fit = _parts(rng, fitted.thinned(_DRAWS_FOR_PARTS), later)
         columns = {
             "batch": later.batch,
+            "team": _team_of_row(history)[unseen],
             "outcome": later.outcome / later.trials,
             "mean": np.full(len(later), mean),
             "levels": by_levels_alone(rng, past, later, posterior.model.family.facts.is_chance),
@@ -126,12 +136,14 @@ def _parts(
     present = np.flatnonzero(rows.loads())
     count = max(_TEAMS_PER_AGENT * len(present), _FEWEST_TEAMS)
     both = rows.extend(reshuffled(rng, rows, count, present, fitted.assumptions.sides))
-    values = fitted.slope * fitted.linked_teams(both.members, task=both.task).mean(0, dtype=float)
+    linked = fitted.linked_teams(both.members, task=both.task, of_first=True)
+    values = fitted.slope * linked.mean(0, dtype=float)
     dilution = 1.0 if fitted.assumptions.dilution is None else fitted.assumptions.dilution
     design, is_random = Design.of_levels(both, dilution), np.arange(len(both)) >= len(rows)
     values -= values[is_random].mean()
     levels, own = design.ridge(values, is_random * 1.0, 1e-3), design.select(~is_random)
-    of_agents = np.where(np.arange(len(levels)) < rows.n_agents, levels, 0)
+    n_levels = rows.n_agents * (1 if rows.team is None else 2)
+    of_agents = np.where(np.arange(len(levels)) < n_levels, levels, 0)
     return own.predict(of_agents), values[~is_random] - own.predict(levels)
 
 

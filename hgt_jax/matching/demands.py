@@ -33,7 +33,7 @@ class Breach(NamedTuple):
         return cls(rule, Message(*parts), tuple(map(int, teams)), people)
 
 
-class Score(NamedTuple):
+class Tally(NamedTuple):
     """How much of an aim was met, of how much was asked, and which agents missed out."""
 
     name: str
@@ -136,7 +136,7 @@ class Aim(Demand):
     called: ClassVar[tuple[str, ...]] = ()
     uses_values = False
 
-    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterable[Score]:
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterable[Tally]:
         """Its lines of a scorecard."""
         return ()
 

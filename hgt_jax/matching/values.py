@@ -35,12 +35,15 @@ class TeamValues(NamedTuple):
         pair_weights: Read in place of `of` under rules for plain pairs.
         tie: If a swap of two agents typically changes the total by less, splits count as tied.
         is_slow: Whether `of` takes over a few microseconds a team. It is then asked for fewer.
+        weakest: How well each team serves its worst-served member. The goal "fair" then raises the
+            lowest of these, in place of the lowest value.
     """
 
     of: Callable[[np.ndarray, np.ndarray | None], np.ndarray]
     pair_weights: Weights | None = None
     tie: float = 0.0
     is_slow: bool = True
+    weakest: Callable[[np.ndarray, np.ndarray | None], np.ndarray] | None = None
 
 
 Values = TeamValues | Weights | None

@@ -16,6 +16,7 @@ _ROW_FIELDS = ("members", "task", "outcome", "trials", "weight", "batch", "covar
 # A class's whole term fits, so that its weeks share one compiled program. It has fewer rows, each
 # of which costs more, if it works in larger teams.
 LEAST_ROWS, _LEAST_ROWS_OF_TEAMS = 256, 128
+_ROOM_FOR_MEMBERS = 160, 320, 640, 1024
 
 
 class Units(NamedTuple):
@@ -58,6 +59,9 @@ class Data(NamedTuple):
     batch_weight: Float[Array, " batches"]  # sums to 1 over the batches that have rows
     task_weight: Float[Array, " tasks"]  # likewise; its length is 1 in a study without tasks
     resemblance: Resemblance | None = None  # see `with_resemblance`
+    # Only where the first member owns the outcome: each row's team, or -1 for one not yet seen.
+    team: Int[Array, " rows"] | None = None
+    has_rows: Bool[Array, " teams"] | None = None
 
     @property
     def first(self) -> Int[Array, " rows"]:
@@ -69,7 +73,7 @@ class Data(NamedTuple):
 
     def select(self, rows: Any) -> Data:
         """These rows, among the same agents, batches and tasks."""
-        by_row = {field: getattr(self, field) for field in (*_ROW_FIELDS, "resemblance")}
+        by_row = {field: getattr(self, field) for field in (*_ROW_FIELDS, "resemblance", "team")}
         return self._replace(**jax.tree.map(lambda array: array[rows], by_row))
 
     @classmethod
@@ -90,6 +94,8 @@ class Data(NamedTuple):
         if padded:
             few_teams = history.members.shape[1] > 2 and rows <= _LEAST_ROWS_OF_TEAMS
             rows = _LEAST_ROWS_OF_TEAMS if few_teams else padded_size(rows, LEAST_ROWS)
+            if history.team is not None:
+                rows = _padded_member_rows(len(history))
             agents = padded_size(agents)
             batches, tasks = padded_size(batches), padded_size(tasks, 4) if tasks > 1 else 1
         outcome = (history.outcome - units.centre) / units.spread
@@ -110,7 +116,16 @@ class Data(NamedTuple):
             _equal_weights(history.batch, batches),
             _equal_weights(history.task, tasks),
         ]
+        if history.team is not None:
+            teams, team = np.unique(history.team, return_inverse=True)
+            room = max(rows // 2, padded_size(len(teams))) if padded else max(len(teams), 1)
+            arrays += [None, pad(team.astype(np.int32), rows), np.arange(room) < len(teams)]
         return cls(*arrays)
+
+
+def _padded_member_rows(rows: int) -> int:
+    """A class brings many such rows each week, so their room doubles while a sweep is cheap."""
+    return next((room for room in _ROOM_FOR_MEMBERS if rows <= room), padded_size(rows))
 
 
 def _equal_weights(labels: np.ndarray, size: int) -> np.ndarray:

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
-from hgt_jax.members import MAX_TEAM_SIZE, NOBODY, widen
+from hgt_jax.members import MAX_TEAM_SIZE, NOBODY, TEAM, member_rows, widen
 from hgt_jax.model.padding import pad
 from hgt_jax.runtime.caching import cached_property
 
@@ -33,6 +33,10 @@ class History:
         agent_covariates: What describes each agent.
         task: Each row's kind of task.
         n_tasks: How many kinds of task there are; 1 in a study without tasks.
+        kind: "team" if a row's outcome is that of all its members. Otherwise the first place has
+            a role, which the others share: the outcome is the first "member"'s own, or its
+            "rating" of the second.
+        team: For those two kinds, a number that the rows of one team share.
     """
 
     n_agents: int
@@ -44,6 +48,8 @@ class History:
     agent_covariates: Float[np.ndarray, "agents agent_features"]
     task: Int[np.ndarray, " rows"]
     n_tasks: int
+    kind: str = TEAM
+    team: Int[np.ndarray, " rows"] | None = None
 
     @classmethod
     def of(
@@ -185,7 +191,7 @@ class History:
         if self.only_pairs:
             return self.members.copy(), np.arange(len(self))
         places = np.column_stack(np.triu_indices(self.members.shape[1], 1))
-        pairs = self.members[:, places]
+        pairs = self.members[:, places if self.kind == TEAM else places[places[:, 0] == 0]]
         rows, which = np.nonzero(pairs.min(axis=2) != NOBODY)
         return pairs[rows, which], rows
 
@@ -216,7 +222,34 @@ class History:
         >>> History.of([0, 1], [1, 2]).select([1]).pairs.tolist()
         [[1, 2]]
         """
-        return dataclasses.replace(self, **{f: getattr(self, f)[rows] for f in _ROW_FIELDS})
+        fields = (*_ROW_FIELDS, *["team"] * (self.team is not None))
+        return dataclasses.replace(self, **{f: getattr(self, f)[rows] for f in fields})
+
+    def per_member(self, kind: str) -> History:
+        """A history of teams as a row for each outcome of this kind, none of which is known."""
+        if kind == TEAM:
+            return self
+        rows, are_there = member_rows(self.members, kind)
+        team = np.nonzero(are_there)[0]
+        changes: Any = {"members": rows[are_there], "outcome": np.full(len(team), np.nan)}
+        return dataclasses.replace(self.select(team), **changes, kind=kind, team=team)
+
+    def as_teams(self) -> History:
+        """A row for each team, with the mean of its outcomes per trial."""
+        if self.team is None:
+            return self
+        _, first, team = np.unique(self.team, return_index=True, return_inverse=True)
+        rows, places = np.nonzero(self.members != NOBODY)
+        seats = np.unique(team[rows] * np.int64(self.n_agents) + self.members[rows, places])
+        owner, agent = np.divmod(seats, max(self.n_agents, 1))
+        place = np.arange(len(seats)) - np.searchsorted(owner, owner)
+        members = np.full((len(first), max(place.max(initial=0) + 1, 2)), NOBODY, np.int32)
+        members[owner, place] = agent
+        rates = self.outcome / self.trials
+        known = np.bincount(team, ~np.isnan(rates))
+        outcome = np.bincount(team, np.nan_to_num(rates)) / np.where(known > 0, known, np.nan)
+        changes: Any = {"members": members, "outcome": outcome, "trials": np.ones(len(first))}
+        return dataclasses.replace(self.select(first), **changes, kind=TEAM, team=None)
 
     def known(self) -> History:
         """Leave out the teams that still wait for an outcome.
@@ -264,6 +297,10 @@ class History:
         joined: dict[str, Any] = {
             field: np.concatenate([getattr(part, field) for part in both]) for field in _ROW_FIELDS
         }
+        if later.team is not None:
+            earlier = np.zeros(0, int) if self.team is None else self.team
+            team = np.append(earlier, later.team + earlier.max(initial=-1) + 1)
+            joined |= {"kind": later.kind, "team": team}
         larger = self if self.n_agents > later.n_agents else later
         return dataclasses.replace(larger, **joined, n_tasks=max(self.n_tasks, later.n_tasks))
 

@@ -15,6 +15,7 @@ from hgt_jax.model.history import NOBODY
 from hgt_jax.model.prior import Prior
 
 PerRow = Float[Array, " rows"]
+OWN_WEIGHT = 2**0.5  # one level then has the prior variance that a pair's two have
 
 
 def member_weight(size: Any, usual_size: Any, dilution: Any) -> Any:
@@ -38,6 +39,10 @@ class Rows(NamedTuple):
     weight: PerRow
     resemblance: Resemblance | None
     amplitude: PerRow | None  # as `Kernel.amplitude` gives it
+    # Where the first member owns the outcome, `member_weight` is that member's alone, and the
+    # pairs are that member with each other one.
+    mate_weight: Float[Array, "rows places"] | None = None  # of each other one, in a sum of levels
+    team: Int[Array, " rows"] | None = None
 
     @classmethod
     def of(cls, data: Data, prior: Prior) -> "Rows":
@@ -45,10 +50,18 @@ class Rows(NamedTuple):
         present = jnp.asarray(data.members != NOBODY, float)
         size, usual = present.sum(axis=1), prior.usual_size
         first, second = np.triu_indices(present.shape[1], 1)
+        usual_pairs = usual * (usual - 1) / 2
+        if data.team is not None:
+            first, second, usual_pairs = first[first == 0], second[first == 0], usual - 1
         both = present[:, first] * present[:, second]
-        pairs, usual_pairs = jnp.maximum(both.sum(axis=1), 1), usual * (usual - 1) / 2
+        pairs = jnp.maximum(both.sum(axis=1), 1)
+        pair_weight = (size > 1) * (usual_pairs / pairs) ** prior.dilution / jnp.sqrt(usual_pairs)
         alone = (size[:, None] == 1) & (np.arange(len(first)) == 0)
         weight = present * member_weight(size, usual, prior.dilution)[:, None]
+        mate_weight, is_first = None, np.arange(present.shape[1]) == 0
+        if data.team is not None:
+            weight = OWN_WEIGHT * present * is_first
+            mate_weight = OWN_WEIGHT * present * ~is_first * pair_weight[:, None]
         anchors, resemblance = prior.anchors, data.resemblance
         if anchors is not None and resemblance is None:
             resemblance = anchors.resemblance(data, weight)
@@ -56,7 +69,7 @@ class Rows(NamedTuple):
             jnp.where(present > 0, data.members, jnp.max(data.members, axis=1, keepdims=True)),
             present,
             weight,
-            (size > 1) * (usual_pairs / pairs) ** prior.dilution / jnp.sqrt(usual_pairs),
+            pair_weight,
             jnp.where(alone, 1, both / pairs[:, None]),
             data.task,
             data.batch,
@@ -66,6 +79,8 @@ class Rows(NamedTuple):
             data.weight,
             resemblance,
             None if anchors is None else anchors.kernel.amplitude(slots_of(data)),
+            mate_weight,
+            data.team,
         )
 
     @property
@@ -96,7 +111,9 @@ class Teams(NamedTuple):
     def cell_of_mates(self) -> Int[Array, "rows pairs"]:
         """The cell of each two members."""
         types = self.seats["types"]
-        first, second = np.triu_indices(types.shape[1], 1)
+        first, second = np.array(np.triu_indices(types.shape[1], 1))[
+            :, : self.rows.pair_share.shape[1]
+        ]
         return jnp.asarray(self.cells.of_types)[types[:, first], types[:, second]]
 
     def mean_over_mates(self, by_cell: Float[Array, " cells"]) -> PerRow:
@@ -104,7 +121,7 @@ class Teams(NamedTuple):
 
     def sum_over_mates(self, by_pair: Float[Array, "rows pairs"]) -> PerRow:
         rows = self.rows
-        pairs = rows.sizes * (rows.sizes - 1) / 2
+        pairs = (rows.sizes - 1) * (rows.sizes / 2 if rows.team is None else 1)
         return rows.pair_weight * pairs * jnp.sum(rows.pair_share * by_pair, axis=1)
 
     def amplified(self, by_row: PerRow) -> PerRow:

@@ -12,19 +12,30 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float, PRNGKeyArray
 from numpyro import handlers
 
+from hgt_jax.members import RATING, TEAM, member_rows
 from hgt_jax.model import terms
 from hgt_jax.model.blocks import BlockModel
 from hgt_jax.model.data import Data
 from hgt_jax.model.history import History
 from hgt_jax.model.padding import pad, padded_size
 from hgt_jax.model.prior import Prior
+from hgt_jax.model.teams import OWN_WEIGHT
 from hgt_jax.model.terms import Term
 from hgt_jax.runtime.devices import key_from, run_once
 from hgt_jax.runtime.traces import TRACING
 
 Sites = dict[str, Any]
 # What a scenario may add to theta, each by its standard deviation; `Scenario` describes them.
-SPREADS = ("levels", "traits", "weakest", "task_levels", "task_effects", "task_fit")
+SPREADS = (
+    "levels",
+    "traits",
+    "weakest",
+    "task_levels",
+    "task_effects",
+    "task_fit",
+    "mates",
+    "shocks",
+)
 
 _TRAITS = 2
 _TEAMS_TO_TRY = 8
@@ -38,6 +49,7 @@ class Truth(NamedTuple):
     tasks: int = 1
     usual_size: int = 2
     parts: tuple[str | Term, ...] = ()  # of `SPREADS`, and a user's own terms
+    kind: str = TEAM  # whose the outcomes are
 
     @property
     def model(self) -> BlockModel:
@@ -58,6 +70,8 @@ class Truth(NamedTuple):
                 sites |= {n: normal(self.agents, *shape) for n, shape in term.unknowns.items()}
                 if part == "traits":
                     sites[term.name] = signs(_TRAITS)
+                elif part == "shocks":  # new in each batch
+                    continue
                 elif part == "weakest":  # the least, less the mean, plus the mean
                     sites[term.name] = np.eye(2)[0] if term.unknowns else np.ones(())
                 else:
@@ -75,10 +89,26 @@ class Truth(NamedTuple):
             sites |= {t.scale_site: spreads[part] * weight for t, weight in self._terms_of(part)}
         return sites
 
-    def distribution(self, sites: Sites, members: Array, task: Array, trials: Any = 1.0) -> Any:
-        """Of these teams' outcomes, within compiled code."""
+    def sample(
+        self, key: PRNGKeyArray, sites: Sites, members: Array, task: Array, trials: Any
+    ) -> Array:
+        """An outcome for each team, or teams × those of their members, with NaN where none is."""
+        if self.kind == TEAM:
+            return self.distribution(sites, members, task, trials).sample(key)
+        rows, are_there = member_rows(members, self.kind, jnp)
+        team, (luck, key) = np.indices(are_there.shape)[0].ravel(), jax.random.split(key)
+        sites = sites | {"shocks": jax.random.normal(luck, (len(members),))}
+        each = self.distribution(sites, rows.reshape(len(team), -1), task[team], trials, team)
+        return jnp.where(are_there, each.sample(key).reshape(are_there.shape), jnp.nan)
+
+    def distribution(
+        self, sites: Sites, members: Array, task: Array, trials: Any = 1.0, team: Any = None
+    ) -> Any:
+        """Of these rows' outcomes, within compiled code."""
         data, prior = self._no_rows()
         rows = len(members)
+        if team is not None:
+            data = data._replace(team=team, has_rows=jnp.ones(len(sites["shocks"]), bool))
         arrays: Any = {
             "members": members,
             "task": task,
@@ -99,8 +129,14 @@ class Truth(NamedTuple):
 
     def score(self, sites: Sites, members: Array, task: Array) -> Float[Array, " teams"]:
         """Each team's expected outcome per trial, within compiled code."""
-        score = self.blocks.family.score(self.distribution(sites, members, task))
-        return jnp.broadcast_to(score, len(members))
+        if self.kind == TEAM:
+            score = self.blocks.family.score(self.distribution(sites, members, task))
+            return jnp.broadcast_to(score, len(members))
+        rows, are_there = member_rows(members, self.kind, jnp)
+        task, flat = jnp.repeat(task, rows.shape[1]), rows.reshape(-1, rows.shape[-1])
+        each = self.distribution(sites | {"shocks": jnp.zeros(1)}, flat, task, team=0 * task)
+        score = self.blocks.family.score(each).reshape(are_there.shape)
+        return jnp.mean(score, axis=1, where=are_there)
 
     def expected(self, sites: Sites, members: np.ndarray, task: Any = 0) -> np.ndarray:
         """`score` on the host."""
@@ -110,14 +146,17 @@ class Truth(NamedTuple):
     def observe(
         self, rng: np.random.Generator, sites: Sites, members: np.ndarray, task: Any, trials: float
     ) -> np.ndarray:
-        """One outcome for each team, on the host."""
+        """`sample` on the host."""
         found = run_once(_observe, self, key_from(rng), sites, *_padded(members, task), trials)
         return np.asarray(found, float)[: len(members)]
 
     def _terms_of(self, part: str | Term) -> list[tuple[Term, float]]:
         """Each with what turns the part's spread into its scale. Teams take their members' mean."""
-        size = max(self.usual_size, 2)
+        size, per_mate = self._row_size, 0.0
         per_member, per_pair = (2 * size) ** -0.5, (size * (size - 1) / 2) ** -0.5
+        if self.kind != TEAM:
+            per_member, per_pair = 1 / OWN_WEIGHT, (size - 1) ** -0.5
+            per_mate = per_member * per_pair
         by_name: dict[Any, list[tuple[Term, float]]] = {
             "levels": [(terms.Effects(), per_member)],
             "traits": [(terms.Traits(_TRAITS), per_pair)],
@@ -125,14 +164,20 @@ class Truth(NamedTuple):
             "task_levels": [(terms.TaskLevels(), 1.0)],
             "task_effects": [(terms.TaskEffects(), per_member)],
             "task_fit": [(terms.TaskFit(), per_pair)],
+            "mates": [(terms.MateEffects(), per_mate)],
+            "shocks": [(terms.Shocks(), 1.0)],
         }
         return [(part, 1.0)] if isinstance(part, Term) else by_name[part]
+
+    @property
+    def _row_size(self) -> int:
+        return 2 if self.kind == RATING else max(self.usual_size, 2)
 
     def _no_rows(self) -> tuple[Data, Prior]:
         with jax.ensure_compile_time_eval():
             nothing = History.of_teams([], n_agents=self.agents, n_tasks=self.tasks)
-            data, prior = self.model.arguments(nothing)
-        usual_size = np.asarray(max(self.usual_size, 2), float)
+            data, prior = self.model.arguments(nothing.per_member(self.kind))
+        usual_size = np.asarray(self._row_size, float)
         return data, prior._replace(usual_size=cast(Array, usual_size))
 
 
@@ -143,7 +188,7 @@ def _shapes(truth: Truth) -> dict[str, tuple[int, ...]]:
     members = np.arange(_TEAMS_TO_TRY * size).reshape(-1, size) % truth.agents
     with jax.ensure_compile_time_eval():
         some = History.of_teams(members, n_agents=truth.agents, n_tasks=truth.tasks)
-        arguments = model.arguments(some)
+        arguments = model.arguments(some.per_member(truth.kind))
 
     def note_shapes() -> None:
         teams = model.teams(*arguments)
@@ -168,4 +213,4 @@ def _score(truth: Truth, sites: Sites, members: Array, task: Array) -> Array:
 def _observe(
     truth: Truth, key: PRNGKeyArray, sites: Sites, members: Array, task: Array, trials: Array
 ) -> Array:
-    return truth.distribution(sites, members, task, trials).sample(key)
+    return truth.sample(key, sites, members, task, trials)

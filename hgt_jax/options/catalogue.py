@@ -100,6 +100,7 @@ READING = (
         "a pair with one name twice, or one name and a blank, is one agent alone",
         label="A row with one name is a person alone",
     ),
+    switch("individual", "in results with one row per member, each has their own outcome"),
     switch(
         "average",
         "average the outcomes of members' rows, or a matrix's halves, that disagree",

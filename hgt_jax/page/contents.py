@@ -81,13 +81,19 @@ class Contents:
     ) -> tables.Results:
         """Any results, with the study's covariates and roles."""
         values = self.options.values
-        return tables.read_results(
+        results = tables.read_results(
             sources,
             layout,
             covariates=values.get("covariates", ()),
             roster=roster,
             ordered=any(values.get(name) for name in ("ordered", "sides", "side_column")),
         )
+        if results.own is not None:
+            raise InputError(
+                "The page takes one outcome for each team. For members' own outcomes or for "
+                "ratings, use the command hgt suggest."
+            )
+        return results
 
     @cached_property
     def rounds(self) -> list[SavedRound]:

@@ -9,12 +9,14 @@ from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Rectangle
 
+from hgt_jax.members import MEMBER, RATING
 from hgt_jax.plots import style
 from hgt_jax.study import Fit
 
 _MOST_ROWS = 36  # of theta that each get a label
 _MOST_CELLS = 120  # along a side of the outcome matrix
 # Without its palest end, which in grey would pass for an untried pair.
+_OWNER_FIRST = {MEMBER: "Types of member and team-mate", RATING: "Types of rater and rated"}
 _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 
 
@@ -51,7 +53,8 @@ def theta(fit: Fit, ax: Axes | None = None) -> Axes:
         first, second = (table[end].map(style.shorten) for end in ("type_a", "type_b"))
         ax.set_yticks(rows, first + " with " + second, **style.AS_TEXT)
     ax.set_ylim(len(table) - 0.5, -0.5)
-    ax.set_ylabel("Types, by role" if fit.posterior.assumptions.ordered else "Types")
+    usual = "Types, by role" if fit.posterior.assumptions.ordered else "Types"
+    ax.set_ylabel(_OWNER_FIRST.get(fit.posterior.history.kind, usual))
     style.label_outcomes(ax.xaxis, fit, "Outcome, with 90% interval")
     style.lighten(ax, ax.xaxis)
     return ax
@@ -103,7 +106,7 @@ def outcomes(fit: Fit, ax: Axes | None = None) -> Axes:
     >>> outcomes(Study(draw_results("k2")[0]).fit()).get_xlabel()
     'Agents, by likeliest type'
     """
-    history, assumptions = fit.posterior.history, fit.posterior.assumptions
+    history, assumptions = fit.posterior.teams, fit.posterior.assumptions
     rows, columns = _Margin.of(fit, side=0), _Margin.of(fit, side=1)
     mates, teams = history.mates()
     (first, second), values = mates.T, (history.outcome / history.trials)[teams]

@@ -25,7 +25,7 @@ def doubting_fit(values: TeamValues, beliefs: Posterior, round: Round) -> TeamVa
         return values
     least = worth_chasing(beliefs)
     unit = least * beliefs.noise * float(np.mean(Spreads.of(beliefs).fit < least))
-    tie = unit * _tie(rules, beliefs.history)
+    tie = unit * _tie(rules, beliefs.teams)
     if rules.goal == "fair" or not unit:  # the weakest team is that of the lowest expected outcome
         return values._replace(tie=tie)
     met, weights = distinct(keys_of(round.history.pairs, agents)), values.pair_weights

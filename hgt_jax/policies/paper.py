@@ -57,6 +57,9 @@ class HGT(Policy):
             raise self._only_pairs("these rules ask for")
 
     def learn(self, lessons: Sequence[Lesson], run: Runner = in_turn) -> list[Signals]:
+        if any(each.history.team is not None for each in lessons):
+            advice = "For members' own, or for ratings, use ", Option("policy", "pooled"), "."
+            raise InputError("The paper's method takes one outcome for each pair. ", *advice)
         if any(not each.history.only_pairs or each.history.n_tasks > 1 for each in lessons):
             raise self._only_pairs("the results hold")
         return absorb(self._jobs(lessons), run)

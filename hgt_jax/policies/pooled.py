@@ -18,6 +18,7 @@ from hgt_jax.policies.expectations import (
     expected_weights,
 )
 from hgt_jax.policies.novelty import doubting_fit
+from hgt_jax.policies.service import worst_served
 from hgt_jax.policies.stages import Outlook, choose_in_stages
 
 # Teams and tasks have far more candidates than can be tried. With an end in sight, two standard
@@ -46,6 +47,8 @@ class Pooled(Policy):
             if rules.only_pairs
             else None,
         )
+        if rules.goal == "fair" and beliefs.history.team is not None:
+            values = values._replace(weakest=worst_served(rng, beliefs, round, self.sign))
         is_screen = round.batches_left is not None and not _loads_are_fixed(rules)
         return values if is_screen else doubting_fit(values, beliefs, round)
 

@@ -16,8 +16,8 @@ from hgt_jax.study import Fit, words
 _SURE = 0.9  # the probability from which an agent counts as placed in a type
 _MOST_PICTURED = 21  # rows of estimates; more are only listed
 _SLIGHT = 0.02  # a share of the variation that is not worth a mention
-_LEVELS = "effects", "strength_slope", "agent_slopes"
-_SCENE = "shifts", "sizes", "task_levels", "slopes"
+_LEVELS = "effects", "mate_effects", "strength_slope", "agent_slopes"
+_SCENE = "shifts", "shocks", "sizes", "task_levels", "slopes"
 
 Facts = dict[str, Any]
 
@@ -43,6 +43,7 @@ def facts(fit: Fit, names: bool = False) -> Facts:
         "rate": is_rate(fit),
         "points": " percentage points" * is_rate(fit),
         "minimize": posterior.assumptions.minimize,
+        "kind": posterior.history.kind,
         "roles_differ": posterior.assumptions.roles_differ,
         "settled": posterior.convergence.converged,
         "approximate": posterior.method == "variational",

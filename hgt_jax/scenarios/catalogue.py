@@ -17,6 +17,7 @@ _THREE: dict[str, Any] = {
     "theta": ((0.11, 0.20, 0.16), (0.20, 0.66, 0.45), (0.16, 0.45, 0.37)),
 }
 _MARKS: dict[str, Any] = {"family": "gaussian", "marks": (0, 100), "noise": 6.0, "load": 1}
+_FOURS: dict[str, Any] = {"agents": 28, "teams": 7, "size": 4, "batches": 10, "shares": (0.5, 0.5)}
 SCENARIOS: dict[str, dict[str, Any]] = {
     "k2": {"agents": 32, "pairs": 384, "load": 24, "batches": 6, **_TWO},
     "k3": {"agents": 48, "pairs": 960, "load": (35, 45), "batches": 6, **_THREE},
@@ -28,6 +29,12 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     # Teams of four do best with both kinds, and are held back by their weakest member.
     "projects": {"agents": 24, "teams": 6, "size": 4, "batches": 15, "levels": 8.0, **_MARKS}
     | {"shares": (0.5, 0.5), "theta": ((60, 76), (76, 60)), "weakest": 4.0},
+    # Each pupil has a mark, and gains from team-mates of their own kind, one kind more so.
+    "marks": {**_FOURS, **_MARKS, "noise": 3.5, "outcomes": "member"}
+    | {"theta": ((70, 58), (61, 69)), "levels": 8.0, "mates": 3.0, "shocks": 2.0},
+    # Each pupil rates each team-mate from 1 to 5.
+    "ratings": {**_FOURS, **_MARKS, "marks": (1, 5), "noise": 0.7, "outcomes": "rating"}
+    | {"theta": ((3.8, 3.0), (3.2, 3.8)), "levels": 0.4, "mates": 0.4, "shocks": 0.2},
     # Mixtures of two compounds in four cell lines, where a compound's strength varies by line.
     "screen": {"agents": 20, "teams": 24, "tasks": 4, "load": (0, 6), "batches": 8}
     | {"shares": (0.6, 0.4), "theta": ((0.0, 1.0), (1.0, 0.0)), "family": "gaussian", "noise": 0.5}
@@ -39,8 +46,8 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     """Find a scenario.
 
     Args:
-        source: A TOML file, or a built-in name: k2, k3, sparse, weekly, classroom, projects
-            or screen.
+        source: A TOML file, or a built-in name: k2, k3, sparse, weekly, classroom, projects,
+            marks, ratings or screen.
 
     Returns:
         The scenario, with its settings checked.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hgt_jax.errors import InputError
+from hgt_jax.members import KINDS_OF_OUTCOME, RATING, TEAM
 from hgt_jax.model import MAX_TEAM_SIZE, Family, as_family
 from hgt_jax.model.checks import check_types, is_whole
 from hgt_jax.model.terms.checks import as_terms
@@ -81,6 +82,14 @@ def _types(settings: dict[str, Any]) -> Settings:
 
 
 def _terms(settings: dict[str, Any]) -> Settings:
+    if settings["outcomes"] not in KINDS_OF_OUTCOME:
+        raise InputError(
+            f'outcomes must be "team", "member" or "rating", not {settings["outcomes"]!r}.'
+        )
+    if settings["outcomes"] == TEAM and (settings["mates"] or settings["shocks"]):
+        raise InputError('mates and shocks need outcomes = "member" or "rating".')
+    if settings["outcomes"] == RATING and settings["size"][0] < 2:
+        raise InputError("ratings need a size of 2 or more.")
     for name in SPREADS:
         if not _is_number(value := settings[name]) or value < 0:
             raise InputError(f"{name} must be a number, 0 or more, not {value!r}.")

@@ -12,6 +12,7 @@ import numpy as np
 from hgt_jax.errors import InfeasibleError, InputError
 from hgt_jax.matching import Rules, check_arithmetic
 from hgt_jax.matching.on_device.frame import Frame
+from hgt_jax.members import MEMBER, RATING, TEAM
 from hgt_jax.messages import Message, Option
 from hgt_jax.model import BlockModel, Family, as_family
 from hgt_jax.model.truth import SPREADS, Sites, Truth
@@ -50,6 +51,11 @@ class Scenario:
         task_effects: The standard deviation of how a task changes an agent's level.
         task_fit: The standard deviation of how a task changes the fit of two agents.
         terms: `Term`s of your own, each with its scale: a dict, or a list if all scales are 1.
+        outcomes: "team", or "member" for each member's own, or "rating" for each one's rating of
+            each team-mate. In the last two, theta's row is the type of that member, `levels` count
+            in full for that member alone, and a team's value is the mean of its outcomes.
+        mates: The standard deviation of what agents bring to others, who take their mates' mean.
+        shocks: The standard deviation of the luck that all outcomes of one team share.
 
     >>> trios = Scenario(agents=12, teams=4, size=3, load=1, batches=5, shares=[1], theta=[[0.5]])
     >>> trios.summary
@@ -79,6 +85,9 @@ class Scenario:
     task_effects: float = 0.0
     task_fit: float = 0.0
     terms: Any = ()
+    outcomes: str = TEAM
+    mates: float = 0.0
+    shocks: float = 0.0
 
     def __post_init__(self) -> None:
         try:
@@ -95,8 +104,8 @@ class Scenario:
 
     @property
     def only_pairs(self) -> bool:
-        """Whether all teams are pairs, on one kind of task."""
-        return self.size == (2, 2) and self.tasks == 1
+        """Whether all teams are pairs with one outcome each, on one kind of task."""
+        return self.size == (2, 2) and self.tasks == 1 and self.outcomes == TEAM
 
     @property
     def has_terms(self) -> bool:
@@ -114,7 +123,9 @@ class Scenario:
         sizes = " to ".join(map(str, sorted(set(self.size))))
         teams = "pairs" if self.size == (2, 2) else f"teams of {sizes}"
         tasks = f" on {self.tasks} tasks" if self.tasks > 1 else ""
-        return f"{self.agents} agents, {self.pairs} {teams}{tasks} per batch"
+        whose = {MEMBER: ", with members' own outcomes", RATING: ", with ratings"}
+        each = f"{self.pairs} {teams}{tasks} per batch{whose.get(self.outcomes, '')}"
+        return f"{self.agents} agents, {each}"
 
     @cached_property
     def model(self) -> BlockModel:
@@ -125,13 +136,22 @@ class Scenario:
     @cached_property
     def frame(self) -> Frame:
         """The rules of each batch."""
-        return Frame(self.agents, self.pairs, self.size, self.load, self.tasks, self.model.ordered)
+        return Frame(
+            self.agents,
+            self.pairs,
+            self.size,
+            self.load,
+            self.tasks,
+            self.model.ordered and self.outcomes == TEAM,
+        )
 
     @cached_property
     def truth(self) -> Truth:
         """The form of the true model, for everyone who is ever present."""
         parts = *(name for name in SPREADS if getattr(self, name)), *dict(self.terms)
-        return Truth(self.model, self.all_agents, self.tasks, sum(self.size) // 2, parts)
+        return Truth(
+            self.model, self.all_agents, self.tasks, sum(self.size) // 2, parts, self.outcomes
+        )
 
     def true_sites(self) -> Sites:
         """The true value of the shares, the family's parameters and the terms' scales."""

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hgt_jax.members import RATING
 from hgt_jax.runtime.caching import cached_property
 from hgt_jax.study.control import Trial, compare_arms
 from hgt_jax.study.gain import Gain, Gains, estimate_gains
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 _ESTIMATE = ["mean", "lower", "upper"]
 JSON_DIGITS = 10  # of an agent's probabilities; more are rounding, and slow to print
+_OF_RATINGS = {"effects": "how generous raters are", "mate_effects": "how well liked people are"}
 _SHOWN_AGENTS = 100
 _VALUED_ON_TASKS, _FEWEST_ON_A_TASK = 2048, 64  # teams
 _DRAWS_ON_TASKS = 200
@@ -86,7 +88,12 @@ class Fit:
     @cached_property
     def explained(self) -> pd.DataFrame:
         """`term, description, mean, lower, upper`: shares of the variation, with the noise last."""
-        return pd.DataFrame(self.posterior.explained(), columns=["term", "description", *_ESTIMATE])
+        table = pd.DataFrame(
+            self.posterior.explained(), columns=["term", "description", *_ESTIMATE]
+        )
+        if self.posterior.history.kind == RATING:
+            table["description"] = table["term"].map(_OF_RATINGS).fillna(table["description"])
+        return table
 
     @property
     def levels(self) -> pd.DataFrame | None:
@@ -99,7 +106,7 @@ class Fit:
     @cached_property
     def tasks(self) -> pd.DataFrame | None:
         """`task, outcomes, mean, lower, upper`: what the teams so far would yield on each task."""
-        names, history = self._record.tasks, self.posterior.history
+        names, history = self._record.tasks, self.posterior.teams
         if not names:
             return None
         count = max(_VALUED_ON_TASKS // len(names), _FEWEST_ON_A_TASK)
@@ -108,7 +115,10 @@ class Fit:
             np.tile(history.members[rows], (len(names), 1)),
             task=np.repeat(range(len(names)), len(rows)),
         )
-        table = {"task": names, "outcomes": np.bincount(history.task, minlength=len(names))}
+        table = {
+            "task": names,
+            "outcomes": np.bincount(self.posterior.history.task, minlength=len(names)),
+        }
         by_task = draws.reshape(len(draws), len(names), -1).mean(2)
         return pd.DataFrame(table | describe(by_task)).drop(columns="se")
 
@@ -142,7 +152,9 @@ class Fit:
         table = pd.DataFrame(
             {"type": probabilities.idxmax(axis=1), "probability": probabilities.max(axis=1)}
         )
-        table["outcomes"] = self.posterior.history.loads()
+        history = self.posterior.history
+        owned = np.bincount(history.first.clip(min=0), minlength=history.n_agents)
+        table["outcomes"] = history.loads() if history.team is None else owned
         for title, levels in agent_effects(self.posterior):
             table[title] = levels
         return table.reset_index()
@@ -209,6 +221,7 @@ class Fit:
         return {
             "n_agents": len(probabilities),
             "n_outcomes": len(posterior.history),
+            "kind": posterior.history.kind,
             "family": self.family,
             "types": self.types,
             "shares": summary.shares.mean(0).tolist(),
@@ -282,7 +295,8 @@ class Fit:
         if len(posterior.evidence) > 1:
             yield from ("Evidence for each number of types", self.evidence.round(3))
         yield from ("Shares of the types, with standard errors and 90% intervals", self.shares)
-        yield from ("Theta: the outcome of each pair of types", self.theta)
+        whose = "; type_a has it, or gives the rating" * (posterior.history.team is not None)
+        yield from (f"Theta: the outcome of each pair of types{whose}", self.theta)
         if self.tasks is not None:
             yield from ("Tasks: the outcome of an average team", self.tasks)
         if len(terms := self.terms):

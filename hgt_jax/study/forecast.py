@@ -117,8 +117,9 @@ def _follow_all(
     def follow(piece: tuple[Posterior, np.random.Generator]) -> list[float]:
         (truth, rng), later, made, gains = piece, plan, first, list[float]()
         for others in random[1:]:
-            [outcome] = truth.draw_outcomes(rng, made)
-            later = later.after(dataclasses.replace(made, outcome=outcome), rng)
+            rows = made.per_member(truth.history.kind)
+            [outcome] = truth.draw_outcomes(rng, rows)
+            later = later.after(dataclasses.replace(rows, outcome=outcome), rng)
             with _naming_the_batch(len(gains) + 1):
                 made = _as_rows(later, choose(later).batches[0])
             gains.append(float(_gain(plan, truth, made, others)[0]))
@@ -135,9 +136,9 @@ def _follow_all(
 
 def _at_random(rng: np.random.Generator, plan: Plan, batches: int) -> list[History]:
     """Random batches in a row, since a rule may depend on who has met."""
-    made: list[History] = []
+    made, kind = list[History](), plan.learner.record.evidence.kind
     for number in range(batches):
-        plan = plan.after(made[-1], rng) if made else plan
+        plan = plan.after(made[-1].per_member(kind), rng) if made else plan
         with _naming_the_batch(number):
             teams = solve(rng, None, plan.rules, time_limit=plan.request.time_limit, effort=_EFFORT)
         made.append(_as_rows(plan, teams))
@@ -153,7 +154,7 @@ def _as_rows(plan: Plan, batch: Matching) -> History:
         n_agents=history.n_agents,
         n_tasks=history.n_tasks,
         batch=history.n_batches,
-        trials=np.median(history.known().trials).round(),
+        trials=np.median(plan.learner.record.evidence.known().trials).round(),
         covariates=plan.features(batch.members, batch.task),
         agent_covariates=history.agent_covariates,
     )
@@ -178,7 +179,9 @@ def _batches_to_know(fit: Fit, spread: np.ndarray, batch: History) -> tuple[int,
 
     if fit.validation.fit_matters != "too early":
         return 0, 0
-    loads, size = fit.posterior.history.loads(), batch.sizes.mean()
+    # A member's own outcome does not hide its fit among that of the other team-mates.
+    loads = fit.posterior.teams.loads()
+    size = batch.sizes.mean() if fit.posterior.history.team is None else 2
     pace = batch.sizes.sum() / max(np.count_nonzero(loads + batch.loads()), 1)
     spread = np.maximum(spread, worth_chasing(fit.posterior))
     needed = np.array([np.median(load_to_show(spread, size)), load_to_show(1.0, size)])

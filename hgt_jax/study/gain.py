@@ -78,7 +78,7 @@ def estimate_gains(rng: np.random.Generator, posterior: Posterior, labels: Seque
             Option("policy", "pooled"),
             ".",
         )
-    history = posterior.history
+    history = posterior.teams
     ends = np.flatnonzero(np.diff(history.batch)) + 1  # rows come by batch
     batches = [history.select(slice(*span)) for span in zip([0, *ends], [*ends, None], strict=True)]
     compared = list(_comparisons(rng, history, batches, posterior.assumptions.sides))
@@ -124,7 +124,7 @@ def _gain(
         "random": random.mean(1),
     }
     by_batch = pd.DataFrame(table)
-    by_batch.attrs["unit"] = "pair" if posterior.history.only_pairs else "team"
+    by_batch.attrs["unit"] = "pair" if posterior.teams.only_pairs else "team"
     shares, rounding = counts / counts.sum(), _ROUNDING * posterior.units.spread
     gains, luck = (
         shares @ np.where(abs(each) > rounding, each, 0)
@@ -191,8 +191,8 @@ def _fits_over_time(
     from hgt_jax.inference.pooled import infer_all
 
     ends = np.unique(np.ceil(np.linspace(0, len(batches), _MOST_FITS + 1)[1:])).astype(int)
-    rows = np.cumsum([len(batch) for batch in batches])[ends[:-1] - 1]
-    pasts = [posterior.history.select(slice(end)) for end in rows]
+    history = posterior.history
+    pasts = [history.select(history.batch <= batches[end - 1].batch[0]) for end in ends[:-1]]
     jobs = [Job(rng, past, posterior.assumptions, effort=_REFIT_EFFORT) for past in pasts]
     return [*infer_all(jobs), posterior], np.searchsorted(ends - 1, range(len(batches)))
 

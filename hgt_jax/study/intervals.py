@@ -20,15 +20,23 @@ def describe(draws: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def intervals(
-    posterior: Posterior, members: np.ndarray, task: np.ndarray | None, covariates: np.ndarray
+    posterior: Posterior,
+    members: np.ndarray,
+    task: np.ndarray | None,
+    covariates: np.ndarray,
+    of_first: bool = False,
 ) -> np.ndarray:
-    """Teams × 3: the expected outcome, and the ends of its interval. Task -1 is the average one."""
+    """Teams × 3: the expected outcome, and the ends of its interval. Task -1 is the average one.
+
+    With `of_first` it is each first member's own.
+    """
+    expected = posterior.expected_rows if of_first else posterior.expected_teams
     found = np.empty((len(members), 3))
     has_task = np.zeros(len(members), bool) if task is None else task >= 0
     for group in (np.flatnonzero(has_task), np.flatnonzero(~has_task)):
         for start in range(0, len(group), _TEAMS_AT_ONCE):
             rows = group[start : start + _TEAMS_AT_ONCE]
-            draws = posterior.expected_teams(
+            draws = expected(
                 members[rows],
                 task=task[rows] if task is not None and has_task[rows[0]] else None,
                 covariates=covariates[rows],

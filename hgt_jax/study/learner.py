@@ -64,13 +64,13 @@ class Learner:
         from hgt_jax.policies import Lesson
 
         name_unused_options(self.setup, [self.policy])
-        [beliefs] = self.policy.learn([Lesson(self.rng(LEARNING), self.record.history)])
+        [beliefs] = self.policy.learn([Lesson(self.rng(LEARNING), self.record.evidence)])
         return beliefs
 
     @cached_property
     def posterior(self) -> Posterior:
         """The beliefs as draws."""
-        posterior = self.policy.posterior(self.rng(SHOWING), self.beliefs, self.record.history)
+        posterior = self.policy.posterior(self.rng(SHOWING), self.beliefs, self.record.evidence)
         if logger.isEnabledFor(logging.INFO):
             for line in (*describe_choices(posterior), *diagnostics(posterior)):
                 logger.info(line)

@@ -20,10 +20,10 @@ _FEWEST_ALIKE, _MOST_NAMED = 4, 5
 
 def oddities(record: Record, posterior: Posterior) -> list[str]:
     """A notice for each wild value, batch on another scale, and set of equal outcomes."""
-    rows = np.flatnonzero(~np.isnan(record.history.outcome))
+    rows = np.flatnonzero(~np.isnan(record.evidence.outcome))
     if len(rows) < 2:
         return []
-    history = record.history.known()
+    history = record.evidence.known()
     return [
         *_wild(record, posterior, history, rows),
         *_on_another_scale(record, history, rows),
@@ -40,7 +40,9 @@ def _wild(
     others = np.delete(history.outcome, wild)
     for row in wild:
         value = history.outcome[row]
-        found = f"{record.results.where(rows[row])}: the outcome {value:g} lies far from the others"
+        found = (
+            f"{record.results.where_own(rows[row])}: the outcome {value:g} lies far from the others"
+        )
         found += f" ({_span(others)})"
         if (counted := posterior.history.outcome[row]) == value:
             yield Message(found, ", and weighs heavily. If it is a slip, mend it.")
@@ -70,7 +72,8 @@ def _on_another_scale(record: Record, history: History, rows: np.ndarray) -> Ite
 def _all_equal(record: Record, history: History, rows: np.ndarray) -> Iterator[str]:
     outcome = history.outcome / history.trials
     if np.ptp(outcome) == 0:
-        files = np.unique(record.results.origins[rows, 0])[:_MOST_NAMED]
+        teams = rows if history.team is None else history.team
+        files = np.unique(record.results.origins[teams, 0])[:_MOST_NAMED]
         names = ", ".join(dict.fromkeys(record.results.readings[file].name for file in files))
         yield (
             f"{names}: all {len(rows):,} outcomes are {outcome[0]:g}, so there is nothing to learn "
@@ -86,13 +89,13 @@ def _all_equal(record: Record, history: History, rows: np.ndarray) -> Iterator[s
         if usual ** (size - 1) < _NO_COINCIDENCE / len(starts):
             yield (
                 f"{_place(record, history.batch[start], rows[start : start + size])} has the "
-                f"outcome {least[index]:g} for all {size:,} teams. If that only holds their place, "
-                "leave them empty."
+                f"outcome {least[index]:g} for all {size:,} {history.kind}s. If that only holds "
+                "their place, leave them empty."
             )
 
 
 def _place(record: Record, batch: int, rows: np.ndarray) -> str:
-    return f'{record.results.where(rows[0])} and on: round "{record.results.batches[batch]}"'
+    return f'{record.results.where_own(rows[0])} and on: round "{record.results.batches[batch]}"'
 
 
 def _span(values: np.ndarray) -> str:

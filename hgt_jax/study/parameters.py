@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hgt_jax.errors import InputError
+from hgt_jax.members import MEMBER
 from hgt_jax.study.record import Record
 
 if TYPE_CHECKING:
@@ -19,6 +20,11 @@ Named = Iterator[tuple[str, np.ndarray]]
 
 logger = logging.getLogger("hgt_jax")
 
+_PER_MEMBER = (
+    ("effects", "sd of levels", 2**0.5),
+    ("mate_effects", "sd of what mates bring", 2**0.5),
+    ("shocks", "sd of shocks", 1.0),
+)
 _EXPORTED_ROWS = 200
 _MOST_LOG_DENSITIES = 250_000_000
 
@@ -37,7 +43,18 @@ def other_parameters(posterior: Posterior, record: Record, type_names: Sequence[
     values, unit = posterior.draws.values, posterior.predictor_unit
     per_member = np.sqrt(2 / float(posterior.prior.usual_size))
     roles = _roles(posterior, " (agent_{})")
-    if "effects" in values:
+    if posterior.history.team is not None:
+        mates = (float(posterior.prior.usual_size) - 1) ** 0.5
+        for name, title, weight in _PER_MEMBER:
+            if name in values:
+                yield (
+                    title,
+                    unit
+                    * np.abs(values[f"{name}_scale"])
+                    * weight
+                    * mates ** (name == "mate_effects"),
+                )
+    elif "effects" in values:
         spread = posterior.level_spread()
         yield from ((f"sd of effects{suffix}", spread) for suffix, _ in roles)
         # A scenario's team takes the mean of its members' `levels`, and not their sum.
@@ -55,13 +72,20 @@ def other_parameters(posterior: Posterior, record: Record, type_names: Sequence[
             record.pair_encoder.names, (slopes / record.pair_encoder.scales).T, strict=True
         )
     if (slopes := posterior.scaled("agent_slopes")) is not None:
-        for (suffix, _), draws in zip(roles, np.moveaxis(slopes, -1, 0), strict=True):
+        for (suffix, role), draws in zip(roles, np.moveaxis(slopes, -1, 0), strict=True):
             names = (f"agent {name}{suffix}" for name in record.agent_encoder.names)
+            if posterior.history.team is not None:  # of the mean over team-mates, for their role
+                per_member = np.sqrt(2 * (float(posterior.prior.usual_size) - 1) ** (role or 0))
             yield from zip(names, (per_member * draws / record.agent_encoder.scales).T, strict=True)
 
 
 def _roles(posterior: Posterior, suffix: str) -> list[tuple[str, int | None]]:
     """Each role's suffix, made of its letter, and its number; one with neither if none differ."""
+    if posterior.history.team is not None:
+        names = ("own", "for_mates") if posterior.history.kind == MEMBER else ("rater", "rated")
+        return [
+            (suffix.replace("agent_", "").format(name), role) for role, name in enumerate(names)
+        ]
     if not posterior.model.ordered:
         return [("", None)]
     letters = string.ascii_lowercase[: posterior.history.members.shape[1]]
@@ -97,7 +121,7 @@ def to_arviz(posterior: Posterior, type_names: Sequence[str]) -> Any:
         "theta": posterior.summary.theta[nearest],
         "shares": posterior.summary.shares[nearest],
         "n_types": sizes,
-        "expected": posterior.expected_teams(history.members[rows], task=history.task[rows]),
+        "expected": posterior.expected_rows(history.members[rows], task=history.task[rows]),
     }
     chains = 1 if posterior.log_likelihood is None else len(posterior.log_likelihood)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import logging
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -87,17 +87,17 @@ class Plan:
     def rehearsal(self, effort: float) -> Plan:
         """For imagined batches: the model stays as it was chosen, and is fitted with less care."""
         setup, record, posterior = self.learner.setup, self.learner.record, self.learner.posterior
-        outcome = record.history.outcome.copy()
+        outcome = record.evidence.outcome.copy()
         outcome[~np.isnan(outcome)] = posterior.history.outcome  # with no wild ones
-        history = dataclasses.replace(record.history, outcome=outcome)
-        record = dataclasses.replace(record, history=history, assumptions=posterior.assumptions)
+        tamed = dataclasses.replace(record.evidence, outcome=outcome)
+        rows: Any = {"history" if record.own is None else "own": tamed}
+        record = dataclasses.replace(record, **rows, assumptions=posterior.assumptions)
         learner = Learner(dataclasses.replace(setup, effort=effort * setup.effort), record)
         return dataclasses.replace(self, learner=learner, origin=self.origin or self)
 
     def after(self, batch: History, rng: np.random.Generator) -> Plan:
         """The same request, once these imagined rows have joined the history."""
-        record = self.learner.record
-        record = dataclasses.replace(record, history=record.history.extend(batch))
+        record = self.learner.record.extended(batch)
         setup = dataclasses.replace(self.learner.setup, seed=int(rng.integers(2**32)))
         rules = make_rules(self.request, record, list(self.rules.tasks), self.allowed)
         return Plan(Learner(setup, record), self.request, rules, self.allowed, self.origin or self)

@@ -12,8 +12,9 @@ import pandas as pd
 
 from hgt_jax.study.intervals import ESTIMATES, intervals
 from hgt_jax.study.learner import Learner
-from hgt_jax.study.record import Record
+from hgt_jax.study.record import Record, seated_rows
 from hgt_jax.study.rules import arranged
+from hgt_jax.study.sheet import name_columns
 from hgt_jax.tables import Source
 
 if TYPE_CHECKING:
@@ -29,6 +30,19 @@ def predict(learner: Learner, source: Source) -> pd.DataFrame:
     members = arranged(listed, wider)
     task = np.full(len(members), -1) if listed.task is None else listed.task
     features = record.pair_encoder.transform(listed.covariates)
+    table = wider.frame(listed.members, listed.task)
+    if listed.task is None:
+        table = table.drop(columns="task", errors="ignore")
+    if of_first := record.own is not None and listed.own is not None:
+        assert listed.own is not None
+        team, members = listed.own["team"].to_numpy(), seated_rows(members, listed.own)
+        task, features = task[team], features[team]
+        labels = {"batch": listed.batch[team]} if any(listed.batch) else {}
+        labels |= {"team": listed.own["label"]} if "label" in listed.own else {}
+        names = name_columns(members, wider.names, bool((listed.own["rated"] >= 0).any()))
+        table = pd.DataFrame(labels | names).join(
+            table.filter(["task"]).iloc[team].reset_index(drop=True)
+        )
 
     # A new task needs a fit that has it. The other rows keep the study's own fit, so that their
     # answers do not depend on what is listed with them.
@@ -42,10 +56,7 @@ def predict(learner: Learner, source: Source) -> pd.DataFrame:
             posterior = (learner.with_tasks(wider.tasks) if new_task else learner).posterior
             if new_agent:
                 posterior = _with_strangers(posterior, listed.strangers, wider, learner.setup.seed)
-            found[rows] = intervals(posterior, members[rows], task[rows], features[rows])
-    table = wider.frame(listed.members, listed.task)
-    if listed.task is None:
-        table = table.drop(columns="task", errors="ignore")
+            found[rows] = intervals(posterior, members[rows], task[rows], features[rows], of_first)
     return table.join(pd.DataFrame(found, columns=ESTIMATES))
 
 

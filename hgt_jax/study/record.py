@@ -11,7 +11,7 @@ import pandas as pd
 from hgt_jax import tables
 from hgt_jax.errors import InputError
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.members import NOBODY
+from hgt_jax.members import MEMBER, NOBODY, RATING, outcome_places
 from hgt_jax.messages import Option
 from hgt_jax.model import History
 from hgt_jax.model.checks import MAX_TYPES, check_outcomes, check_scale
@@ -36,6 +36,17 @@ class Record:
     agent_encoder: Encoder
     type_names: tuple[str, ...]  # of the types that the roster names
     side_names: tuple[str, ...] | None
+    own: History | None = None  # members' own outcomes, of which `history` has the teams' means
+
+    @property
+    def evidence(self) -> History:
+        """What is learned from."""
+        return self.history if self.own is None else self.own
+
+    def extended(self, rows: History) -> "Record":
+        """With further rows, of the kind that `evidence` has."""
+        own = None if self.own is None else self.own.extend(rows)
+        return dataclasses.replace(self, history=self.history.extend(rows.as_teams()), own=own)
 
     @cached_property
     def has_outcomes(self) -> bool:
@@ -84,7 +95,8 @@ class Record:
     def with_tasks(self, tasks: tuple[str, ...]) -> "Record":
         """With these tasks, which begin with the known ones."""
         history = self.history.with_tasks(max(len(tasks), 1))
-        return dataclasses.replace(self, tasks=tasks, history=history)
+        own = None if self.own is None else self.own.with_tasks(history.n_tasks)
+        return dataclasses.replace(self, tasks=tasks, history=history, own=own)
 
     def with_newcomers(self, teams: TeamList) -> "Record":
         """Add the strangers in these teams, of whom nothing is known but who they stand by."""
@@ -137,14 +149,17 @@ def read_record(sources: Sequence[Source], roster_source: Source | None, setup: 
         agent_covariates=agent_encoder.transform(agent_facts),
     )
     assumptions = dataclasses.replace(assumptions, sides=sides, type_prior=type_prior)
+    own = None if results.own is None else _own_history(history, results.own, results.kind)
+    evidence = history if own is None else own
+    assumptions.check_kind(results.kind)
     if assumptions.scale is not None:
-        check_scale(history, assumptions.scale, results.where)
+        check_scale(evidence, assumptions.scale, results.where_own)
     if layout.trials and assumptions.family is None:
         assumptions = dataclasses.replace(assumptions, family="binomial")
     if assumptions.family is not None:
         from hgt_jax.model import as_family  # it brings NumPyro
 
-        check_outcomes(history, as_family(assumptions.family), results.where)
+        check_outcomes(evidence, as_family(assumptions.family), results.where_own)
     return Record(
         names=names,
         tasks=results.tasks,
@@ -157,6 +172,26 @@ def read_record(sources: Sequence[Source], roster_source: Source | None, setup: 
         agent_encoder=agent_encoder,
         type_names=type_names,
         side_names=side_names,
+        own=own,
+    )
+
+
+def seated_rows(members: np.ndarray, seats: pd.DataFrame) -> np.ndarray:
+    """For each seat: its agent, and then the one who is rated or else all the team-mates."""
+    team, place, rated = seats[["team", "place", "rated"]].to_numpy(int).T
+    if (rated != NOBODY).any():
+        return np.column_stack(
+            [members[team, place], np.where(rated < 0, NOBODY, members[team, rated])]
+        )
+    return members[team[:, None], outcome_places(MEMBER, members.shape[1])[place]]
+
+
+def _own_history(teams: History, own: pd.DataFrame, kind: str) -> History:
+    team = own["team"].to_numpy(int)
+    outcome, trials = own[["outcome", "trials"]].to_numpy(float).T
+    members = seated_rows(teams.members, own)[:, : 2 if kind == RATING else None]
+    return dataclasses.replace(
+        teams.select(team), members=members, outcome=outcome, trials=trials, kind=kind, team=team
     )
 
 

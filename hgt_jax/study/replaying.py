@@ -8,12 +8,17 @@ from hgt_jax.errors import InputError
 from hgt_jax.experiments.entries import Policies, check_repetitions, labelled
 from hgt_jax.experiments.recipes import EFFORT
 from hgt_jax.experiments.replay import Recorded, replay_record
-from hgt_jax.messages import Option
+from hgt_jax.messages import Message, Option
 from hgt_jax.options import catalogue
 from hgt_jax.policies import make_policy
 from hgt_jax.study.learner import Learner, name_unused_options
 from hgt_jax.study.request import Request
 from hgt_jax.study.rules import any_number_on, make_rules, read_work
+
+TO_AVERAGE = Message(
+    "It takes no ratings. For members' own outcomes, use ",
+    *(Option("average", True), " in place of ", Option("individual"), "."),
+)
 
 
 def replay(
@@ -22,6 +27,8 @@ def replay(
     """What `Study.replay` returns."""
     learner.need_outcomes()
     setup, record = learner.setup, learner.record
+    if record.own is not None:
+        raise InputError("A replay needs one outcome for each team. ", TO_AVERAGE)
     check_repetitions(reps, setup.seed)
     for setting in catalogue.NEXT_BATCH_ONLY:
         if getattr(request, setting.name) is not setting.default:

@@ -95,7 +95,8 @@ def validate(rng: np.random.Generator, posterior: Posterior) -> Validation:
         return Validation(unknown, np.nan, "too early", "too early", np.nan, len(table), method)
     errors = table[["mean", "levels", "model"]].sub(table["outcome"], axis=0).pow(2).sum()
     skill = {name: float(1 - errors[name] / errors["mean"]) for name in ("model", "levels")}
-    spreads, least, loads = Spreads.of(posterior), worth_chasing(posterior), history.loads()
+    teams = posterior.teams
+    spreads, least, loads = Spreads.of(posterior), worth_chasing(posterior), teams.loads()
 
     def verdict(spread: np.ndarray, is_borne_out: bool, could_show: bool) -> Verdict:
         if len(table) < _FEWEST_ROWS:
@@ -105,7 +106,7 @@ def validate(rng: np.random.Generator, posterior: Posterior) -> Validation:
         return "no" if could_show and np.quantile(spread, _SURE) < least else "too early"
 
     # With fewer outcomes each, such a fit can hardly be found, and only the prior would deny it.
-    could_show = np.median(loads[loads > 0]) >= history.sizes.mean() / least**2
+    could_show = np.median(loads[loads > 0]) >= teams.sizes.mean() / least**2
     beats_levels = skill["model"] > max(skill["levels"], 0)
     return Validation(
         skill,
@@ -133,7 +134,7 @@ def _evidence(table: pd.DataFrame, part: str) -> float:
         errors, claimed = (
             each - rest * (each @ rest) / (rest @ rest) for each in (errors, claimed)
         )
-    products = errors * claimed
+    products = np.bincount(table["team"], errors * claimed)  # a team's rows share their luck
     # A few rows may carry the whole claim, so the noise is taken from them and from all rows.
     variance = (products @ products + (claimed @ claimed) * np.mean(errors**2)) / 2
     return float(products.sum() / np.sqrt(variance)) if variance > 0 else 0.0

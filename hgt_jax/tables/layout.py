@@ -52,6 +52,7 @@ class Layout:
         singles: Whether a row that names one agent, once or twice, is that agent alone.
         average: Whether to average members' rows, or a matrix's halves, that disagree.
         no_header: Whether files lack a header. Their columns are then called 1, 2, 3, …
+        individual: Whether each member's row has that member's own outcome.
     """
 
     agent_a: str | None = None
@@ -71,6 +72,7 @@ class Layout:
     singles: bool = False
     average: bool = False
     no_header: bool = False
+    individual: bool = False
 
     def __post_init__(self) -> None:
         for option in ("members", "outcome", "agent", "sheet"):
@@ -92,6 +94,9 @@ class Layout:
                 Option("encoding", self.encoding), " is not known. Try cp1252, cp1250 or shift_jis."
             ) from None
         self.grade_points()
+        if self.individual and self.average:
+            both = Option("individual"), " keeps each member's outcome, and ", Option("average")
+            raise InputError(*both, " takes their mean. Give one of them.")
 
     def headers(self, role: str) -> tuple[str, ...]:
         """The headers that a role's one column may have, the preferred one first.

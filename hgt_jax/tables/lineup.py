@@ -13,11 +13,18 @@ from hgt_jax.tables.column import Column
 from hgt_jax.tables.covariates import column_or_gaps
 from hgt_jax.tables.labels import read_labels
 from hgt_jax.tables.layout import Layout
-from hgt_jax.tables.members import find_members, find_team, has_standard_pair, no_members
+from hgt_jax.tables.members import (
+    find_members,
+    find_ratings,
+    find_team,
+    has_standard_pair,
+    no_members,
+)
 from hgt_jax.tables.names import Directory
 from hgt_jax.tables.notices import Faults, Origin, notify, refusal
 from hgt_jax.tables.numerals import GAPS
 from hgt_jax.tables.people import find_names, join_names, usual_name_columns
+from hgt_jax.tables.ratings import teams_of_ratings
 from hgt_jax.tables.summaries import without_non_people, without_non_teams
 from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import as_text, quote, quote_some
@@ -35,6 +42,7 @@ class Lineup:
     places: Sequence[int | None]  # the member columns, or the columns of a member's name
     team_column: int | None = None
     team_of_row: np.ndarray | None = None  # None if each row is a team
+    are_ratings: bool = False  # then `places` are the columns of the rater and the rated
 
     @property
     def first_rows(self) -> np.ndarray | slice:
@@ -51,7 +59,7 @@ class Lineup:
     def columns(self) -> dict[str, list[int]]:
         """The columns that are read, by role."""
         places = [position for position in self.places if position is not None]
-        if self.team_column is None:
+        if self.team_column is None or self.are_ratings:
             return {"members": places}
         return {"agent": places, "team": [self.team_column]}
 
@@ -59,6 +67,8 @@ class Lineup:
         """Teams × places. Unless each place is a role (`ordered`), the empty ones come last."""
         if self.team_of_row is None:
             members = _from_columns(self.table, self.places, directory, layout)
+        elif self.are_ratings:
+            members = _from_ratings(self.named(directory), self.team_of_row, self.where)
         else:
             members = _from_rows(self, self.team_of_row, directory)
         if members.min(initial=0) == NOBODY and not ordered:
@@ -69,7 +79,23 @@ class Lineup:
             members = members[:, :-1]
         return widen(members, 2)
 
-    def per_team(self, cells: pd.Series, title: str, average: bool | None = None) -> pd.Series:
+    def named(self, directory: Directory) -> np.ndarray:
+        """Where a team has several rows: each row's member, and any whom that member rates."""
+        if self.are_ratings:
+            columns = self.table.columns(self.columns["members"])
+            return np.column_stack([directory.enter(column) for column in columns])
+        return directory.enter(join_names(self.table, self.columns["agent"]))[:, None]
+
+    def seats(self, directory: Directory, members: np.ndarray) -> np.ndarray:
+        """Rows × 3: the team, the member's place in it, and that of the rated or else NOBODY."""
+        assert self.team_of_row is not None
+        named = widen(self.named(directory), 2)
+        places = (members[self.team_of_row][:, None] == named[..., None]).argmax(axis=2)
+        return np.column_stack([self.team_of_row, np.where(named == NOBODY, NOBODY, places)])
+
+    def per_team(
+        self, cells: pd.Series, title: str, average: bool | None = None, is_outcome: bool = False
+    ) -> pd.Series:
         """Each team's value, on which its rows must agree unless empty.
 
         `average` says whether to take the mean where they do not; None if that makes no sense.
@@ -85,8 +111,10 @@ class Lineup:
                 values = quote_some([*map(as_text, cells.iloc[rows].dropna().unique())])
                 return f"{self.table.where(rows)}: one team's rows disagree on {title}: {values}."
 
+            own = "If each is that member's own, use ", Option("individual", True), ". Or make"
+            start = own if is_outcome else ("Make",)
             offer = (", or take their mean with ", Option("average", True)) * (average is not None)
-            raise refusal(map(fault, disputed), len(disputed), "Make them agree", *offer, ".")
+            raise refusal(map(fault, disputed), len(disputed), *start, " them agree", *offer, ".")
         return (teams.mean() if disputed.size else teams.first()).reset_index(drop=True)
 
 
@@ -98,6 +126,9 @@ def line_up(table: Table, layout: Layout, directory: Directory, outcome: int | N
             raise InputError(f"{table.name}: {quote(columns[0].title)} is named for two members.")
         known = directory.names[: directory.known]
         return Lineup(without_non_teams(table, columns, outcome, known), places)
+    if places := [*find_ratings(table, layout)]:
+        table, team, team_of_row = teams_of_ratings(table, layout, outcome)
+        return Lineup(table, places, team, team_of_row, are_ratings=True)
     if (team := find_team(table, layout)) is None:
         raise no_members(table, layout)
     logins = table.find(*LOGINS) if directory.has_logins else None
@@ -222,6 +253,17 @@ def _from_rows(lineup: Lineup, team_of_row: np.ndarray, directory: Directory) ->
     faults.raise_any()
     members = np.full((len(sizes), sizes.max(initial=2)), NOBODY, np.int32)
     members[team_of_row, seats.groupby("team").cumcount()] = agents
+    return members
+
+
+def _from_ratings(named: np.ndarray, team_of_row: np.ndarray, where: Origin) -> np.ndarray:
+    """A team is all who rate or are rated in its rows."""
+    seats = pd.DataFrame({"team": team_of_row.repeat(2), "agent": named.ravel()}).drop_duplicates()
+    seats = seats[seats["agent"] != NOBODY]
+    sizes = np.bincount(seats["team"])
+    _check_sizes(where, sizes > MAX_TEAM_SIZE)
+    members = np.full((len(sizes), sizes.max(initial=2)), NOBODY, np.int32)
+    members[seats["team"], seats.groupby("team").cumcount()] = seats["agent"]
     return members
 
 

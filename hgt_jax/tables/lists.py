@@ -31,6 +31,7 @@ class TeamList:
     strangers: tuple[str, ...]
     origins: tuple[Origin, ...]
     batch: np.ndarray  # each team's label, which is empty if the table gives none
+    own: pd.DataFrame | None = None  # if teams have several rows: their `seats` and team's `label`
 
     def where(self, row: int) -> str:
         """Where a team came from, such as "apart.csv, line 3"."""
@@ -74,7 +75,7 @@ def read_teams(
             table = title_columns(table, layout, with_outcome=False)
             lineups.append(lineup := line_up(table, layout, directory, None))
             parts.append(lineup.members(directory, layout, ordered))
-            if lineup.team_column is None:
+            if lineup.team_of_row is None:
                 used = {*lineup.places, *map(table.find, covariates)}
                 flag_unread_members(lineup.table, lineup.places, used)
     with faults.gather():
@@ -94,6 +95,7 @@ def read_teams(
         tuple(directory.strangers),
         tuple(lineup.where for lineup in lineups),
         np.concatenate([_batches(lineup, layout) for lineup in lineups]),
+        _own_rows(lineups, parts, directory),
     )
     new = () if allow_new_tasks else task_names[len(tasks) :]
     if task is not None and new and not allow_strangers:
@@ -115,3 +117,19 @@ def read_teams(
 def _batches(lineup: Lineup, layout: Layout) -> np.ndarray:
     column = column_or_gaps(lineup.table, *layout.headers("batch"))
     return np.array(column.texts, object)[column.codes[lineup.first_rows]]
+
+
+def _own_rows(
+    lineups: Sequence[Lineup], parts: Sequence[np.ndarray], directory: Directory
+) -> pd.DataFrame | None:
+    if any(lineup.team_of_row is None for lineup in lineups):
+        return None
+    tables, start = [], 0
+    for lineup, members in zip(lineups, parts, strict=True):
+        seats = lineup.seats(directory, members) + np.array([start, 0, 0])
+        tables.append(pd.DataFrame(seats, columns=["team", "place", "rated"]))
+        if lineup.team_column is not None:
+            column = lineup.table.column(lineup.team_column)
+            tables[-1]["label"] = np.array(column.texts, object)[column.codes]
+        start += len(members)
+    return pd.concat(tables, ignore_index=True)

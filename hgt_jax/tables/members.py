@@ -18,7 +18,15 @@ from hgt_jax.tables.notices import notify
 from hgt_jax.tables.people import find_names
 from hgt_jax.tables.table import Table
 from hgt_jax.tables.text import header_key, quote, quote_some
-from hgt_jax.tables.titles import TEAMS, USUAL_OUTCOMES, USUAL_TEAMS, names_a_roster, usual_names
+from hgt_jax.tables.titles import (
+    RATED,
+    RATERS,
+    TEAMS,
+    USUAL_OUTCOMES,
+    USUAL_TEAMS,
+    names_a_roster,
+    usual_names,
+)
 
 _STANDARD = tuple(f"agent_{letter}" for letter in ascii_lowercase)
 _NUMBERED = re.compile(r"(.+?)[\s_#-]*(?:\d+|(?<=[\s_-])[a-z])")  # "drug2", "Partner B"
@@ -58,7 +66,7 @@ def results_kind(layout: Layout, name: str = "results") -> TableKind:
 
     def fit(keys: Collection[str]) -> int:
         found = len(members.intersection(keys))
-        if found >= 2:
+        if found >= 2 or not (set(RATERS).isdisjoint(keys) or set(RATED).isdisjoint(keys)):
             return SURELY
         if not names.isdisjoint(keys) or usual_names(keys):
             if team in keys or any(key in keys for key in TEAMS):
@@ -87,9 +95,16 @@ def find_members(table: Table, layout: Layout) -> list[int | None]:
     return places
 
 
+def find_ratings(table: Table, layout: Layout) -> list[int]:
+    """The columns of the rater and the rated, if each row is what one member says of another."""
+    found = [table.find(*titles) for titles in (RATERS, RATED) if table.has(*titles)]
+    is_one = len(found) == 2 and not find_members(table, layout)
+    return [position for position in found if position is not None and is_one]
+
+
 def find_team(table: Table, layout: Layout) -> int | None:
     """The column that names the team, if the table has one row per member."""
-    if find_members(table, layout) or not find_names(table, layout):
+    if find_members(table, layout) or find_ratings(table, layout) or not find_names(table, layout):
         return None
     return table.find(*filter(None, [layout.team]), *TEAMS)
 

@@ -20,6 +20,8 @@ def by_member(teams: pd.DataFrame, roster: Roster | None = None) -> pd.DataFrame
         `batch`, `team`, `agent` and the other columns of `teams`. For Canvas, `login_id` and
         `group_name`, with any `task` and `arm`, and `batch` if there are several.
     """
+    if "agent_a" not in teams and "team" in teams:
+        return _as_read(_for_the_class(teams), roster)
     members = members_of(teams)
     rest = teams.drop(columns=member_titles(teams.shape[1]), errors="ignore")
     batches = rest["batch"].to_numpy() if "batch" in rest else np.ones(len(rest), int)
@@ -28,10 +30,24 @@ def by_member(teams: pd.DataFrame, roster: Roster | None = None) -> pd.DataFrame
     rows = rest.iloc[team_of_row].reset_index(drop=True)
     names = [name for team in members for name in team]
     titles = [f"Team {number}" for number in numbers.iloc[team_of_row]]
+    rows.insert(int("batch" in rows), "team", titles)
+    rows.insert(int("batch" in rows) + 1, "agent", names)
+    return _as_read(rows, roster)
+
+
+def _for_the_class(sheet: pd.DataFrame) -> pd.DataFrame:
+    """A sheet for members' own outcomes, with each member once and nothing about them."""
+    private = ["expected", "lower", "upper", "rated", *["outcome"] * ("rated" in sheet)]
+    rows = sheet.drop(columns=private, errors="ignore").rename(columns={"rater": "agent"})
+    rows = rows.drop_duplicates([title for title in ("batch", "team", "agent") if title in rows])
+    return rows.reset_index(drop=True).assign(**{"outcome": np.nan} if "outcome" in rows else {})
+
+
+def _as_read(rows: pd.DataFrame, roster: Roster | None) -> pd.DataFrame:
+    """In Canvas's form, if the roster has logins."""
     if roster is None or roster.logins is None:
-        rows.insert(int("batch" in rows), "team", titles)
-        rows.insert(int("batch" in rows) + 1, "agent", names)
         return rows
+    names, titles = rows["agent"], rows["team"]
     logins = dict(zip(roster.names, roster.logins, strict=True))
     if unknown := list(dict.fromkeys(name for name in names if not logins.get(name))):
         raise InputError(
@@ -39,6 +55,6 @@ def by_member(teams: pd.DataFrame, roster: Roster | None = None) -> pd.DataFrame
             "member. Fill it in, or remove the column of logins to get a list of names."
         )
     kept = [title for title in ("task", "arm") if title in rows]
-    kept += ["batch"] * (len(set(batches)) > 1)
+    kept += ["batch"] * ("batch" in rows and rows["batch"].nunique() > 1)
     canvas = pd.DataFrame({"login_id": [logins[name] for name in names], "group_name": titles})
     return pd.concat([canvas, rows[kept]], axis=1)

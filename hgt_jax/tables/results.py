@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hgt_jax.members import NOBODY, widen
+from hgt_jax.members import MEMBER, NOBODY, TEAM, widen
 from hgt_jax.messages import Option
 from hgt_jax.runtime.caching import cached_property
 from hgt_jax.tables.batches import Batch, put_in_order
 from hgt_jax.tables.details import read_arms, read_batches, read_covariates, read_task_names
+from hgt_jax.tables.individual import check_not_copied, kind_of, one_kind
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
 from hgt_jax.tables.limits import MAX_ROWS, check_size
 from hgt_jax.tables.matrix import unfold_matrix
 from hgt_jax.tables.members import (
     find_members,
+    find_ratings,
     find_team,
     results_kind,
     team_frame,
@@ -55,6 +57,8 @@ class Results:
     readings: tuple[Reading, ...]  # one for each file or sheet
     origins: np.ndarray  # rows × 2: an index into `readings`, and the line there
     _timeline: Sequence[Batch]
+    kind: str = TEAM  # whose the outcomes are; if not the teams', `outcome` has their means
+    own: pd.DataFrame | None = None  # those outcomes: as `own_rows` gives them, and their `file`
 
     def next_batches(self, count: int) -> list[str]:
         """Labels for this many further batches, starting with `next_batch`."""
@@ -62,7 +66,15 @@ class Results:
 
     def where(self, row: int) -> str:
         """Where a row came from, such as "week3.csv, line 14"."""
-        reading, line = self.origins[row]
+        return self._place(*self.origins[row])
+
+    def where_own(self, row: int) -> str:
+        """The same for a row of `own`, if there are such."""
+        if self.own is None:
+            return self.where(row)
+        return self._place(self.own["file"].iloc[row], self.own["line"].iloc[row])
+
+    def _place(self, reading: int, line: int) -> str:
         return f"{self.readings[reading].name}, {self.readings[reading].unit} {line}"
 
     @cached_property
@@ -124,6 +136,9 @@ def read_results(
     directory.report_variants()
     directory.report_near_misses()
     files = [table.name for table in tables]
+    are_filled = (not np.isnan(part.marks.values).all() for part in parts)
+    kinds = (kind_of(lineup, layout) for lineup in lineups)
+    kind = one_kind(list(zip(files, kinds, are_filled, strict=True)), layout)
     flag_mixed_scales(files, [part.marks for part in parts])
 
     members, rows = _stack(parts, batch, task)
@@ -140,6 +155,9 @@ def read_results(
     _flag_foreign_names(directory, members)
     task_names, task = _with_no_task(task_names, rows, tables)
     batch_names, next_batch = name_batches(timeline)
+    own = None if kind == TEAM else _own_rows(parts, rows.index)
+    if own is not None and kind == MEMBER:
+        check_not_copied(own, rows["batch"].to_numpy(), batch_names)
     return Results(
         names=tuple(names),
         members=members,
@@ -155,7 +173,22 @@ def read_results(
         readings=tuple(part.reading for part in parts),
         origins=rows[["file", "line"]].to_numpy(),
         _timeline=timeline,
+        kind=kind,
+        own=own,
     )
+
+
+def _own_rows(parts: Sequence[Part], kept: pd.Index) -> pd.DataFrame:
+    """Of the teams that were kept, in their order."""
+    starts = np.cumsum([0, *(len(part.members) for part in parts)])
+    tables = [
+        part.own.assign(team=kept.get_indexer(part.own["team"] + starts[file]), file=file)
+        for file, part in enumerate(parts)
+        if part.own is not None
+    ]
+    titles = ["team", "place", "rated", "outcome", "trials", "line", "file"]
+    own = pd.concat(tables) if tables else pd.DataFrame(columns=titles, dtype=int)
+    return own[own["team"] >= 0].sort_values("team", kind="stable", ignore_index=True)
 
 
 def _stack(
@@ -196,7 +229,8 @@ def _with_no_task(
 
 
 def _as_teams(table: Table, layout: Layout, ordered: bool) -> Table:
-    if find_members(table, layout) or find_team(table, layout) is not None:
+    is_listed = find_members(table, layout) or find_ratings(table, layout)
+    if is_listed or find_team(table, layout) is not None:
         return table
     pairs = unfold_matrix(table, layout, ordered) if table.has_header else None
     return title_columns(table, layout, with_outcome=True) if pairs is None else pairs

@@ -33,6 +33,8 @@ IDENTIFIERS = LOGINS + _keys(
 )
 TEAMS = _keys("team, group_name")  # those that are written here
 USUAL_TEAMS = TEAMS + _keys("group, team name, team ID, group ID, team number, group number, pair")
+RATERS = _keys("rater, reviewer, evaluator, assessor")
+RATED = _keys("rated, ratee, reviewee, evaluatee, assessee")
 USUAL_OUTCOMES = _keys("outcomes, mark, marks, score, grade, points, result, rating")
 TIMES = _keys(
     "timestamp, start time, completion time, last modified time, submitted, date submitted, "

@@ -11,7 +11,7 @@ _LEAN = 2.0  # in nats, toward an average, which is what most marks and rates ar
 
 def learn_dilution(history: History, values: np.ndarray) -> float:
     """The dilution at which agents' levels leave the least of these values unexplained."""
-    if np.ptp(history.sizes) == 0 or np.ptp(values) == 0:
+    if history.team is not None or np.ptp(history.sizes) == 0 or np.ptp(values) == 0:
         return 1.0
     centred = values - values.mean()
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hgt_jax.inference.assumptions import Assumptions
+from hgt_jax.members import RATING
 from hgt_jax.model import History
 
 # Whole numbers whose variance is this many times their mean, and whose least is far from 0, are
@@ -23,7 +24,13 @@ def first_family(history: History, wanted: Assumptions | None = None) -> tuple[s
         return "gaussian", "outcomes are marks on a scale"
     if lowest >= 0 and highest <= 1 and np.all((outcome == 0) | (outcome == 1)):
         return "bernoulli", "every outcome is 0 or 1"
-    if len(outcome) and min(outcome.min(), lowest) >= 0 and _look_like_counts(outcome):
+    is_rated = history.kind == RATING  # points of a scale, however they are spread
+    if (
+        len(outcome)
+        and not is_rated
+        and min(outcome.min(), lowest) >= 0
+        and _look_like_counts(outcome)
+    ):
         return "poisson", "outcomes look like counts"
     return "gaussian", "outcomes are measurements"
 

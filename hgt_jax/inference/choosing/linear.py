@@ -25,6 +25,10 @@ class Design(NamedTuple):
         present, sizes = history.members != NOBODY, history.sizes
         share = (sizes.mean() / sizes[:, None]) ** dilution if dilution else 1.0
         design = cls(np.maximum(history.members, 0), present * share, history.n_agents)
+        if history.team is not None:  # a second level for each agent, as a team-mate
+            is_mate = np.arange(present.shape[1]) > 0
+            weights = present / np.where(is_mate, np.maximum(sizes - 1, 1)[:, None], 1)
+            design = cls(design.labels + history.n_agents * is_mate, weights, 2 * history.n_agents)
         for labels in (sizes, history.task):
             if len(history) and np.ptp(labels):
                 design = design.with_labels(labels, weight=4.0)  # which is shrunk less

@@ -111,6 +111,14 @@ def _borne_out(history: History, rows: np.ndarray) -> np.ndarray:
     same = (members[:, None, :, None] == members[None, :, None]) & (members != NOBODY)[:, None]
     shared = same.sum(axis=(2, 3)) * ~np.eye(len(rows), dtype=bool)
     found = 2 * shared.max(axis=1, initial=0) >= history.sizes[rows]
+    if history.team is not None:  # by another of that member's, or of that team's
+        found = (
+            sum(
+                np.sum(each[:, None] == each, axis=1)
+                for each in (members[:, 0], history.team[rows])
+            )
+            > 2
+        )
     for labels, fewest in (history.task, 1), (history.batch, _FEWEST_IN_A_BATCH):
         alike = np.sum(labels[rows, None] == labels[rows], axis=1)
         found |= (alike == np.bincount(labels)[labels[rows]]) & (alike >= fewest)

@@ -19,6 +19,7 @@ from hgt_jax.inference.choosing.families import are_amounts_with_zeros, first_fa
 from hgt_jax.inference.choosing.linear import stabilised
 from hgt_jax.inference.choosing.recording import NO_ENDS, noticed_ends
 from hgt_jax.inference.posterior import Posterior
+from hgt_jax.members import TEAM
 from hgt_jax.messages import Option
 from hgt_jax.model import NOBODY, History, as_family
 from hgt_jax.model.data import LEAST_ROWS
@@ -48,13 +49,14 @@ def is_open(history: History, wanted: Assumptions) -> bool:
 
 def needs_plain_fit(history: History, wanted: Assumptions) -> bool:
     """Whether the choice rests on what plain blocks leave unexplained."""
-    if not history.only_pairs or history.n_tasks > 1:
+    if not _has_closed_form(history):
         return False
     family = as_family(wanted.family or first_family(history, wanted)[0])
     return _may_be_plain(history, wanted) or (wanted.family is None and family.facts.counts_events)
 
 
 def check_terms(history: History, wanted: Assumptions) -> None:
+    wanted.check_kind(history.kind)
     if wanted.by_task and history.n_tasks == 1:
         raise InputError(
             Option("by_task"),
@@ -121,19 +123,26 @@ def _may_be_plain(history: History, wanted: Assumptions) -> bool:
 
 def usual_terms(study: Outline) -> dict[str, Any]:
     """What a small study turns on, but for likeness, whose kernel is learned on the host."""
-    on = {name: name != "likeness" for name in _switches_for(study.tasks, study.places)}
+    on = {
+        name: name != "likeness"
+        for name in _switches_for(study.tasks, study.places, study.per_member)
+    }
     return on | {"traits": _TRAITS_BY_LOAD[0][1]}
 
 
 def _terms_that_apply(history: History) -> list[str]:
-    return _switches_for(history.n_tasks, history.members.shape[1])
+    return _switches_for(history.n_tasks, history.members.shape[1], history.kind != TEAM)
 
 
-def _switches_for(tasks: int, places: int) -> list[str]:
-    """For two agents, levels and traits already show what the whole team does."""
-    has_tasks, has_teams = tasks > 1, places > 2
+def _switches_for(tasks: int, places: int, per_member: bool) -> list[str]:
+    """For two agents, or for one member's outcome, levels and traits show what the team does."""
+    has_tasks, has_teams = tasks > 1, places > 2 and not per_member
     names = ["effects", "traits", "shifts"] + has_teams * ["extremes", "mix"]
-    return names + has_tasks * ["by_task"] + (has_teams or has_tasks) * ["likeness"]
+    return (
+        names
+        + has_tasks * ["by_task"]
+        + ((has_teams or has_tasks) and not per_member) * ["likeness"]
+    )
 
 
 def _is_affordable(term: str, history: History) -> bool:
@@ -141,7 +150,9 @@ def _is_affordable(term: str, history: History) -> bool:
         is_small = int(np.count_nonzero(history.loads())) <= _MOST_AGENTS_FOR_LIKENESS
         return is_small and (_teams_overlap(history) or _typical_load(history) >= _DENSE)
     if term == "shifts":  # in a first batch it adds nothing, and lets later ones share the program
-        return agents_return(history) or (history.n_batches == 1 and len(history) <= LEAST_ROWS)
+        return agents_return(history) or (
+            history.n_batches == 1 and len(history.as_teams()) <= LEAST_ROWS
+        )
     return True
 
 
@@ -153,7 +164,7 @@ def _teams_overlap(history: History) -> bool:
 
 
 def _trait_count(history: History, beside_likeness: bool | None) -> int:
-    load = 0 if beside_likeness else 2 * len(history) / np.count_nonzero(history.loads())
+    load = 0 if beside_likeness else 2 * len(history.as_teams()) / np.count_nonzero(history.loads())
     return max(count for least, count in _TRAITS_BY_LOAD if load >= least)
 
 
@@ -218,8 +229,11 @@ def _half_life(
     if plain is not None and history.n_batches > 1:
         types = np.asarray(plain.draws.types)[-1]
         cells = plain.model.cell_of[types[history.first], types[history.second]]
-    has_closed_form = history.only_pairs and history.n_tasks == 1
-    return learn_half_life(history, values, cells, by_blocks if has_closed_form else None)
+    return learn_half_life(history, values, cells, by_blocks if _has_closed_form(history) else None)
+
+
+def _has_closed_form(history: History) -> bool:
+    return history.only_pairs and history.n_tasks == 1 and history.kind == TEAM
 
 
 def _typical_load(history: History) -> float:

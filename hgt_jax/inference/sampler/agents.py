@@ -38,7 +38,8 @@ class RowsByAgent(NamedTuple):
     agents: Int[Array, ""]  # how many are no padding
 
     @classmethod
-    def of(cls, history: History, agents: int) -> "RowsByAgent":
+    def of(cls, history: History, agents: int, room: int = 0) -> "RowsByAgent":
+        """With `room` for so many rows each, if that is enough."""
         rows, places = np.nonzero(history.members != NOBODY)
         order = np.argsort(history.members[rows, places], kind="stable")
         owners = history.members[rows, places][order]
@@ -50,6 +51,7 @@ class RowsByAgent(NamedTuple):
             if most < _DOUBLING_UP_TO
             else padded_size(most + 1)
         )
+        width = room if most < room else width
         index: Any = np.full((agents, width), -1, np.int32)
         index[owners, column] = rows[order]
         return cls(index, np.asarray(history.n_agents, np.int32))  # type: ignore[arg-type]

@@ -97,6 +97,27 @@ def redraw_coefficients(
     return {**values, **joint.by_term(position, teams)}, predictor, joint.by_term(used, teams)
 
 
+def redraw_per_team(
+    stream: RandomStream, term: Term, likelihood: Likelihood, predictor: PerRow
+) -> tuple[Values, PerRow]:
+    """Teams are too many for the joint block, and no row has two, so theirs is diagonal."""
+    values, team = likelihood.values, likelihood.teams.rows.team
+    position, scale = values[term.name], term.scale(values, likelihood.teams.prior)
+
+    def by_team(by_row: PerRow) -> Position:
+        return scale * jnp.zeros_like(position).at[team].add(by_row)
+
+    diagonal = 1 + scale * by_team(likelihood.precision)
+    block = Block(
+        lambda step: scale * step[team],
+        lambda direct, by_row: (direct + by_team(by_row)) / diagonal,
+        jnp.ones_like(position),
+    )
+    chance = Chance.draw(stream, len(position), len(predictor))
+    position, predictor = move(chance, block, likelihood, position, predictor)
+    return {**values, term.name: position}, predictor
+
+
 def _block(joint: Joint, varying: Design, scales: Array, precision: PerRow) -> Block:
     """Factorise whichever is smaller: coefficients × coefficients, or rows × rows."""
     fixed, scale = joint.fixed, scales[np.repeat(np.arange(len(scales)), joint.sizes)]

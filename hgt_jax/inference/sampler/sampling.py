@@ -38,6 +38,7 @@ _ON_MANY_ROWS, _LEAST, _LIKENESS_COST = Length(80, 100, 1), Length(40, 50, 1), 4
 _SWEEPS_PER_ROW, _MOST_WORK, _AGENT_COST = 10, 9e6, 10  # an agent costs as much as so many rows
 # Beside likeness, many traits or many rows a sweep is far dearer, and chains seldom come to agree.
 _MOST_WORK_IF_RICH, _FEW_TRAITS, _MODEST_COST = 2e6, 4, 4096
+_SPARE_ROOM = 1.25
 _APART = 1.15  # an R-hat at which some chain has probably missed a part of the posterior
 
 
@@ -196,7 +197,9 @@ def _in_closed_form(job: Job, fixed: bool = False) -> _Sampling:
 
 def _with_terms(job: Job) -> _Sampling:
     model, data, prior, sizes = setup = _setup(job)
-    given = data, RowsByAgent.of(job.history, len(data.informed)), prior, sizes
+    # With a row per member, an agent's room grows with that of all rows, so both compile once.
+    room = 0 if data.team is None else int(_SPARE_ROOM * data.members.size / len(data.informed))
+    given = data, RowsByAgent.of(job.history, len(data.informed), room), prior, sizes
     every_type = np.full(_CHAINS_PER_GROUP, model.types)
     starts = [(model, (data, prior, _first_types(job, prior, every_type))) for _ in range(_GROUPS)]
     states = in_turn(first_states, starts)

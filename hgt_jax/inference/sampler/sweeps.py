@@ -12,7 +12,7 @@ from hgt_jax.inference.draws import Draw
 from hgt_jax.inference.sampler.agents import RowsByAgent, redraw_agents
 from hgt_jax.inference.sampler.augmentation import augment
 from hgt_jax.inference.sampler.chains import Chains, Length, run_chains
-from hgt_jax.inference.sampler.coefficients import Joint, redraw_coefficients
+from hgt_jax.inference.sampler.coefficients import Joint, redraw_coefficients, redraw_per_team
 from hgt_jax.inference.sampler.likelihood import (
     Likelihood,
     is_gaussian,
@@ -95,13 +95,15 @@ def make_step(
     few_agents = len(data.informed) <= _JOINT_AGENTS or prior.anchors is not None
     joins_agents = few_agents and len(data.members) <= _JOINT_ROWS
     steady = steady_precision(model, unseated.rows)
-    joint = Joint.of([t for t in terms if joins_agents or not t.per_agent], unseated, steady)
+    shared = [t for t in terms if (joins_agents or not t.per_agent) and not t.per_team]
+    joint = Joint.of(shared, unseated, steady)
     # Only one term can be integrated out, since its coefficients must be drawn again right after.
     rivals = [t for t in terms if t.mimics_noise] or [t for t in joint.terms if t == Effects()]
     spectrum = None if steady is None or not rivals else Spectrum.of(rivals[0], unseated, steady)
     may_hide = 2 * jnp.sum(data.weight > 0) >= _LOAD_TO_OPEN * jnp.sum(data.informed)
     stock = by_agent.rows.size + _STOCK_PER_AGENT * len(data.informed) + 6 * len(data.members)
     stock += _STOCK_PER_TERM * len(budget.terms)
+    stock += 0 if data.has_rows is None else len(data.has_rows) + len(data.members)
     own_rows = by_agent.gather(unseated.rows)
 
     def sweep(key: PRNGKeyArray, state: _State, progress: Array) -> tuple[_State, Chains]:
@@ -145,6 +147,10 @@ def make_step(
         values, predictor, used = redraw_coefficients(
             stream, joint, given(values, types, precision), predictor
         )
+        for term in (term for term in terms if term.per_team):
+            likelihood = given(values, types, precision)
+            values, predictor = redraw_per_team(stream, term, likelihood, predictor)
+            used[term.name] = data.has_rows  # type: ignore[assignment]
         used = _with_informed(used, terms, unseated)
         values, predictor = redraw_scales(stream, given(values, types, precision), predictor, used)
         if TypeFit() in terms:  # theta has no scale that could shrink it away

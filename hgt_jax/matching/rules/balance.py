@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hgt_jax.matching.attributes import BLANK, LACKS, Attribute, read_attributes
-from hgt_jax.matching.demands import Aim, Answers, Breach, Demand, Score
+from hgt_jax.matching.demands import Aim, Answers, Breach, Demand, Tally
 from hgt_jax.matching.losses import Loss, Seats, square_proxy
 from hgt_jax.matching.proxies import SumProxy
 from hgt_jax.matching.shape import Shape
@@ -97,7 +97,7 @@ class EvenShares(_Balance):
     def breaches(self, members: np.ndarray, task: np.ndarray) -> Iterator[Breach]:
         return (breach for column in self.given for breach in _uneven(column, members))
 
-    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Score]:
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Tally]:
         for title in dict.fromkeys(column.rule.value for column in self.given):
             own = [column for column in self.given if column.rule.value == title]
             values = (each for column in own for each in _each_value(column, members))
@@ -107,7 +107,7 @@ class EvenShares(_Balance):
             text = f'Balance of "{title}": each team has {ranges}{verdict}.'
             uneven = {breach.teams for column in own for breach in _uneven(column, members)}
             even, text = len(members) - len(uneven), text if counts else _on_gaps(own[0])
-            yield Score(f"balance={title}", even, len(members), text)
+            yield Tally(f"balance={title}", even, len(members), text)
 
 
 class EvenMeans(_Balance):
@@ -142,11 +142,11 @@ class EvenMeans(_Balance):
         for column, note in zip(self.given, self.notes(members, task), strict=True):
             yield Breach.of(column.rule, note)
 
-    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Score]:
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Tally]:
         for column in self.given:
             name, filled = f"balance={column.rule.value}", column.by_place(members) != BLANK
             if not len(values := column.values[members[filled]]):
-                yield Score(name, 0, 0, _on_gaps(column))
+                yield Tally(name, 0, 0, _on_gaps(column))
                 continue
             sums, counts = np.where(filled, column.values[members], 0).sum(1), filled.sum(1)
             means = sums[counts > 0] / counts[counts > 0]
@@ -155,7 +155,7 @@ class EvenMeans(_Balance):
                 f"{span(means.min(), means.max())}, and the overall mean is {values.mean():.4g}."
             )
             near = np.isclose(means, values.mean(), 1e-9, _NEAR_THE_MEAN * values.std())
-            yield Score(name, int(near.sum()), len(means), text)
+            yield Tally(name, int(near.sum()), len(means), text)
 
 
 def _uneven(column: Attribute, members: np.ndarray) -> Iterator[Breach]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.demands import Aim, Answers, Breach, Score
+from hgt_jax.matching.demands import Aim, Answers, Breach, Tally
 from hgt_jax.matching.losses import Loss, Seats, on_tasks, serving
 from hgt_jax.matching.wording import listing
 from hgt_jax.messages import Option
@@ -65,20 +65,20 @@ class Choices(Aim):
                 self.option, text, teams=np.nonzero(members == agent)[0], agents=[agent]
             )
 
-    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Score]:
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Tally]:
         got, asked = self._got(members, task), int(self._asks.sum())
         missed = np.flatnonzero(self._asks & np.isnan(got))
         ranks, counts = np.unique(got[~np.isnan(got)], return_counts=True)
         each = listing([f"{n} of rank {rank:g}" for rank, n in zip(ranks, counts, strict=True)])
         text = f"Choices: {counts.sum()} of the {asked} who chose tasks got one of them"
         has_ranks = bool((self._ranks > 1).any() and len(ranks))
-        yield Score(
+        yield Tally(
             self.title, int(counts.sum()), asked, f"{text}{f': {each}' * has_ranks}.", missed
         )
         if has_ranks:
             missed = np.flatnonzero(self._asks & (got != np.fmin.reduce(self._ranks, axis=1)))
             text = f"{asked - len(missed)} of the {asked} got the task that they liked best."
-            yield Score("first-choice", asked - len(missed), asked, text, missed)
+            yield Tally("first-choice", asked - len(missed), asked, text, missed)
 
     def notes(self, members: np.ndarray, task: np.ndarray) -> Iterable[str]:
         return [next(self.scores(members, task)).summary]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.demands import Aim, Breach, Demand, Score
+from hgt_jax.matching.demands import Aim, Breach, Demand, Tally
 from hgt_jax.matching.losses import Loss, Seats, pair_loss, tabulated
 from hgt_jax.matching.meetings import Meetings
 from hgt_jax.matching.proxies import Proxy, SumProxy
@@ -57,7 +57,7 @@ class FewestRepeats(Aim):
             text = f"{self.shape.some_names(pair)} have worked together before."
             yield Breach.of(self.option, text, teams=[team], agents=pair)
 
-    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Score]:
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Tally]:
         mates, text = mates_of(members)[0], "No team-mates have worked together before."
         if len(again := mates[self._met.have_met(*mates.T)]):
             text = (
@@ -65,7 +65,7 @@ class FewestRepeats(Aim):
                 f"{'has' if len(again) == 1 else 'have'} worked together before. Nobody has more "
                 f"than {some(loads_of(again, self.shape.n_agents).max(), 'former team-mate')}."
             )
-        yield Score("fewest-repeats", len(mates) - len(again), len(mates), text, np.unique(again))
+        yield Tally("fewest-repeats", len(mates) - len(again), len(mates), text, np.unique(again))
 
     def notes(self, members: np.ndarray, task: np.ndarray) -> Iterable[str]:
         return (score.summary for score in self.scores(members, task) if score.met < score.asked)

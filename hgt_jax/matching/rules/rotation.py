@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.demands import Aim, Answers, Breach, Score
+from hgt_jax.matching.demands import Aim, Answers, Breach, Tally
 from hgt_jax.matching.losses import Loss, Seats, on_tasks
 from hgt_jax.members import ANY_TASK, NOBODY
 from hgt_jax.runtime.caching import cached_property
@@ -47,8 +47,8 @@ class Rotation(Aim):
             text = f"{self.shape.name(agent)} has done {name} before."
             yield Breach.of(self.option, text, teams=[team], agents=[agent])
 
-    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Score]:
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Tally]:
         missed = np.unique(members[self._done[0][members, task[:, None]] > 0])
         asked = len(np.setdiff1d(members, NOBODY))
         text = f"Tasks: {asked - len(missed)} of {asked} have one that is new to them."
-        yield Score("rotate-tasks", asked - len(missed), asked, text, missed)
+        yield Tally("rotate-tasks", asked - len(missed), asked, text, missed)

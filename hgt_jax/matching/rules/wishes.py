@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hgt_jax.matching.demands import Aim, Answers, Breach, Score
+from hgt_jax.matching.demands import Aim, Answers, Breach, Tally
 from hgt_jax.matching.keys import contains, keys_of
 from hgt_jax.matching.losses import RUGGED, Loss, PairCost, Seats, serving
 from hgt_jax.matching.proxies import Offer, Proxy, SumProxy, between
@@ -83,10 +83,10 @@ class FirstWish(_Wishes):
                 self.option, text, teams=np.nonzero(members == agent)[0], agents=[agent]
             )
 
-    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Score]:
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Tally]:
         asked, missed = int(self.asks.sum()), self._missed(members)
         text = f"Wishes: {asked - len(missed)} of the {asked} who asked for team-mates got one."
-        yield Score("wish", asked - len(missed), asked, text, missed)
+        yield Tally("wish", asked - len(missed), asked, text, missed)
 
     def _missed(self, members: np.ndarray) -> np.ndarray:
         return np.setdiff1d(np.flatnonzero(self.asks), members[self.granted(members) > 0])
@@ -110,10 +110,10 @@ class FurtherWishes(_Wishes):
                 **RUGGED,
             )
 
-    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Score]:
+    def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Tally]:
         met, asked = int(self.are_met(members).sum()), len(self.pairs)
         if asked > self.asks.sum():
-            yield Score("further-wishes", met, asked, f"In all, {met} of {asked} wishes are met.")
+            yield Tally("further-wishes", met, asked, f"In all, {met} of {asked} wishes are met.")
 
 
 @dataclass(frozen=True)

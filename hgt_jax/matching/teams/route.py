@@ -24,7 +24,7 @@ from hgt_jax.matching.teams.search import Search
 from hgt_jax.matching.teams.seating import Draft, Seating
 from hgt_jax.matching.teams.validity import keep_rules
 from hgt_jax.matching.teams.valuation import Valuation
-from hgt_jax.matching.values import Appraiser, Values
+from hgt_jax.matching.values import Appraiser, TeamValues, Values
 from hgt_jax.members import in_order, mates_of, sizes_of, stacked
 from hgt_jax.messages import Message, Option
 from hgt_jax.runtime.caching import cached_property
@@ -241,18 +241,37 @@ class Forming:
         self.bound = -self.pursue(total)
         if rules.goal == "fair":
             self.held.pop()
-            richest, before = self.batch, appraise(self.batch.members, self.task)
-            self.bound = np.inf
-            self._protect_the_weakest(valuation)
-            self.bound = -self.pursue(total)
-            after = appraise(self.batch.members, self.task)
-            if after.min() <= before.min() and after.sum() < before.sum():
-                self.batch, after = richest, before
-            self.notes.append(_on_fairness(before, after))
+            self._raise_fairly(valuation, total)
         can_bound = not (self.seating.overlaps or self._is_hurried) and self.seating.width > 1
         is_small = np.count_nonzero(self.seating.high) <= MOST_AGENTS_TO_BOUND
         if self.bound == np.inf and appraise.blocks is not None and can_bound and is_small:
             self.bound = bound_on_mates(appraise.blocks, self.seating, self.batch, self.deadline)
+
+    def _raise_fairly(self, valuation: Valuation, total: Loss) -> None:
+        fairness, who = valuation, "weakest team"
+        if (weakest := valuation.appraise.values.weakest) is not None:
+            appraise, who = (
+                Appraiser(TeamValues(weakest), self.seating.rules),
+                "worst-served member",
+            )
+            appraise.deadline = self.deadline
+            fairness = Valuation(self.rng, appraise, self.seating, self.batch)
+
+        def lowest_and_total() -> np.ndarray:
+            teams = self.batch.members, self.task
+            return np.array([fairness.appraise(*teams).min(), valuation.appraise(*teams).sum()])
+
+        richest, before = self.batch, lowest_and_total()
+        rounding = 1e-6 * np.abs(valuation.appraise(richest.members, self.task)).max()
+        self.bound = np.inf
+        self._protect_the_weakest(fairness)
+        self.bound = -self.pursue(total)
+        gain, change = lowest_and_total() - before
+        if gain <= 0 and change < 0:
+            self.batch, change = richest, 0
+        text = f" made the {who} {gain:.3g} better, and the total {-change:.3g} worse."
+        free = " cost nothing: no batch with a better total was found."
+        self.notes.append(Message(Option("goal", "fair"), free if -change <= rounding else text))
 
     def _break_ties(self, valuation: Valuation) -> None:
         self.notes.append(ON_TIES)
@@ -313,14 +332,3 @@ class Forming:
                 listed.hold(loss.cost(listed.teams.members, listed.task), cap)
             self._n_told = len(self.held)
         return listed
-
-
-def _on_fairness(richest: np.ndarray, fairest: np.ndarray) -> Message:
-    """What protecting the weakest team gained and cost, from both batches' values."""
-    gain, cost = fairest.min() - richest.min(), richest.sum() - fairest.sum()
-    rounding = 1e-6 * np.abs(richest).max()
-    if cost <= rounding:
-        text = " cost nothing: no batch with a better total was found."
-    else:
-        text = f" made the weakest team {gain:.3g} better, and the total {cost:.3g} worse."
-    return Message(Option("goal", "fair"), text)

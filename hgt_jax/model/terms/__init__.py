@@ -6,9 +6,11 @@ from hgt_jax.model.terms.effects import Effects
 from hgt_jax.model.terms.extremes import Extremes
 from hgt_jax.model.terms.level import Level
 from hgt_jax.model.terms.likeness import Likeness
+from hgt_jax.model.terms.mate_effects import MateEffects
 from hgt_jax.model.terms.mix import Mix
 from hgt_jax.model.terms.role_effects import RoleEffects
 from hgt_jax.model.terms.shifts import Shifts
+from hgt_jax.model.terms.shocks import Shocks
 from hgt_jax.model.terms.sizes import Sizes
 from hgt_jax.model.terms.slopes import Slopes
 from hgt_jax.model.terms.strengths import Strengths
@@ -30,10 +32,12 @@ __all__ = [
     "Extremes",
     "Level",
     "Likeness",
+    "MateEffects",
     "Mix",
     "Outline",
     "RoleEffects",
     "Shifts",
+    "Shocks",
     "Sizes",
     "Slopes",
     "Strengths",
@@ -54,7 +58,7 @@ def built_in(study: Outline, traits: int) -> tuple[Term, ...]:
     return (
         Effects(),
         RoleEffects(study.places),
-        Traits(traits, study.ordered and not study.has_sides),
+        Traits(traits, (study.ordered and not study.has_sides) or study.per_member),
         Shifts(),
         Extremes(),
         Strengths(),
@@ -66,6 +70,8 @@ def built_in(study: Outline, traits: int) -> tuple[Term, ...]:
         Sizes(),
         TaskLevels(),
         AgentSlopes(study.places),
+        MateEffects(),
+        Shocks(),
     )
 
 
@@ -77,4 +83,11 @@ MODEL_NAMES = frozenset(
 TERM_NAMES = MODEL_NAMES.union(
     ["quirks"], *(term.sites for term in (Level(), TypeFit(), *built_in(Outline(0, 2), 1)))
 )
-TAKEN_NAMES = TERM_NAMES | {"theta", "precision", "tails", "concentration", "noise"}
+# A user's term may have had one of the last names before there were outcomes per member.
+TAKEN_NAMES = TERM_NAMES - {*MateEffects().sites, *Shocks().sites} | {
+    "theta",
+    "precision",
+    "tails",
+    "concentration",
+    "noise",
+}

@@ -29,4 +29,8 @@ class AgentSlopes(Term):
     def add(self, coefficients: Array, teams: Teams) -> PerRow:
         members = teams.rows.members
         role = np.minimum(np.arange(members.shape[1]), self.roles - 1)
-        return teams.sum_over_members((teams.data.agent_covariates @ coefficients)[members, role])
+        by_seat, mates = (
+            (teams.data.agent_covariates @ coefficients)[members, role],
+            teams.rows.mate_weight,
+        )
+        return teams.sum_over_members(by_seat) + (0 if mates is None else (mates * by_seat).sum(1))

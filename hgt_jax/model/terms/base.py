@@ -26,6 +26,7 @@ class Outline(NamedTuple):
     ordered: bool = False  # each place is a role that anyone may take
     has_sides: bool = False
     has_agent_covariates: bool = False
+    per_member: bool = False  # the first member owns each outcome, and the others share a role
 
 
 class Term(abc.ABC):
@@ -68,6 +69,7 @@ class Term(abc.ABC):
     switch: ClassVar[str | None] = None  # the assumption that turns it on; None is always on
     shapes_cells: ClassVar[bool] = False  # it is part of what two types achieve together
     joins_late: ClassVar[bool] = False  # it would explain away the errors that sort out types
+    per_team: ClassVar[bool] = False  # each row adds the one coefficient of its `team`
     mimics_noise: ClassVar[bool] = False  # it has about a coefficient per row, and fits anything
 
     @abc.abstractmethod

@@ -39,6 +39,8 @@ class Traits(Term):
         if not self.ordered:
             return jnp.sum(products(teams) * coefficients, axis=-1) / self.count**0.5
         traits = teams.seats["traits"] * teams.rows.present[..., None]
+        if teams.rows.team is not None:  # all but the first share a role
+            traits = _by_role(traits)
         earlier = jnp.cumsum(traits, axis=1) - traits
         total = jnp.sum((earlier @ coefficients) * traits, axis=(1, 2))
         return teams.rows.pair_weight * total / self.count
@@ -47,7 +49,12 @@ class Traits(Term):
 def products(teams: Teams) -> Float[Array, "rows traits"]:
     """Each trait's product, summed over each two members, in time linear in the team's size."""
     traits = teams.seats["traits"] * teams.rows.present[..., None]
+    traits = traits if teams.rows.team is None else _by_role(traits)
     if traits.shape[1] == 2:
         return teams.rows.pair_weight[:, None] * traits[:, 0] * traits[:, 1]
     squared_sum, summed_squares = traits.sum(axis=1) ** 2, jnp.sum(traits**2, axis=1)
     return teams.rows.pair_weight[:, None] * (squared_sum - summed_squares) / 2
+
+
+def _by_role(traits: Float[Array, "rows places traits"]) -> Float[Array, "rows 2 traits"]:
+    return jnp.stack([traits[:, 0], traits[:, 1:].sum(axis=1)], axis=1)
