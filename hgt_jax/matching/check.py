@@ -99,7 +99,9 @@ def _of_loads(rules: Rules, members: np.ndarray) -> Iterator[Breach]:
     for agent in np.flatnonzero(short | (load > rules.high)).tolist():
         wanted = f"not {span(rules.low[agent], rules.high[agent])}"
         text = f"{rules.name(agent)} is in {some(load[agent], 'team')}, "
-        text += f"{wanted if rules.high[agent] else 'but is absent'}."
+        text += f"{wanted if rules.high[agent] else 'but is absent or left out'}."
+        if rules.low[agent] == 1 and not load[agent]:
+            text = f"{rules.name(agent)} is in no team."
         yield Breach.of(Option("load"), text, teams=np.nonzero(members == agent)[0], agents=[agent])
 
 

@@ -92,7 +92,9 @@ class Survey:
         """Every time that someone names, and who is free at each."""
         roster = self._roster([*free, *busy][0])
         read = {
-            n: read_times(roster, self._titles(p)) for n, p in (("free", free), ("busy", busy)) if p
+            name: read_times(roster, self._titles(patterns), are_busy=name == "busy")
+            for name, patterns in (("free", free), ("busy", busy))
+            if patterns
         }
         labels = {label_key(label): label for each in read.values() for label in each.labels}
         if not labels:

@@ -93,6 +93,9 @@ def score_listed(
     listed = learner.record.with_tasks(tasks).read_teams(teams, allow_new_tasks=not work)
     if not len(members := listed.members):
         raise InputError("There are no teams to check. Put one on each row.")
+    if listed.task is None and (request.choice or request.rank or request.rotate_tasks):
+        text = "These teams have no column of tasks. Call it task, or name it with "
+        raise InputError(text, Option("task"), ".")
     learner = learner.with_tasks(listed.tasks or tasks)
     record = learner.record
     if not work and listed.task is not None:

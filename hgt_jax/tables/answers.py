@@ -4,6 +4,7 @@ import difflib
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
 from typing import TypeVar
 
 import numpy as np
@@ -19,12 +20,18 @@ from hgt_jax.tables.text import as_text, label_key, quote, quote_some, tidy
 Found = TypeVar("Found")
 
 NOTHING = GAPS | {"none", "nobody", "no one", "noone", "nothing", "never", "no preference"}
-NOTHING |= {"not available", "unavailable"}
+NOTHING |= {"not available", "unavailable", "none of the above", "none of these", "none of them"}
 _NO_NAME = NOTHING | {"no", "any", "anyone", "anybody"}
 _SEMICOLONS = re.compile(r"[;|\n\r]")
-_COMMAS = re.compile(r"[,、，](?![^(]*\))")
+_DAY_AND_HOUR = (
+    r"(?:(?<=day)|(?<=\b(?:mon|tue|wed|thu|fri|sat|sun))),\s*(?:\d|morning|afternoon|evening)"
+)
+_COMMAS = re.compile(rf"(?!{_DAY_AND_HOUR})[,、，](?![^(]*\))", re.IGNORECASE)
 _BETWEEN_NAMES = re.compile(r"([,、，;|/&+\n\r]| and | or )")
+_WORDS = re.compile(r"[^\s()<>!?]+")
+_WITH_AN_ASIDE = re.compile(r"(?!.*\b(?:not|no|but|except)\b).*(?:[(<]|\bplease\b)", re.IGNORECASE)
 _MOST_PIECES_IN_A_NAME = 4
+_MOST_WORDS_IN_A_REMARK = 12
 _MOST_COMPARED = 5000  # names, with each of which a stranger is compared
 
 
@@ -35,11 +42,19 @@ def values_in(cell: object) -> list[str]:
     return [piece for piece in map(tidy, pieces) if piece.casefold() not in GAPS]
 
 
+def _values_by_cell(column: Column) -> list[list[str]]:
+    """As `values_in`, but a cell stays whole if semicolons set off such values in other cells."""
+    pieces = [values_in(cell) for cell in column.values]
+    if not any(_COMMAS.search(value) for cell in pieces for value in cell):
+        return pieces
+    return [values_in(f"{as_text(cell)};") for cell in column.values]
+
+
 def read_lists(roster: Roster, title: str, flag_slips: bool = True) -> list[tuple[str, ...]]:
     """Each agent's values, with one spelling for each."""
     columns, owners = [], []
     for column, agents in roster.cells(title):
-        pieces = [values_in(value) for value in column.values]
+        pieces = _values_by_cell(column)
         rows = np.repeat(np.arange(len(agents)), [len(pieces[code]) for code in column.codes])
         listed = [piece for code in column.codes.tolist() for piece in pieces[code]]
         codes = {piece: code for code, piece in enumerate(dict.fromkeys(listed))}
@@ -75,7 +90,8 @@ def read_holders(roster: Roster, pattern: str, value: str) -> tuple[np.ndarray, 
     """Who has this value, or one that it lists; and a sentence on any that nobody has."""
     cells = [set[str]() for _ in roster.names]
     for column, agents in (part for t in roster.matching(pattern) for part in roster.cells(t)):
-        listed = [{tidy(cell), *values_in(cell)} - {""} for cell in column.values]
+        parted = zip(column.values, _values_by_cell(column), strict=True)
+        listed = [{tidy(cell), *values} - {""} for cell, values in parted]
         for agent, code in zip(agents.tolist(), column.codes.tolist(), strict=True):
             cells[agent] |= listed[code]
     keys = {text: _answer_key(text) for text in set().union(*cells)}
@@ -126,7 +142,7 @@ def read_people(
 ) -> np.ndarray:
     """Pairs of an agent who is `asking`, and one whom they name in these columns.
 
-    A name that is not certain gets a notice. With `takes_slips`, a near miss then counts.
+    A name that is not certain gets a notice. With `takes_slips`, everyone whom it fits counts.
     """
     exact, partial = _ways_to_name(roster)
     pairs, notices = [], []
@@ -134,39 +150,51 @@ def read_people(
     def find(text: str) -> int | None:
         return exact.get(label_key(text), exact.get(_any_order(text)))
 
+    def fitting(text: str) -> list[int]:
+        words = _WORDS.findall(text)[:_MOST_WORDS_IN_A_REMARK]
+        runs = (" ".join(words[a:b]) for a, b in combinations(range(len(words) + 1), 2))
+        whole = sorted({agent for run in runs if (agent := find(run)) is not None})
+        if len(whole) == 1 and _WITH_AN_ASIDE.match(text):  # "not Ada Voss" must not become a wish
+            return whole
+        if label_key(text) in partial or not takes_slips:
+            return sorted(partial.get(label_key(text), ()))
+        slips = [roster.names.index(name) for name in near_misses([text], roster.names).values()]
+        return slips or whole
+
     for column, agents in (part for title in titles for part in roster.cells(title)):
         for row in np.flatnonzero(asking[agents] & ~column.blank).tolist():
-            for text, other in named_in(column.values[column.codes[row]], find):
+            for text, found in named_in(column.values[column.codes[row]], find):
                 start = f"{column.where(row)}: {quote(text)} under {quote(column.title)}"
-                if other is None and (other := partial.get(label_key(text))) is None:
-                    slip = near_misses([text], roster.names).get(text) if takes_slips else None
-                    other = None if slip is None else roster.names.index(slip)
-                if other is None:
+                fits = fitting(text) if found is None else [found]
+                others = [other for other in fits if other != agents[row]]
+                who = quote_some([roster.names[other] for other in others])
+                if not fits:
                     notices.append((f"{start} is not on the roster, and is left out.", text))
-                elif other == agents[row]:
+                elif not others:
                     notices.append((f"{start} is that agent, and is left out.", ""))
+                elif len(others) > 1 and not takes_slips:
+                    notices.append((f"{start} fits each of {who}, and is left out.", ""))
                 else:
-                    pairs.append((agents[row], other))
-                    if find(text) is None:
-                        notices.append(
-                            (f"{start} is taken to be {quote(roster.names[other])}.", "")
-                        )
-    notices.sort(key=lambda notice: not notice[1])  # what is lost matters most
+                    pairs += [(agents[row], other) for other in others]
+                    if found is None:
+                        each = "each of " * (len(others) > 1)
+                        notices.append((f"{start} is taken to be {each}{who}.", ""))
+    notices.sort(key=lambda notice: "is taken to be" in notice[0])  # what is lost matters most
     worded = (start + (text and nearest(text, roster.names)) for start, text in notices)
     notify_some(worded, len(notices), "names that are not as on the roster", most=50)
     return np.array(pairs, np.int64).reshape(-1, 2)
 
 
-def _ways_to_name(roster: Roster) -> tuple[dict[str, int], dict[str, int]]:
-    """By key, whom a whole name or an address stands for; and whom a single word of one does."""
+def _ways_to_name(roster: Roster) -> tuple[dict[str, int], dict[str, set[int]]]:
+    """By key, whom a whole name or an address stands for; and whom a single word of one fits."""
     whole, words = defaultdict(set), defaultdict(set)
     for agent, name in (*enumerate(roster.names), *roster.aliases()):
         whole[label_key(name)].add(agent)
         whole[_any_order(name)].add(agent)
         for word in name.replace(",", " ").split():
             words[label_key(word)].add(agent)
-    exact, partial = ({key: min(a) for key, a in t.items() if len(a) == 1} for t in (whole, words))
-    return exact | {label_key(name): agent for agent, name in enumerate(roster.names)}, partial
+    exact = {key: min(agents) for key, agents in whole.items() if len(agents) == 1}
+    return exact | {label_key(name): agent for agent, name in enumerate(roster.names)}, dict(words)
 
 
 def _any_order(name: str) -> str:

@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hgt_jax.errors import InputError
 from hgt_jax.tables.answers import NOTHING, read_lists
 from hgt_jax.tables.attendance import TICKS
 from hgt_jax.tables.roster import Roster
-from hgt_jax.tables.text import word
+from hgt_jax.tables.text import quote_some, word
 
 _EVERYTHING = {"any", "all", "always", "anytime", "any time", "all day", "flexible", "whenever"}
+_FREE = ("free", "available", "preferred", "ok")
+_BUSY = ("busy", "unavailable", "not available", "not free")
 _NUMBERED = re.compile(r"(?:\D*\s)?\d{1,2}")
 
 
@@ -24,19 +27,26 @@ class Times(NamedTuple):
     has_answered: np.ndarray
 
 
-def read_times(roster: Roster, titles: Mapping[str, str]) -> Times:
+def read_times(roster: Roster, titles: Mapping[str, str], are_busy: bool = False) -> Times:
     """The times that each agent names in these columns, each of which has a short title.
 
     A column may list whole times, list the hours of one day, or be one time and hold ticks.
     """
     columns = {short: read_lists(roster, title, False) for title, short in titles.items()}
     has_answered = np.any([list(map(bool, cells)) for cells in columns.values()], axis=0)
-    words = {word(value) for cells in columns.values() for cell in cells for value in cell}
-    if words <= TICKS.keys() and (len(columns) > 1 or words - {"0", "1"}):
+    answers = [word(value) for cells in columns.values() for cell in cells for value in cell]
+    words = set(answers)
+    ticks = TICKS | dict.fromkeys(_FREE, 1.0 - are_busy) | dict.fromkeys(_BUSY, 1.0 * are_busy)
+    if words <= ticks.keys() and (len(columns) > 1 or words - {"0", "1"}):
         ticked = [
-            [any(TICKS[word(v)] for v in cell) for cell in cells] for cells in columns.values()
+            [any(ticks[word(v)] for v in cell) for cell in cells] for cells in columns.values()
         ]
         return Times(list(columns), np.array(ticked).T, has_answered)
+    worded = {tick for tick in ticks if not tick[0].isdigit()} - NOTHING
+    if 2 * sum(answer in worded for answer in answers) > len(answers):
+        odd = quote_some(sorted(words - ticks.keys()))
+        text = f"Most answers under {quote_some(list(titles))} are ticks, but not {odd}."
+        raise InputError(text, " Write yes or no for these.")
 
     is_grid, named = _is_grid(columns), dict[str, np.ndarray]()
     order = _in_order([cell for cells in columns.values() for cell in cells])

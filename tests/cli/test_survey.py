@@ -76,6 +76,40 @@ def test_a_misspelt_name_is_never_guessed_in_silence(run):
 
 
 @pytest.mark.parametrize(
+    ("cell", "counts"),
+    [("Cy Marsh (c@x.org)", 1), ("Cy Marsh please", 1), ("not Cy Marsh please", 0)],
+)
+def test_a_remark_beside_a_wished_name_counts_unless_it_denies(run, cell, counts):
+    said = run("suggest", "--wish", "W", W=[cell, "", "", ""]).err
+    assert ('is taken to be "Cy Marsh"' in said, "1 of the 1" in said) == (counts, counts)
+
+
+def test_a_first_name_that_two_share_is_avoided_in_both_and_wished_in_neither(run):
+    names = ["Ada Voss", "Ben Okoro", "Cy Marsh", "Ben Rao"]
+    printed = run("suggest", "--avoid", "A", agent=names, A=["Ben", "", "", ""])
+    assert frozenset(names[::2]) in teams(printed)
+    assert 'is taken to be each of "Ben Okoro", "Ben Rao"' in printed.err
+    assert 'fits each of "Ben Okoro", "Ben Rao", and is left' in run("suggest", "--wish", "A").err
+
+
+def test_a_maybe_among_ticks_is_refused_and_no_never_becomes_a_time(run):
+    columns = {"T_Mon": ["Yes", "No", "Maybe", "No"], "T_Tue": ["No", "Yes", "Yes", "Yes"]}
+    assert 'but not "maybe"' in run("suggest", "--free", "T *", status=2, **columns).err
+
+
+def test_whoever_sits_out_does_not_change_what_a_rank_costs(run):
+    Path("tasks.csv").write_text("task,teams\nRobot,1\nArt,0\nGame,0\n")
+    options = ["--choice", "C", "--tasks", "tasks.csv", "--leftover", "sit-out"]
+    choices = ["Robot", "Art; Robot", "Robot", "Art; Game; Robot"]
+    assert teams(run("suggest", *options, C=choices)) == {frozenset(NAMES[::2])}
+
+
+def test_check_asks_for_the_column_of_tasks(run):
+    said = run("check", "teams.csv", "--choice", "C", status=2, C=["Robot"] * 4).err
+    assert "name it with --task" in said
+
+
+@pytest.mark.parametrize(
     ("option", "columns", "times"),
     [
         (
@@ -94,6 +128,17 @@ def test_a_misspelt_name_is_never_guessed_in_silence(run):
             {"Mon", "Tue"},
         ),
         ("--free", {"T_Mon": ["x", "", "yes", "no"], "T_Tue": ["", "x", "", "x"]}, {"Mon", "Tue"}),
+        *(
+            (
+                option,
+                {"T_Mon": ["Free", "Busy"] * 2, "T_Tue": ["Unavailable", "Available"] * 2},
+                {"Mon", "Tue"},
+            )
+            for option in ("--free", "--busy")
+        ),
+        ("--free", {"T": ["Monday, 10am", "Monday, 2pm"] * 2}, {"Monday, 10am", "Monday, 2pm"}),
+        ("--free", {"T": ["A, x; C, z", "A, y", "A, x", "A, y"]}, {"A, x", "A, y"}),
+        ("--busy", {"T": ["Tue", "Mon", "Tue", "None of the above"]}, {"Mon", "Tue"}),
         ("--free", {"T": ["Mon", "Tue", "Mon", ""]}, {"Mon", "Tue"}),
         ("--busy", {"T": ["Tue", "Mon", "Tue", "none"]}, {"Mon", "Tue"}),
     ],

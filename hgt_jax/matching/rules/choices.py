@@ -54,8 +54,8 @@ class Choices(Aim):
         for power in 1, 2:
             if worst > power:
                 below = np.nan_to_num(ranks, nan=worst + 1) ** power - best**power
-                if (seats.low < seats.high).any():  # then it matters who has the seat
-                    below += best**power - 1
+                if (seats.low < seats.high).any():  # to sit out is then as bad as no choice
+                    below = ranks**power - 1
                 yield on_tasks(np.nan_to_num(below))
 
     def breaches(self, members: np.ndarray, task: np.ndarray) -> Iterator[Breach]:
