@@ -5,6 +5,7 @@ of the truth among its draws is uniform, whatever the quantity.
 """
 
 import argparse
+import dataclasses
 from types import MappingProxyType
 from typing import Any
 
@@ -23,6 +24,7 @@ from hgt_jax.inference.prediction import seated
 from hgt_jax.inference.sampler.agents import RowsByAgent
 from hgt_jax.inference.sampler.chains import Length, count_prior
 from hgt_jax.inference.sampler.sweeps import first_states, sample_terms
+from hgt_jax.members import MEMBER, RATING
 from hgt_jax.model import Data
 from hgt_jax.runtime.devices import in_turn, key_from, lapack_on_one_thread
 
@@ -51,18 +53,24 @@ MODELS = {
     "tweedie": Assumptions(family="tweedie", effects=True),
     "negative-binomial, plain": Assumptions(family="negative-binomial"),
     "gaussian-per-cell": Assumptions(family="gaussian-per-cell", effects=True),
+    "own outcomes": Assumptions(family="gaussian", effects=True, traits=2),
+    "ratings": Assumptions(family="gaussian", effects=True, scale=(0, 1.5)),
 }
+KINDS = {"own outcomes": MEMBER, "ratings": RATING}
 
 
-def ranks(assumptions: Assumptions, reps: int) -> pd.DataFrame:
+def ranks(name: str, reps: int) -> pd.DataFrame:
     """A row per drawn study and a column per quantity: how many draws lie below the truth."""
-    rng = np.random.default_rng(0)
+    rng, assumptions = np.random.default_rng(0), MODELS[name]
     history = History.of_teams(
         [rng.permutation(AGENTS)[:size] for size in rng.choice([1, 2, 3, 3], ROWS)],
         np.arange(ROWS) % 2,
         task=rng.integers(TASKS, size=ROWS),
         batch=np.arange(ROWS) % 3,
     )
+    if name in KINDS:
+        history = history.select(history.sizes > 1).per_member(KINDS[name]).select(np.arange(ROWS))
+        history = dataclasses.replace(history, outcome=np.arange(ROWS) % 2.0)
     job = Job(rng, history, assumptions)
     if assumptions.likeness:
         job = job._replace(anchors=learn_anchors(job, rng.normal(size=ROWS), in_turn))
@@ -122,8 +130,8 @@ def uniformity(found: pd.DataFrame) -> pd.Series:
 
 def calibration(options: argparse.Namespace) -> pd.DataFrame:
     rows = []
-    for name, assumptions in MODELS.items():
-        found = ranks(assumptions, options.reps)
+    for name in options.models:
+        found = ranks(name, options.reps)
         p, covered = uniformity(found), found.isin(range(1, DRAWS)).to_numpy().mean()
         rows.append((name, len(p), f"{p.min():.3f} ({p.idxmin()})", f"{covered:.1%}"))
     return pd.DataFrame(rows, columns=["model", "quantities", "least p", "90% intervals cover"])
@@ -133,4 +141,5 @@ if __name__ == "__main__":
     PARTS = {"sampler-calibration": calibration}
     parser = parser_for(__doc__, PARTS)
     parser.add_argument("--reps", type=int, default=300, help="studies drawn from each model")
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     run_parts(parser, PARTS)

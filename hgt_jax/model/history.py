@@ -225,6 +225,11 @@ class History:
         fields = (*_ROW_FIELDS, *["team"] * (self.team is not None))
         return dataclasses.replace(self, **{f: getattr(self, f)[rows] for f in fields})
 
+    @property
+    def outcomes_per_team(self) -> float:
+        """The mean number of rows that one team gives."""
+        return 1.0 if self.team is None or not len(self) else len(self) / len(np.unique(self.team))
+
     def per_member(self, kind: str) -> History:
         """A history of teams as a row for each outcome of this kind, none of which is known."""
         if kind == TEAM:

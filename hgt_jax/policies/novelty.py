@@ -25,6 +25,7 @@ def doubting_fit(values: TeamValues, beliefs: Posterior, round: Round) -> TeamVa
         return values
     least = worth_chasing(beliefs)
     unit = least * beliefs.noise * float(np.mean(Spreads.of(beliefs).fit < least))
+    unit /= beliefs.history.outcomes_per_team  # with several outcomes, a team is seldom just lucky
     tie = unit * _tie(rules, beliefs.teams)
     if rules.goal == "fair" or not unit:  # the weakest team is that of the lowest expected outcome
         return values._replace(tie=tie)

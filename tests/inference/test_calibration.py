@@ -66,8 +66,10 @@ def test_types_levels_scales_and_noise_of_trios_match_enumeration():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["gaussian, every term", "gaussian, own term", "bernoulli"])
+@pytest.mark.parametrize(
+    "model", ["gaussian, every term", "gaussian, own term", "bernoulli", "own outcomes"]
+)
 def test_the_truth_has_a_uniform_rank_among_the_draws(model):
-    ranks = sampler_calibration.ranks(sampler_calibration.MODELS[model], reps=80)
+    ranks = sampler_calibration.ranks(model, reps=80)
     assert sampler_calibration.uniformity(ranks).min() > 0.01 / ranks.shape[1]
     assert 0.85 < ranks.isin(range(1, sampler_calibration.DRAWS)).to_numpy().mean() < 0.95

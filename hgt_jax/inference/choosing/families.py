@@ -3,13 +3,19 @@
 import numpy as np
 
 from hgt_jax.inference.assumptions import Assumptions
-from hgt_jax.members import RATING
+from hgt_jax.inference.choosing.linear import Design, without_levels
+from hgt_jax.members import MEMBER, RATING
 from hgt_jax.model import History
 
 # Whole numbers whose variance is this many times their mean, and whose least is far from 0, are
 # amounts, such as money. As counts they would be fitted with far too little noise.
 _AMOUNT_DISPERSION, _AMOUNT_MEDIAN = 10.0, 50.0
 _MANY_ZEROS, _AMOUNT_SKEW, _HIGHEST_MARK = 0.15, 1.0, 100
+_SMALL_COUNT = 2
+_STEADY, _FREEDOM_TO_TELL = (
+    0.6,
+    50,
+)  # about 1% of true counts fall below this share of their variance
 
 
 def first_family(history: History, wanted: Assumptions | None = None) -> tuple[str, str]:
@@ -24,13 +30,7 @@ def first_family(history: History, wanted: Assumptions | None = None) -> tuple[s
         return "gaussian", "outcomes are marks on a scale"
     if lowest >= 0 and highest <= 1 and np.all((outcome == 0) | (outcome == 1)):
         return "bernoulli", "every outcome is 0 or 1"
-    is_rated = history.kind == RATING  # points of a scale, however they are spread
-    if (
-        len(outcome)
-        and not is_rated
-        and min(outcome.min(), lowest) >= 0
-        and _look_like_counts(outcome)
-    ):
+    if len(outcome) and min(outcome.min(), lowest) >= 0 and _look_like_counts(history):
         return "poisson", "outcomes look like counts"
     return "gaussian", "outcomes are measurements"
 
@@ -50,14 +50,27 @@ def _has_ceiling(wanted: Assumptions) -> bool:
     return wanted.scale is not None and wanted.scale[1] < np.inf
 
 
-def _look_like_counts(outcome: np.ndarray) -> bool:
+def _look_like_counts(history: History) -> bool:
     """Marks and ratings are whole numbers too, but lack the spread and right skew of counts."""
+    outcome = history.outcome
     mean, variance = outcome.mean(), outcome.var()
-    if np.any(outcome % 1 != 0) or variance <= 0.7 * mean:
+    if history.kind == RATING or np.any(outcome % 1 != 0) or variance <= 0.7 * mean:
         return False
     if variance > _AMOUNT_DISPERSION * mean and np.median(outcome[outcome > 0]) > _AMOUNT_MEDIAN:
         return False
     skew = np.mean((outcome - mean) ** 3) / variance**1.5
-    # A few marks are skewed by chance, so clear evidence is asked for unless some count is small.
-    chance = 0 if outcome.min() <= 2 else 2 * np.sqrt(6 / len(outcome))
-    return bool(skew > max(0.5 / np.sqrt(mean), chance))
+    if outcome.min() <= _SMALL_COUNT:
+        return bool(skew > 0.5 / np.sqrt(mean))
+    # Marks are skewed by chance if they are few, or if they are the own marks of a few agents.
+    independent = min(len(outcome), history.n_agents) if history.kind == MEMBER else len(outcome)
+    is_skewed = skew > max(0.5 / np.sqrt(mean), 2 * np.sqrt(6 / independent))
+    return bool(is_skewed) and not _are_steadier_than_counts(history)
+
+
+def _are_steadier_than_counts(history: History) -> bool:
+    """Whether, once agents' levels are taken out, far less varies than any count would."""
+    freedom = len(history) - Design.of_levels(history).size
+    if freedom < _FREEDOM_TO_TELL:
+        return False
+    left = without_levels(history, history.outcome)
+    return bool(left @ left / freedom < _STEADY * history.outcome.mean())

@@ -34,8 +34,8 @@ _GROUPS, _CHAINS_PER_GROUP = 2, 2
 # At an effort of 1, by the most rows that each serves. With likeness a row counts several times.
 _LENGTHS = {512: Length(130, 200, 2), 1024: Length(100, 200, 1)}
 _ON_MANY_ROWS, _LEAST, _LIKENESS_COST = Length(80, 100, 1), Length(40, 50, 1), 4
-# Chains that have not converged go on, up to so many sweeps per row and so many sweeps × rows.
-_SWEEPS_PER_ROW, _MOST_WORK, _AGENT_COST = 10, 9e6, 10  # an agent costs as much as so many rows
+# Chains that have not converged go on, up to so many sweeps per team and so many sweeps × rows.
+_SWEEPS_PER_TEAM, _MOST_WORK, _AGENT_COST = 10, 9e6, 10  # an agent costs as much as so many rows
 # Beside likeness, many traits or many rows a sweep is far dearer, and chains seldom come to agree.
 _MOST_WORK_IF_RICH, _FEW_TRAITS, _MODEST_COST = 2e6, 4, 4096
 _SPARE_ROOM = 1.25
@@ -214,7 +214,8 @@ def _may_go_on(job: Job, data: Data, sweeps: int, convergence: Convergence) -> b
     cost = max(0 if job.closed_form else _cost(job, data), _AGENT_COST * len(data.informed))
     is_simple = job.anchors is None and (job.assumptions.traits or 0) <= _FEW_TRAITS
     if is_simple and cost <= _MODEST_COST:
-        return 2 * sweeps <= job.effort * min(_MOST_WORK / cost, _SWEEPS_PER_ROW * cost)
+        teams = cost / job.history.outcomes_per_team
+        return 2 * sweeps <= job.effort * min(_MOST_WORK / cost, _SWEEPS_PER_TEAM * teams)
     needed = sweeps * max(GOOD_DRAWS / (convergence.effective_draws or 1), 2)
     return needed <= job.effort * _MOST_WORK_IF_RICH / cost
 
