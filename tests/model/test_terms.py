@@ -1,5 +1,6 @@
 """Each term against its formula, written out with loops."""
 
+import dataclasses
 import itertools
 
 import jax
@@ -85,11 +86,27 @@ FORMULAS = {
 }
 
 
-@pytest.mark.parametrize("term", FORMULAS, ids=repr)
-def test_a_term_adds_its_formula_and_is_linear_in_its_coefficients(term):
+# For members' own outcomes, whose owner is first. The usual team has two team-mates.
+OWN = dataclasses.replace(HISTORY.per_member("member"), outcome=RNG.normal(size=17))
+OWN_FORMULAS = {
+    terms.Effects(): lambda c, v, team, row: 2**0.5 * c[team[0]],
+    terms.MateEffects(): lambda c, v, team, row: 2 * np.mean(c[team[1:]]) if team[1:] else 0,
+    terms.Shocks(): lambda c, v, team, row: c[OWN.team[row]],
+    terms.Traits(2, ordered=True): lambda c, v, team, row: sum(
+        v["traits"][team[0]] @ c @ v["traits"][mate] / 2**0.5 / (len(team) - 1) for mate in team[1:]
+    ),
+}
+CASES = [(term, HISTORY, formula) for term, formula in FORMULAS.items()]
+CASES += [(term, OWN, formula) for term, formula in OWN_FORMULAS.items()]
+
+
+@pytest.mark.parametrize(
+    ("term", "history", "formula"), CASES, ids=[f"{term!r} {h.kind}" for term, h, _ in CASES]
+)
+def test_a_term_adds_its_formula_and_is_linear_in_its_coefficients(term, history, formula):
     lender = {terms.TaskTraits(2): [terms.Traits(2)], terms.Strengths(): [terms.Extremes()]}
     model = BlockModel("gaussian", 3, terms=(term, *lender.get(term, [])))
-    data, prior = model.arguments(HISTORY)
+    data, prior = model.arguments(history)
     prior = prior._replace(centre=np.zeros(6), width=np.ones(6))
     rng = np.random.default_rng(1)
 
@@ -104,16 +121,15 @@ def test_a_term_adds_its_formula_and_is_linear_in_its_coefficients(term):
         return values, term.unscaled(values, teams), design(term, teams)
 
     values, added, matrix = jax.tree.map(np.asarray, evaluate())
-    expected = [
-        FORMULAS[term](values[term.name], values, team, row) for row, team in enumerate(TEAMS)
-    ]
+    teams = [team[team >= 0].tolist() for team in history.members]
+    expected = [formula(values[term.name], values, team, row) for row, team in enumerate(teams)]
     np.testing.assert_allclose(added, expected, atol=1e-5)
     np.testing.assert_allclose(values[term.name].ravel() @ matrix, expected, atol=1e-5)
 
 
 def test_every_term_but_likeness_has_a_formula_above():
     built_in = {kind for kind in terms.Term.__subclasses__() if "hgt_jax" in kind.__module__}
-    assert {type(term) for term in FORMULAS} == built_in - {terms.Likeness}
+    assert {type(term) for term, *_ in CASES} == built_in - {terms.Likeness}
 
 
 def test_no_array_grows_as_types_to_the_power_of_the_size():

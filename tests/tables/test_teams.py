@@ -130,7 +130,8 @@ def test_one_row_per_member(advice):
 
 def test_members_rows_that_disagree_can_be_averaged(advice):
     content = "team,agent,outcome,age\n1,Ann,7,10\n1,Bo,8,12\n2,Cy,1,9\n2,Di,1,9\n"
-    [option] = advice(lambda: read(content), r'lines 2, 3: .* on outcome: "7", "8"')
+    first, option = advice(lambda: read(content), r'lines 2, 3: .* on outcome: "7", "8"')
+    assert list(first) == ["individual"]
     results = read(content, covariates=["age"], **option)
     assert results.outcome.tolist() == [7.5, 1]
     assert results.covariates["age"].tolist() == [11, 9]
