@@ -79,7 +79,7 @@ def run_command(line, rng):
         "api.md",
         *(
             pytest.param(page, marks=pytest.mark.slow)
-            for page in ("quickstart.md", "functional.md")
+            for page in ("quickstart.md", "functional.md", "members.md")
         ),
     ],
 )

@@ -9,6 +9,11 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+# Chains that go on until they converge run the same code for minutes longer.
+SHORT_CHAINS = """
+from unittest import mock
+mock.patch("hgt_jax.inference.sampler.sampling._may_go_on", return_value=False).start();
+"""
 
 
 def outputs(notebook):
@@ -25,6 +30,7 @@ def test_it_runs_and_draws_its_pictures(path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "module://matplotlib_inline.backend_inline")
     notebook = nbformat.read(path, as_version=4)
     stored = pictures(notebook)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(SHORT_CHAINS))
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": FOLDER}}).execute()
     assert pictures(notebook) == stored > 0
 
