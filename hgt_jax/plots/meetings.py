@@ -8,7 +8,7 @@ import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.model import MAX_TEAM_SIZE, History
-from hgt_jax.tables.members import member_titles
+from hgt_jax.tables.results.members import member_titles
 
 
 class MeetingCounts(NamedTuple):

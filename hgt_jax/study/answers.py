@@ -12,11 +12,11 @@ from hgt_jax.matching.wording import a_few
 from hgt_jax.messages import Option
 from hgt_jax.study.record import Record, needs_roster
 from hgt_jax.tables import Roster
-from hgt_jax.tables.answers import example_of_several, read_holders, read_lists, read_people
-from hgt_jax.tables.availability import read_times
+from hgt_jax.tables.cells.text import label_key, quote
 from hgt_jax.tables.notices import notify
-from hgt_jax.tables.preferences import read_choices, read_ranks
-from hgt_jax.tables.text import label_key, quote
+from hgt_jax.tables.people.answers import example_of_several, read_holders, read_lists, read_people
+from hgt_jax.tables.people.availability import read_times
+from hgt_jax.tables.people.preferences import read_choices, read_ranks
 
 _DECIMAL = re.compile(r"[^\w;|]*[\d.]*\d,\d[\d,.]*\W*")
 _MANY_ANSWERS = 10  # among which a time that only one names looks like a slip

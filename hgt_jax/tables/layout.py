@@ -11,7 +11,7 @@ import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
-from hgt_jax.tables.text import as_text, quote
+from hgt_jax.tables.cells.text import as_text, quote
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Message, Option
-from hgt_jax.tables.text import some
+from hgt_jax.tables.cells.text import some
 
 logger = logging.getLogger("hgt_jax")
 

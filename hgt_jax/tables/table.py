@@ -13,9 +13,9 @@ import pandas as pd
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
 from hgt_jax.runtime.caching import cached_property
-from hgt_jax.tables.column import Column, checked, distinct_cells, is_arrow_text
+from hgt_jax.tables.cells.column import Column, checked, distinct_cells, is_arrow_text
+from hgt_jax.tables.cells.text import header_key, quote, quote_some, unprotect
 from hgt_jax.tables.notices import Origin, notify
-from hgt_jax.tables.text import header_key, quote, quote_some, unprotect
 
 _PADDING = "\ufeff \t\xa0"
 

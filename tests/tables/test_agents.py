@@ -7,7 +7,7 @@ import pytest
 
 from hgt_jax.errors import InputError
 from hgt_jax.tables import Layout, find_agents, read_results, read_roster, read_teams
-from hgt_jax.tables.spelling import near_misses
+from hgt_jax.tables.cells.spelling import near_misses
 
 
 def meeting(*names):

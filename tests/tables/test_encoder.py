@@ -4,7 +4,7 @@ import pytest
 
 from hgt_jax.errors import InputError
 from hgt_jax.tables import Encoder
-from hgt_jax.tables.encoder import MAX_CATEGORIES
+from hgt_jax.tables.cells.encoder import MAX_CATEGORIES
 
 FRAME = pd.DataFrame({"age": [10, 30, 10, 30, np.nan], "team": ["red"] * 4 + ["01"]})
 

@@ -10,7 +10,7 @@ import pytest
 
 from hgt_jax.errors import InputError
 from hgt_jax.tables import MAX_FILE_BYTES, Layout, read_results
-from hgt_jax.tables.text import name_key, name_keys, tidy, tidy_all
+from hgt_jax.tables.cells.text import name_key, name_keys, tidy, tidy_all
 
 HEADER = ["agent_a", "agent_b", "outcome"]
 CLEAN = "agent_a,agent_b,outcome\nJosé,007,0.5\nNA,José,2\n"
@@ -187,7 +187,7 @@ def test_limits(save, save_sheets, monkeypatch):
         file.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="bytes are more than the limit"):
         rows(huge)
-    monkeypatch.setattr("hgt_jax.tables.archive.MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr("hgt_jax.tables.formats.archive.MAX_FILE_BYTES", 1000)
     with pytest.raises(InputError, match="when unpacked"):
         rows(save_sheets(Data=[HEADER]))
     monkeypatch.setattr("hgt_jax.tables.limits.MAX_ROWS", 1)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hgt_jax.errors import InputError
 from hgt_jax.tables import check_output, read_results, to_csv_text, write_table, write_text
-from hgt_jax.tables.text import name_key, tidy
+from hgt_jax.tables.cells.text import name_key, tidy
 
 FRAME = pd.DataFrame({"agent_a": ["=1+1"], "agent_b": "007", "expected": -0.5, "outcome": np.nan})
 AWKWARD = ["=1+1", "'=a", "-1", "+1", "@x", "NA", "nan", "007", "1e3", "<b>", "#N/A", "TRUE", "'"]

@@ -1,0 +1,1 @@
+"""Teams, their batches and their outcomes."""

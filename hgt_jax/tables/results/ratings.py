@@ -1,0 +1,59 @@
+"""Rows in which one member rates another, and the teams that they imply."""
+
+import numpy as np
+import pandas as pd
+
+from hgt_jax.errors import InputError
+from hgt_jax.members import MAX_TEAM_SIZE
+from hgt_jax.tables.cells.column import Column
+from hgt_jax.tables.cells.covariates import column_or_gaps
+from hgt_jax.tables.cells.labels import read_labels
+from hgt_jax.tables.cells.text import name_keys
+from hgt_jax.tables.layout import Layout
+from hgt_jax.tables.people.titles import TEAMS
+from hgt_jax.tables.results.members import find_ratings
+from hgt_jax.tables.table import Table
+
+
+def teams_of_ratings(
+    table: Table, layout: Layout, outcome: int | None
+) -> tuple[Table, int | None, np.ndarray]:
+    """The table less ratings of oneself, its column of teams if it has one, and each row's team.
+
+    Without that column, a team is those who rate each other in one batch. Where these are too many
+    for a team, as when a whole class rates itself, each two count as one.
+    """
+    places = find_ratings(table, layout)
+    first, second = _as_numbers(table.columns(places))
+    is_own = (first == second) & ~table.column(places[0]).blank
+    table = table.without(is_own, "a rating of oneself says nothing of team-mates")
+    rater, rated = table.columns(places)
+    is_given = np.zeros(len(table), bool) if outcome is None else ~table.glance(outcome).blank
+    for column, is_needed in (rater, True), (rated, is_given):
+        if (rows := np.flatnonzero(column.blank & is_needed)).size:
+            advice = "Fill in the name, or remove the row."
+            raise InputError(f"{table.where(rows)}: {column.title} is empty. {advice}")
+    first, second = _as_numbers([rater, rated])
+    second = np.where(rated.blank, first, second)
+    batch = _as_numbers([column_or_gaps(table, *layout.headers("batch"))])[0]
+    team = table.find(*filter(None, [layout.team]), *TEAMS)
+    if team is not None and not table.column(team).blank.any():
+        label = read_labels([table.column(team)], flag_slips=False).codes
+        return table, team, pd.factorize(batch * len(table) + label)[0]
+    return table, None, _circles(*(batch * 2 * len(table) + each for each in (first, second)))
+
+
+def _as_numbers(columns: list[Column]) -> np.ndarray:
+    """Columns × rows, with one number for all spellings of a name."""
+    keys = [np.array(name_keys(column.texts), object)[column.codes] for column in columns]
+    return pd.factorize(np.concatenate(keys))[0].reshape(len(columns), -1)
+
+
+def _circles(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    from scipy.sparse import coo_array, csgraph  # slow to import
+
+    people, ends = np.unique_inverse(np.stack([first, second]))
+    links = coo_array((np.ones(len(first)), tuple(ends)), (len(people),) * 2)
+    circle = csgraph.connected_components(links, directed=False)[1]
+    own, pair = circle[ends[0]], ends.min(axis=0) * len(people) + ends.max(axis=0)
+    return pd.factorize(np.where(np.bincount(circle)[own] > MAX_TEAM_SIZE, -1 - pair, own))[0]
