@@ -79,7 +79,8 @@ class Study:
         agent_a, agent_b, members: The columns with a team's first, second and further members.
         outcome: The column with the outcome. Several are averaged.
         batch, task, trials: The columns with the batch, the kind of task and the number of trials.
-        team: The column with the team, in results that have one row per member.
+        team: The column or columns that name the team, in results with one row per member.
+        unlisted: The outcome of every pair that the results do not list, as for a network's edges.
         agent: The column of names in such results and in the roster. Several are joined.
         sheet: The sheets to read, of a workbook that has several.
         singles: Whether a row that names one agent, once or twice, is that agent alone.
@@ -139,7 +140,7 @@ class Study:
         batch: str | None = None,
         task: str | None = None,
         trials: str | None = None,
-        team: str | None = None,
+        team: Titles = (),
         agent: Titles = (),
         sheet: Titles = (),
         singles: bool = False,
@@ -150,6 +151,7 @@ class Study:
         decimal: str | None = None,
         date_order: str | None = None,
         individual: bool = False,
+        unlisted: float | None = None,
     ) -> None:
         setup = Setup.of(locals(), keyword_defaults(Study.__init__))
         self._files = _files_in([results, roster])

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from hgt_jax.cli import process
 from hgt_jax.cli.arguments import Failure
 from hgt_jax.cli.flags import worded
 from hgt_jax.cli.parsing import parse
@@ -40,6 +41,8 @@ def script() -> NoReturn:
     # Imports and tracing make millions of lasting objects. Searching those for garbage again and
     # again would take much of a small study's time, and so would taking them apart at the end.
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    process.let_notices_be_lost()
+    process.end_soon_after_ctrl_c()
     keep_compiled_code()
     status = main()
     if "serve" in sys.argv[1:2] or sys.gettrace() or sys.getprofile():  # these have work at exit
@@ -59,18 +62,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.values.get("verbose"):
             logger.setLevel(logging.INFO)
         result = _run(command, options)
-        if hasattr(sys.stdout, "reconfigure"):
-            sys.stdout.reconfigure(encoding="utf-8")
         status = int(isinstance(result, Failure))
-        sys.stdout.write(result)
-        sys.stdout.flush()
+        process.print_whole(result)
     except InputError as error:
         print(f"hgt: {worded(error.message)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        return 130
+        return process.INTERRUPTED
     except BrokenPipeError:  # as when piped into `head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return process.PIPE_CLOSED
+    except OSError as error:
+        print(f"hgt: The result could not be written: {error.strerror or error}.", file=sys.stderr)
+        return 2
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)

@@ -182,7 +182,9 @@ def _study(options: Options) -> Study:
     with ThreadPoolExecutor(1) as background:
         if sum(map(os.path.getsize, files)) > _LARGE_RESULTS:
             background.submit(importlib.import_module, "numpyro")
-        return Study(**options.study)
+        # In Python, a list of texts may be the names themselves.
+        rosters = [Path(file) for file in options.values.get("roster", ())]
+        return Study(**options.study | {"roster": rosters or None})
 
 
 def _need(options: Options, name: str, example: str) -> Any:

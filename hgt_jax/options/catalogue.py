@@ -89,7 +89,7 @@ READING = (
     many("outcome", "COLUMN", "the outcome, or one of several to average", label="Outcome column"),
     Setting("batch", "COLUMN", "the batch", label="Round column"),
     Setting("task", "COLUMN", "the kind of task", label="Task column"),
-    Setting(
+    many(
         "team", "COLUMN", "the team, in results that have one row per member", label="Team column"
     ),
     Setting("trials", "COLUMN", "the number of trials, if outcomes count successes"),
@@ -100,6 +100,7 @@ READING = (
         "a pair with one name twice, or one name and a blank, is one agent alone",
         label="A row with one name is a person alone",
     ),
+    Setting("unlisted", "VALUE", "the outcome of every pair that the results do not list", float),
     switch("individual", "in results with one row per member, each has their own outcome"),
     switch(
         "average",

@@ -71,7 +71,9 @@ class Contents:
         values = self.options.values
         with wording.notices(self.root) as notices:
             roster = (
-                tables.read_roster(values["roster"], self.layout) if values.get("roster") else None
+                tables.read_roster([*map(Path, values["roster"])], self.layout)
+                if values.get("roster")
+                else None
             )
             results = self.read_results(values.get("results", []), self.layout, roster)
         return roster, results, notices
@@ -87,6 +89,7 @@ class Contents:
             covariates=values.get("covariates", ()),
             roster=roster,
             ordered=any(values.get(name) for name in ("ordered", "sides", "side_column")),
+            has_sides=values.get("sides") is True and not values.get("side_column"),
         )
         if results.own is not None:
             raise InputError(

@@ -45,7 +45,7 @@ def find_unlisted(root: Path, named: Sequence[str], layout: tables.Layout) -> Un
         if status.st_size > MAX_UPLOAD_MIB * 2**20:
             continue
         header = _header(path, status.st_mtime_ns, status.st_size)
-        members = {"agent_a", "team", layout.agent_a, layout.team, *layout.members}
+        members = {"agent_a", "team", layout.agent_a, *layout.team, *layout.members}
         if _is_taken_in(path):
             unlisted.others.append(path.name)
         elif header & members and header & {"outcome", *layout.outcome}:

@@ -126,6 +126,7 @@ def read_record(sources: Sequence[Source], roster_source: Source | None, setup: 
         covariates=inputs.covariates,
         roster=roster or (),
         ordered=assumptions.ordered or bool(inputs.sides),
+        has_sides=inputs.sides is True,
     )
     names, members = results.names, results.members
     facts = (pd.DataFrame() if roster is None else roster.columns).reindex(range(len(names)))

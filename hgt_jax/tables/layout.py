@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import pandas as pd
@@ -42,7 +43,7 @@ class Layout:
         batch: The column with the batch.
         trials: The column with the number of trials, which is used only when named.
         task: The column with the kind of task, which is used only when named.
-        team: The column with the team, in a table that has one row per member.
+        team: The column or columns that name the team, in a table with one row per member.
         agent: The column of names in such a table and in the roster. Several are joined.
         sheet: The sheets to read, of a workbook that has several.
         encoding: The encoding of text files that are neither UTF-8 nor UTF-16.
@@ -53,6 +54,7 @@ class Layout:
         average: Whether to average members' rows, or a matrix's halves, that disagree.
         no_header: Whether files lack a header. Their columns are then called 1, 2, 3, …
         individual: Whether each member's row has that member's own outcome.
+        unlisted: The outcome of every pair that the results do not list.
     """
 
     agent_a: str | None = None
@@ -62,7 +64,7 @@ class Layout:
     batch: str | None = None
     trials: str | None = None
     task: str | None = None
-    team: str | None = None
+    team: Sequence[str] = ()
     agent: Sequence[str] = ()
     sheet: Sequence[str] = ()
     encoding: str | None = None
@@ -73,9 +75,10 @@ class Layout:
     average: bool = False
     no_header: bool = False
     individual: bool = False
+    unlisted: float | None = None
 
     def __post_init__(self) -> None:
-        for option in ("members", "outcome", "agent", "sheet"):
+        for option in ("members", "outcome", "team", "agent", "sheet"):
             given = getattr(self, option)
             names = given if isinstance(given, list | tuple) else [given]
             object.__setattr__(
@@ -94,6 +97,8 @@ class Layout:
                 Option("encoding", self.encoding), " is not known. Try cp1252, cp1250 or shift_jis."
             ) from None
         self.grade_points()
+        if not isinstance(self.unlisted, Real | None) or not math.isfinite(self.unlisted or 0):
+            raise InputError(Option("unlisted"), f" must be a number, not {quote(self.unlisted)}.")
         if self.individual and self.average:
             both = Option("individual"), " keeps each member's outcome, and ", Option("average")
             raise InputError(*both, " takes their mean. Give one of them.")

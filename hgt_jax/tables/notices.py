@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from hgt_jax.messages import Message, Option
 from hgt_jax.tables.cells.text import some
 
 logger = logging.getLogger("hgt_jax")
+_is_silent = ContextVar("is_silent", default=False)
 
 _MOST_NOTICES = 10  # of one kind; they are read on every run
 _MOST_FAULTS = 50  # more than a class has rows, and still few enough to read
@@ -38,8 +40,23 @@ class Origin(NamedTuple):
         return self._replace(lines=self.lines[rows])
 
 
+class Doubt(InputError):
+    """A table that can be read, but not so that it makes sense. See `hgt_jax.tables.sense`."""
+
+
 def notify(*parts: str | Option) -> None:
-    logger.warning(Message(*parts))
+    if not _is_silent.get():
+        logger.warning(Message(*parts))
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For a reading that is only tried."""
+    before = _is_silent.set(True)
+    try:
+        yield
+    finally:
+        _is_silent.reset(before)
 
 
 def notify_some(notices: Iterable[str], count: int, others: str, most: int = _MOST_NOTICES) -> None:
@@ -50,12 +67,14 @@ def notify_some(notices: Iterable[str], count: int, others: str, most: int = _MO
         notify(f"There are {count - most:,} more {others}.")
 
 
-def refusal(faults: Iterable[str], count: int, *advice: str | Option) -> InputError:
+def refusal(
+    faults: Iterable[str], count: int, *advice: str | Option, kind: type[InputError] = InputError
+) -> InputError:
     """An error with a line for each of `count` faults of one kind, and then the way out."""
     lines = list(islice(faults, _MOST_FAULTS))
     if count > len(lines):
         lines.append(f"There are {count - len(lines):,} more like these.")
-    return InputError("\n".join(lines), "\n" if count > 1 else " ", *advice)
+    return kind("\n".join(lines), "\n" if count > 1 else " ", *advice)
 
 
 class Faults:
@@ -63,6 +82,7 @@ class Faults:
 
     def __init__(self) -> None:
         self._messages: list[Message] = []
+        self._kind = InputError
 
     @contextmanager
     def gather(self) -> Iterator[None]:
@@ -73,8 +93,9 @@ class Faults:
 
     def add(self, error: InputError) -> None:
         self._messages.append(error.message)
+        self._kind = Doubt if isinstance(error, Doubt) else self._kind
 
     def raise_any(self) -> None:
         if self._messages:
             parts = [part for message in dict.fromkeys(self._messages) for part in ("\n", message)]
-            raise InputError(*parts[1:])
+            raise self._kind(*parts[1:])

@@ -23,7 +23,7 @@ def test_spellings_are_one_agent_and_the_roster_wins(caplog):
 
 @pytest.mark.parametrize(
     ("stranger", "name"),
-    [("Jonh", "John"), ("Ann", "Anne"), ("Zoe", "Zoë"), ("7", "007"), ("Lee, Ann", "Ann Lee")],
+    [("Jonh", "John"), ("Ann", "Anne"), ("Zoe", "Zoë"), ("7", "007"), ("Lee Ann", "Ann Lee")],
 )
 def test_near_misses_are_flagged_and_kept_apart(caplog, stranger, name):
     assert read_results([meeting(stranger)], roster=[name]).rows["agent_a"][0] == stranger

@@ -67,7 +67,7 @@ def test_a_code_page_is_never_guessed_in_silence(save, caplog):
         ("1,2,1\n2,3,0\n1,3,1", 'no column "agent_a"'),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"PAR1 cut short", "damaged"),
-        (b"\xd0\xcf\x11\xe0", "old or password-protected"),
+        (b"\xd0\xcf\x11\xe0", "has a password"),
     ],
     ids=lambda value: str(value)[-20:],
 )

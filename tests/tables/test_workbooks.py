@@ -124,8 +124,8 @@ def test_strict_open_xml_is_read(save_sheets):
     assert read_results([path]).outcome.tolist() == [3]
 
 
-def test_open_document_is_named(tmp_path):
+def test_a_damaged_open_document_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "week.ods", "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-    with pytest.raises(InputError, match="OpenDocument"):
+    with pytest.raises(InputError, match="is damaged"):
         read_results([tmp_path / "week.ods"])

@@ -50,10 +50,10 @@ async def download(request: Request) -> Response:
 def _file(study: Contents, round: SavedRound, form: str) -> bytes:
     """The column of outcomes is left empty, to be filled in and dropped on the page again."""
     table = as_table([team._replace(cells={}) for team in round.teams], round.label)
-    if form == "xlsx":
-        return tables.to_bytes(with_numbers(table), ".xlsx")
     if form == "canvas":
         if not study.has_logins:
             raise InputError('For Canvas, the list of people needs a column "login_id".')
-        table = tables.by_member(table, study.roster)
-    return tables.to_bytes(table, ".csv")
+        return tables.to_bytes(tables.by_member(table, study.roster), ".csv")
+    table = with_numbers(table) if form == "xlsx" else table
+    table.insert(int("batch" in table), "team", range(1, len(table) + 1))
+    return tables.to_bytes(table, ".xlsx" if form == "xlsx" else ".csv")

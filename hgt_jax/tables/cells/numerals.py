@@ -11,8 +11,9 @@ import pyarrow as pa
 
 from hgt_jax.messages import Option
 from hgt_jax.tables.cells.column import Column, is_arrow_text
-from hgt_jax.tables.cells.text import word
+from hgt_jax.tables.cells.text import quote, word
 from hgt_jax.tables.layout import Layout
+from hgt_jax.tables.notices import notify
 from hgt_jax.tables.table import Table
 
 GAPS = frozenset({"", "na", "n/a", "n.a.", "<na>", "nan", "null", "-", "–", "—", "?"})
@@ -29,6 +30,7 @@ _NOTATIONS = {
     for mark, group in [(".", ","), (",", ".")]
 }
 _FRACTION = re.compile(r"(\d+(?:[.,]\d+)?) ?(?:/|⁄|out of|of|von|sur) ?([1-9]\d*(?:[.,]\d+)?)")
+_DURATION = re.compile(r"(?:(\d+):(?=[0-5]\d:))?(\d+):([0-5]\d(?:[.,]\d+)?)")
 _CURRENCY = re.compile(r" ?[$€£¥￥] ?")
 
 
@@ -70,7 +72,7 @@ def read_numbers(table: Table, position: int, layout: Layout) -> np.ndarray:
 def parse_numbers(
     table: Table, column: Column, layout: Layout, *, fractions: bool = False
 ) -> Numbers:
-    """Parse what is a number, and mark what is not. With `fractions`, 7/10 is a number."""
+    """Parse what is a number, and mark what is not. With `fractions`, 7/10 and 1:05 are numbers."""
     usual = _usual_mark(table, layout)
     numbers = _plain(column.values) if usual == "." else None
     if not numbers and table.delimiter and layout.decimal != ".":
@@ -108,6 +110,7 @@ def _spelled(column: Column, named: str | None, usual: str | None, fractions: bo
     values = np.full(len(column.values), np.nan)
     is_text, is_share = np.zeros((2, len(values)), bool)
     marks: set[str] = set()  # the decimal marks that the column shows beyond doubt
+    times, maxima = list[int](), dict[int, float]()
     doubtful: dict[int, tuple[str, dict[str, float]]] = {}
     for index, value in enumerate(column.values):
         if isinstance(value, float | Decimal):
@@ -120,6 +123,14 @@ def _spelled(column: Column, named: str | None, usual: str | None, fractions: bo
         if fractions and (fraction := _FRACTION.fullmatch(text)):
             got, most = (float(part.replace(",", ".")) for part in fraction.groups())
             values[index], is_share[index] = got / most, True
+            maxima[index] = most
+            continue
+        if fractions and (time := _DURATION.fullmatch(text)):
+            hours, minutes, seconds = (
+                float((part or "0").replace(",", ".")) for part in time.groups()
+            )
+            values[index] = 3600 * hours + 60 * minutes + seconds
+            times.append(index)
             continue
         is_share[index] = text.endswith("%")
         readings = _readings(text)
@@ -131,6 +142,15 @@ def _spelled(column: Column, named: str | None, usual: str | None, fractions: bo
             marks.update(readings if len(readings) == 1 else ())
     if is_text.any():
         return Numbers(values, is_text)
+    if len(set(maxima.values())) > 1 and (above := [i for i in maxima if values[i] > 1]):
+        advice = "Give the outcome as one number, such as the points won less those lost."
+        raise column.refuse(above, "is above its maximum, and may be the score of a game", advice)
+    if times:
+        notify(
+            f"{column.place(times[0])}: {quote(column.values[times[0]])} is read as a time of "
+            f"{values[times[0]]:g} seconds, and so are the others. If less is better, use ",
+            *(Option("minimize", True), "."),
+        )
     for index, (mark, readings) in doubtful.items():
         if mark == named or marks == {mark}:
             values[index] = readings[mark]

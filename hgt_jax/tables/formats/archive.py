@@ -6,7 +6,6 @@ import zipfile
 
 from openpyxl.utils import range_boundaries
 
-from hgt_jax.errors import InputError
 from hgt_jax.tables.limits import MAX_FILE_BYTES, check_size
 
 # Strict Open XML differs from the usual kind in the names of its namespaces.
@@ -27,8 +26,7 @@ class Archive:
         self.data, self._zip = data, zipfile.ZipFile(io.BytesIO(data))
         unpacked = sum(part.file_size for part in self._zip.infolist())
         check_size(name, unpacked, MAX_FILE_BYTES, "bytes when unpacked")
-        if b"opendocument" in self._part("mimetype"):
-            raise InputError(f"{name} is an OpenDocument file. Save it as xlsx or CSV.")
+        self.is_open_document = b"opendocument" in self._part("mimetype")
         if _STRICT in self._part("xl/workbook.xml") + self._part("_rels/.rels"):
             self.data = self._as_usual()
 

@@ -15,6 +15,7 @@ _MARKS = {  # UTF-32 comes first, as its mark begins with that of UTF-16
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_BYTES_TO_JUDGE = 2**16
 
 
 def as_utf8(name: str, data: bytes, encoding: str | None) -> bytes:
@@ -43,6 +44,9 @@ def _decode(name: str, data: bytes, named: str | None) -> str:
         start = error.start
     # Stray bytes among real UTF-8 are damage, and no sign of a code page.
     plausible = named or (b"\x00" not in data and data.decode("utf-8", "ignore").isascii())
+    if plausible and not (shown or named) and _is_mac_roman(data):
+        notify(f"{name} is not UTF-8, and was read as Mac Roman, in which its words look right.")
+        return data.decode("mac_roman")
     if plausible and not shown:
         try:
             text = data.decode(named or "cp1252")
@@ -66,3 +70,23 @@ def _decode(name: str, data: bytes, named: str | None) -> str:
         Option("encoding", "cp1252"),
         ".",
     )
+
+
+def _is_mac_roman(data: bytes) -> bool:
+    """Whether Windows' code page garbles some word, and that of old Macs none."""
+
+    def is_garbled(word: str) -> bool:
+        bare = word.strip("‘’“”–—…•").replace("’", "")
+        return not bare.isascii() and not (
+            bare.isalpha() and (bare.istitle() or bare.isupper() or bare.islower())
+        )
+
+    words = set(
+        re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*", data[:_BYTES_TO_JUDGE])
+    )
+    is_latin = all(re.search(rb"[A-Za-z]", word) for word in words)
+    on_windows, on_macs = (
+        any(is_garbled(word.decode(code, "replace")) for word in words)
+        for code in ("cp1252", "mac_roman")
+    )
+    return is_latin and on_windows and not on_macs

@@ -24,6 +24,7 @@ from hgt_jax.tables.formats.header import (
     find_header,
     lacks_header,
 )
+from hgt_jax.tables.formats.pasted import addresses_as_csv, edges_as_csv, without_numbers
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.limits import MAX_COLUMNS, check_shape, check_size
 from hgt_jax.tables.notices import notify, refusal
@@ -31,7 +32,10 @@ from hgt_jax.tables.table import Table
 
 _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x1f"
-_SURNAME_FIRST = re.compile(r"[^\d,;\t|]+(?:, ([^\d,;\t|@]+))?")
+_SURNAME_FIRST = re.compile(r"[^\d,;\t|]+, ([^\d,;\t|@]+)")
+_MOST_GROUPS = 3
+_LINE_END = re.compile(rb"(?m)[,;\t]$")
+_MOST_PASTED_BYTES = 2**20
 _TEXT = pd.ArrowDtype(pa.string())
 
 
@@ -55,16 +59,21 @@ def read_delimited(name: str, data: bytes, kind: TableKind, layout: Layout) -> T
     data = as_utf8(name, data, layout.encoding)
     if not data or data.isspace():
         raise InputError(f"{name} is empty. It needs a header with {kind.needs}.")
-    dialect = _sniff(name, data, kind)
-    if dialect.width == 1 or (
-        kind.name in ("roster", "preview") and _lists_surnames_first(dialect)
-    ):
-        data = re.sub(rb"(?m)[,;\t]$", b"", data)  # any other comma is part of a name: Lee, Ann
+    dialect, is_told = _sniff(name, data, kind), layout.no_header
+    is_of_names = kind.name in ("roster", "preview")
+    if is_of_names and not dialect.header.fit and (listed := _as_pasted(name, data, kind)):
+        data, dialect = listed
+    elif dialect.width == 1 and not is_of_names and (edges := edges_as_csv(data.decode())):
+        data, is_told = edges[0].encode(), not edges[1]
+        dialect = _attempt(name, data, ",", kind)
+    elif dialect.width == 1 or (is_of_names and _is_one_column(dialect, data)):
+        if 2 * len(_LINE_END.findall(data)) > len(data.split(b"\n")) - data.count(b"\n\n") - 1:
+            data = _LINE_END.sub(b"", data)  # any other comma is part of a name: Lee, Ann
         dialect = _attempt(name, data, _NO_DELIMITER, kind)
     delimiter, head, header = dialect
     width = max(len(row.cells) for row in head)
     filled = {place for row in head for place, cell in enumerate(row.cells) if cell}
-    headless = lacks_header(header, len(filled), kind, layout.no_header)
+    headless = lacks_header(header, len(filled), kind, is_told)
     above = [] if headless else head[: header.row + 1]
     start = above[-1].end if above else 0
     body = _parse_regular(name, data, start, delimiter, dialect.width)
@@ -103,16 +112,25 @@ def _attempt(name: str, data: bytes, delimiter: str, kind: TableKind) -> _Dialec
     return _Dialect(delimiter, head, find_header([row.cells for row in head], kind))
 
 
-def _lists_surnames_first(dialect: _Dialect) -> bool:
-    """Whether the lines are bare names such as "Lee, Ann", and no table of two columns."""
+def _as_pasted(name: str, data: bytes, kind: TableKind) -> tuple[bytes, _Dialect] | None:
+    """An address line or a numbered list, in a form that reads as a table."""
+    if len(data) <= _MOST_PASTED_BYTES:
+        for rewrite, delimiter in (addresses_as_csv, ","), (without_numbers, _NO_DELIMITER):
+            if (text := rewrite(name, data.decode())) is not None:
+                return text.encode(), _attempt(name, text.encode(), delimiter, kind)
+    return None
+
+
+def _is_one_column(dialect: _Dialect, data: bytes) -> bool:
+    """Whether the commas belong to the lines' own text, as in a greeting or in "Lee, Ann"."""
     if dialect.header.fit or dialect.delimiter != ",":
         return False
-    rows = [row for row in dialect.head if row.cells]
-    matches = [_SURNAME_FIRST.fullmatch(", ".join(row.cells)) for row in rows]
-    given = [match[1] for match in matches if match and match[1]]
-    # The reader drops the space after a comma, so it shows only in the length of the lines.
-    spaces = dialect.head[-1].end - sum(len(",".join(r.cells).encode()) + 1 for r in dialect.head)
-    return all(matches) and 2 * len(set(given)) > len(given) and spaces + 1 >= len(given) > 1
+    lines = [line for line in data[: dialect.head[-1].end].decode().split("\n") if line.strip(", ")]
+    given = [match[1] for match in map(_SURNAME_FIRST.fullmatch, lines) if match]
+    # A second column with few values is a group, and no given name.
+    are_names = len(given) > 1 and len(set(given)) > min(len(given) / 2, _MOST_GROUPS)
+    whole = sum("," not in line.rstrip(", ") for line in lines)
+    return 2 * (whole + len(given) * are_names) > len(lines)
 
 
 def _rows(name: str, data: bytes, start: int, delimiter: str) -> Iterator[_Row]:

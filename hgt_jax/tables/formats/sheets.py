@@ -1,13 +1,26 @@
-"""Which sheets of a workbook to read."""
+"""Which sheets of a workbook to read, and their rows as tables."""
 
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
-from hgt_jax.tables.cells.text import name_key, quote_some
-from hgt_jax.tables.formats.header import LIKELY, TableKind, find_header
+from hgt_jax.tables.cells.text import name_key, quote, quote_some
+from hgt_jax.tables.formats.header import (
+    HEAD_ROWS,
+    LIKELY,
+    TableKind,
+    below_header,
+    find_header,
+    lacks_header,
+)
+from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import notify
+from hgt_jax.tables.table import Table
 
 _NAMED_SHEETS = 20  # in a message
 
@@ -18,7 +31,57 @@ class Sheet(NamedTuple):
     head: list[list[Any]]  # its first filled rows
 
 
-def choose_sheets(
+def read_sheets(
+    name: str,
+    sheets: Sequence[Sheet],
+    read: Callable[[str, str], Table],
+    kind: TableKind,
+    layout: Layout,
+) -> list[tuple[str, Table]]:
+    """Each chosen sheet's title and table. `read` takes a name for messages and the title."""
+    if not (filled := [sheet for sheet in sheets if sheet.head]):
+        raise InputError(f"{name} is empty. It needs a header with {kind.needs}.")
+    titles = [sheet.title for sheet in filled]
+    if kind.name != "preview":
+        titles = _choose_sheets(name, filled, kind, layout.sheet)
+    return [
+        (title, read(f"{name}, sheet {quote(title)}" if len(sheets) > 1 else name, title))
+        for title in titles
+    ]
+
+
+def table_of(
+    name: str,
+    rows: dict[int, list[Any]],
+    merged: list[tuple[int, int, int]],
+    kind: TableKind,
+    layout: Layout,
+) -> Table:
+    """From a sheet's filled rows by number, and merged ranges as `Archive.merged` has them."""
+    width = max(map(len, rows.values()))
+    rows = {line: row + [None] * (width - len(row)) for line, row in rows.items()}
+    head = list(islice(rows.items(), HEAD_ROWS))
+    header = find_header([row for _, row in head], kind)
+    filled = {place for _, row in head for place, cell in enumerate(row) if cell is not None}
+    above = (
+        [] if lacks_header(header, len(filled), kind, layout.no_header) else head[: header.row + 1]
+    )
+    body = dict(islice(rows.items(), len(above), None))
+    _fill_merged(body, merged)
+    cells = pd.DataFrame(list(body.values()), list(body), range(width), dtype=object)
+    return below_header(name, above, cells)
+
+
+def _fill_merged(rows: dict[int, list[Any]], merged: list[tuple[int, int, int]]) -> None:
+    """A merged cell counts for each of its rows."""
+    lines = list(rows)
+    for column, top, bottom in merged:
+        if top in rows and column <= len(rows[top]):
+            for line in lines[bisect_right(lines, top) : bisect_right(lines, bottom)]:
+                rows[line][column - 1] = rows[top][column - 1]
+
+
+def _choose_sheets(
     name: str, sheets: Sequence[Sheet], kind: TableKind, named: Sequence[str]
 ) -> list[str]:
     """The titles to read: those named, or else those with the expected columns.

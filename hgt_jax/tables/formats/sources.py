@@ -23,11 +23,16 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"<!DOCTYPE": "a web page",
+    b"<html": "a web page",
+    b"<table": "a web page",
+    b"<?xml": "an XML file",
+    b"{\\rtf": "a text with formatting",
     b"\x1f\x8b": "a compressed file",
     b"%PDF": "a PDF",
 }
-_EXTENSIONS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
+_EXTENSIONS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"  # which is also how a workbook with a password begins
 _BLOCK_BYTES = 2**26
 
 
@@ -104,19 +109,22 @@ def _from_file(name: str, data: bytes, kind: TableKind, layout: Layout) -> list[
     for start, what in _UNSUPPORTED.items():
         if data.startswith(start):
             raise InputError(f"{name} is {what}. Save it as plain xlsx or CSV.")
-    if not data.startswith((b"PK\x03\x04", b"PAR1")):
+    if not data.startswith((b"PK\x03\x04", b"PAR1", _OLD_EXCEL)):
         return [read_delimited(name, data, kind, layout)]
     try:
         if data.startswith(b"PAR1"):
             return [_from_parquet(name, data)]
+        from hgt_jax.tables.formats.other_books import read_other_book
         from hgt_jax.tables.formats.workbook import read_workbook  # openpyxl is slow to import
 
-        sheets = read_workbook(name, data, kind, layout)
+        read = read_other_book if data.startswith(_OLD_EXCEL) else read_workbook
+        sheets = read(name, data, kind, layout)
     except InputError:
         raise
     except Exception as error:  # the libraries raise all kinds for a damaged file
         raise InputError(
-            f"{name} is damaged, or neither xlsx nor Parquet ({error}). Save it as xlsx or CSV."
+            f"{name} is damaged, has a password, or is no spreadsheet ({error}). "
+            "Save it as plain xlsx or CSV."
         ) from error
     return [replace(table, sheet=title if len(sheets) > 1 else None) for title, table in sheets]
 

@@ -3,27 +3,21 @@
 import io
 import re
 import warnings
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 import openpyxl
-import pandas as pd
 
-from hgt_jax.errors import InputError
 from hgt_jax.tables.cells.column import BrokenCell
-from hgt_jax.tables.cells.text import quote
 from hgt_jax.tables.formats.archive import Archive
 from hgt_jax.tables.formats.header import (
     HEAD_ROWS,
     TableKind,
-    below_header,
-    find_header,
-    lacks_header,
 )
-from hgt_jax.tables.formats.sheets import Sheet, choose_sheets
+from hgt_jax.tables.formats.other_books import read_other_book
+from hgt_jax.tables.formats.sheets import Sheet, read_sheets, table_of
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.limits import check_shape
 from hgt_jax.tables.table import Table
@@ -40,42 +34,27 @@ def read_workbook(
 ) -> list[tuple[str, Table]]:
     """The sheets that hold this kind of table, with their titles."""
     archive = Archive(name, data)
+    if archive.is_open_document:
+        return read_other_book(name, data, kind, layout)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         book = openpyxl.load_workbook(io.BytesIO(archive.data), read_only=True)
         sheets = [
-            Sheet(sheet.title, sheet.sheet_state == "visible", head)
+            Sheet(
+                sheet.title,
+                sheet.sheet_state == "visible",
+                [row for _, row in islice(_rows(name, sheet), HEAD_ROWS)],
+            )
             for sheet in book.worksheets
-            if (head := [row for _, row in islice(_rows(name, sheet), HEAD_ROWS)])
         ]
-        if not sheets:
-            raise InputError(f"{name} is empty. It needs a header with {kind.needs}.")
-        titles = [sheet.title for sheet in sheets]
-        if kind.name != "preview":
-            titles = choose_sheets(name, sheets, kind, layout.sheet)
-        tables = []
-        for title in titles:
-            place = f"{name}, sheet {quote(title)}" if len(book.worksheets) > 1 else name
-            tables.append((title, _read_sheet(place, archive, book[title], kind, layout)))
-    return tables
 
+        def read(place: str, title: str) -> Table:
+            rows = dict(_rows(place, book[title]))
+            if any(cell is _UNCOMPUTED for row in rows.values() for cell in row):
+                _fill_formulas(rows, archive, title)
+            return table_of(place, rows, archive.merged(book[title]._worksheet_path), kind, layout)
 
-def _read_sheet(name: str, archive: Archive, sheet: Any, kind: TableKind, layout: Layout) -> Table:
-    rows = dict(_rows(name, sheet))
-    if any(cell is _UNCOMPUTED for row in rows.values() for cell in row):
-        _fill_formulas(rows, archive, sheet.title)
-    width = max(map(len, rows.values()))
-    rows = {line: row + [None] * (width - len(row)) for line, row in rows.items()}
-    head = list(islice(rows.items(), HEAD_ROWS))
-    header = find_header([row for _, row in head], kind)
-    filled = {place for _, row in head for place, cell in enumerate(row) if cell is not None}
-    above = (
-        [] if lacks_header(header, len(filled), kind, layout.no_header) else head[: header.row + 1]
-    )
-    body = dict(islice(rows.items(), len(above), None))
-    _fill_merged(body, archive.merged(sheet._worksheet_path))
-    cells = pd.DataFrame(list(body.values()), list(body), range(width), dtype=object)
-    return below_header(name, above, cells)
+        return read_sheets(name, sheets, read, kind, layout)
 
 
 def _rows(name: str, sheet: Any) -> Iterator[tuple[int, list[Any]]]:
@@ -120,12 +99,3 @@ def _fill_formulas(rows: dict[int, list[Any]], archive: Archive, title: str) -> 
         if not (awaits_calculation and all(value == 0 for value in values.values())):
             for line, value in values.items():
                 rows[line][position] = value
-
-
-def _fill_merged(rows: dict[int, list[Any]], merged: list[tuple[int, int, int]]) -> None:
-    """A merged cell counts for each of its rows."""
-    lines = list(rows)
-    for column, top, bottom in merged:
-        if top in rows and column <= len(rows[top]):
-            for line in lines[bisect_right(lines, top) : bisect_right(lines, bottom)]:
-                rows[line][column - 1] = rows[top][column - 1]

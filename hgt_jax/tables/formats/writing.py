@@ -4,6 +4,7 @@ import io
 import os
 import secrets
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -105,7 +106,9 @@ def _write_bytes(data: bytes, path: str | os.PathLike, force: bool) -> None:
             f"{path} cannot be written: {error.strerror}. If it is open elsewhere, close it."
         ) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # Windows cannot remove a draft that has become read-only
+            draft.chmod(0o600)
+            draft.unlink()
 
 
 def _delimited(frame: pd.DataFrame, delimiter: str) -> str:

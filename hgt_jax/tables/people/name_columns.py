@@ -1,6 +1,5 @@
 """The names in a table that has a row for each person."""
 
-import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -14,19 +13,25 @@ from hgt_jax.tables.cells.text import header_key, name_key, quote, quote_some, t
 from hgt_jax.tables.formats.header import LIKELY, SURELY, TableKind
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import notify
-from hgt_jax.tables.people.titles import USUAL_OUTCOMES, USUAL_TEAMS, names_a_roster, usual_names
+from hgt_jax.tables.people.titles import (
+    LAST_NAMES,
+    USUAL_OUTCOMES,
+    USUAL_TEAMS,
+    names_a_roster,
+    usual_names,
+)
+from hgt_jax.tables.sense.lookalikes import without_lookalikes
 from hgt_jax.tables.table import Table
 
-_BULLET = re.compile(r"(?:\d{1,4}[.)]|[-*•·–]) (?=\D)")
-_HEADING = re.compile(r".*(?:\b(?:names?|class|list|roster|students|pupils)\b.*|:)")
 _SHORTEST_ROW_OF_NAMES = 3  # two cells could be one person's first and last name
+_ROWS_TO_GLANCE_AT = 100
 _NO_HEADER_ADVICE = ("If the first line is a person, use ", Option("no_header", True), ".")
 
 
 def roster_kind(layout: Layout) -> TableKind:
     named = set() if layout.no_header else set(map(header_key, layout.agent))
     outcomes = {"outcome", *USUAL_OUTCOMES, *map(header_key, layout.outcome)}
-    teams = {*USUAL_TEAMS, header_key(layout.team)}
+    teams = {*USUAL_TEAMS, *map(header_key, layout.team)}
 
     def fit(keys: Collection[str]) -> int:
         if "agent" in keys or not named.isdisjoint(keys):
@@ -44,8 +49,20 @@ def find_names(table: Table, layout: Layout) -> list[int]:
     for titles in (layout.agent, ["agent"], usual_names(table.keys)):
         positions = [table.find(title) for title in titles]
         if positions and None not in positions:
-            return [position for position in positions if position is not None]
+            found = [position for position in positions if position is not None]
+            return found if titles is layout.agent else _with_surname(table, found)
     return []
+
+
+def _with_surname(table: Table, positions: list[int]) -> list[int]:
+    """Beside a column of surnames, "Name" is the given name, unless it holds the surname too."""
+    surnames = [key for key in LAST_NAMES if key in table.keys and key not in ("name", "last")]
+    if [table.keys[position] for position in positions] != ["name"] or not surnames:
+        return positions
+    both = [*positions, table.keys.index(surnames[0])]
+    top = table.cells.iloc[:_ROWS_TO_GLANCE_AT, both].dropna().to_numpy()
+    is_whole = [name_key(surname) in name_key(name) for name, surname in top]
+    return positions if 2 * sum(is_whole) >= len(is_whole) else both
 
 
 def roster_names(table: Table, layout: Layout) -> tuple[Table, list[int]]:
@@ -60,6 +77,7 @@ def roster_names(table: Table, layout: Layout) -> tuple[Table, list[int]]:
     if missing and not table.has("agent") and not table.source:  # later rosters may differ
         raise table.lacks(missing[0])
     titles = [table.header[position] for position in positions]
+    table = without_lookalikes(table, join_names(table, positions))
     if missing or is_guessed:
         notify(
             f"{table.name}: the names are read from {' and '.join(map(quote, titles))}",
@@ -103,16 +121,7 @@ def _without_header(table: Table) -> tuple[Table, list[int]]:
         raise InputError(f"{table.name} names no agents. Put one name on each row.")
     worded = [column for column in filled if any(map(str.isalpha, "".join(column.texts)))]
     position = table.header.index((worded or filled)[0].title)
-    if len(filled) == 1 and _HEADING.fullmatch(filled[0].text(0).casefold()):
-        table = table.without(
-            np.arange(len(table)) == 0, f"{quote(filled[0].text(0))} is a heading"
-        )
-    column = table.column(position)
-    if len(column.values) > 1 and all(map(_BULLET.match, column.texts)):
-        cells = table.cells.copy()
-        bare = np.array([_BULLET.sub("", text, count=1) for text in column.texts], object)
-        cells.isetitem(position, bare[column.codes])
-        table = replace(table, cells=cells)
+    table = without_lookalikes(table, table.column(position))
     if len(table):
         notify(
             f"{table.name} has no header, so each {table.unit} is an agent, starting with "

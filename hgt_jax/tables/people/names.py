@@ -18,6 +18,7 @@ from hgt_jax.tables.notices import Origin, notify, notify_some, refusal
 
 _JOINER = re.compile(r" ?[&+;/,] ?| and ")
 _CLEAR_JOINER = re.compile(r" (?:[&+]|and) ")
+_DIGIT = re.compile(r"\d")
 _STOPS = ".,;:!?*'\" "
 _STRAY = re.compile(rf"\n(?:[0{_STOPS}]|(?<=[{_STOPS}]\n))")  # at either end of a line
 _COMPARED_NAMES = 50_000  # difflib takes a second for about this many
@@ -36,6 +37,7 @@ class Directory:
         self.known = len(self.names)
         self._by_key = {key: agent for agent, key in enumerate(name_keys(self.names))}
         self._by_login = {name_key(login): agent for agent, login in enumerate(logins) if login}
+        self._has_commas = "," in "".join(self.names)
         self._met: list[tuple[Column, np.ndarray]] = []  # with the agent of each value
 
     @property
@@ -55,16 +57,17 @@ class Directory:
         column, agents = next(met for met in self._met if agent in met[1])
         return column.place(int(np.argmax(agents == agent)))
 
-    def enter(self, column: Column) -> np.ndarray:
-        """The agent of each row, and NOBODY for an empty cell."""
+    def enter(self, column: Column, are_distinct: bool = False) -> np.ndarray:
+        """The agent of each row, and NOBODY for an empty cell. A roster's rows `are_distinct`."""
         check_size(column.where.name, len(column.values), MAX_AGENTS, "agents")
         by_key, others = self._by_key, self._by_login | {"": NOBODY}
+        keys = self._turned_round(column, name_keys(column.texts), are_distinct)
         agents = np.array(
             [
                 by_key.get(key, others[key])
                 if key in others
                 else by_key.setdefault(key, len(by_key))
-                for key in name_keys(column.texts)
+                for key in keys
             ],
             np.int32,
         )
@@ -75,6 +78,27 @@ class Directory:
         if column.texts is not column.values:
             _flag_dates(column)
         return agents[column.codes]
+
+    def _turned_round(self, column: Column, keys: list[str], are_distinct: bool) -> list[str]:
+        """The keys, with one for both "Voss, Ada" and "Ada Voss"."""
+        self._has_commas |= "," in "".join(keys)
+        if not self._has_commas:
+            return keys
+        first = {_given_name_first(key): key for key in reversed(self._by_key)}
+        turned, found = [], []
+        for value, key in enumerate(keys):
+            other = first.setdefault(_given_name_first(key), key)
+            is_same = key not in self._by_key and (other in self._by_key or not are_distinct)
+            turned.append(other if is_same else key)
+            found += [(value, is_same)] * (other != key and key not in self._by_key)
+        for is_same, value in {same: value for value, same in reversed(found)}.items():
+            start = f"{column.place(value)}: {quote(column.texts[value])}"
+            notify(
+                f"{start} is taken to be the same name the other way round, as is any other such."
+                if is_same
+                else f"{start} is also listed the other way round. They count as two agents."
+            )
+        return turned
 
     def report_variants(self) -> None:
         names = np.array([*self.names, ""], object)
@@ -157,6 +181,12 @@ class Directory:
             for agent, name in enumerate(self.strangers, self.known):
                 if len(parts := list(filter(None, _JOINER.split(name)))) > 1:
                     yield agent, parts
+
+
+def _given_name_first(key: str) -> str:
+    surname, _, given = key.partition(",")
+    is_turned = surname and given and "," not in given and not _DIGIT.search(key)
+    return given + surname if is_turned else key
 
 
 def _flag_dates(column: Column) -> None:

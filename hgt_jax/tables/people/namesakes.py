@@ -8,7 +8,7 @@ import pandas as pd
 from hgt_jax.messages import Option
 from hgt_jax.tables.cells.column import Column
 from hgt_jax.tables.cells.text import label_key, quote, quote_some
-from hgt_jax.tables.notices import notify_some, refusal
+from hgt_jax.tables.notices import Doubt, notify_some, refusal
 from hgt_jax.tables.people.titles import IDENTIFIERS, TIMES
 from hgt_jax.tables.table import Table
 
@@ -36,6 +36,9 @@ def one_row_each(table: Table, names: Column, agents: np.ndarray, others: Sequen
             f"{', '.join(map(str, table.where.lines[rows[:-1]]))}"
         )
         titles = quote_some([table.header[position] for position in differing])
+        if not (differing or columns or table.has_header):
+            advice = "If they are two people, add an initial. If they are one, remove a line."
+            raise Doubt(f"{fact}. {advice}")
         if not differing:
             dropped[rows[1:]] = True
             notices.append(f"{fact}, and counts once. Two people need two distinct names.")

@@ -27,6 +27,7 @@ from hgt_jax.tables.people.names import Directory
 from hgt_jax.tables.people.namesakes import one_row_each
 from hgt_jax.tables.people.summaries import without_non_people
 from hgt_jax.tables.people.titles import IDENTIFIERS, LOGINS
+from hgt_jax.tables.sense.doubts import with_tried_advice
 from hgt_jax.tables.table import Reading, Table
 
 
@@ -150,13 +151,22 @@ def read_roster(
         covariates: Columns to put in `columns`, as numbers or text.
         labels: Columns to put there as text.
     """
+    return with_tried_advice(lambda tried: _read_roster(source, tried, covariates, labels), layout)
+
+
+def _read_roster(
+    source: Source | Sequence[Source],
+    layout: Layout,
+    covariates: Sequence[str],
+    labels: Sequence[str],
+) -> Roster:
     kind, directory = roster_kind(layout), Directory()
     faults, tables, parts, readings = Faults(), [], [], []
     titles: dict[str, str] = {}
     for table in load_all(as_sources(source, kind), kind, layout):
         with faults.gather():
             table, positions = _people(table, layout)
-            parts.append(directory.enter(join_names(table, positions)))
+            parts.append(directory.enter(join_names(table, positions), are_distinct=True))
             tables.append(table)
             readings.append(_reading(table, positions, [*covariates, *labels]))
             for position, title in enumerate(table.header):

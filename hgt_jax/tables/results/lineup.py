@@ -11,7 +11,6 @@ from hgt_jax.members import MAX_TEAM_SIZE, NOBODY, widen
 from hgt_jax.messages import Option
 from hgt_jax.tables.cells.column import Column
 from hgt_jax.tables.cells.covariates import column_or_gaps
-from hgt_jax.tables.cells.labels import read_labels
 from hgt_jax.tables.cells.numerals import GAPS
 from hgt_jax.tables.cells.text import as_text, quote, quote_some
 from hgt_jax.tables.layout import Layout
@@ -26,8 +25,11 @@ from hgt_jax.tables.results.members import (
     find_team,
     has_standard_pair,
     no_members,
+    teams_of_rows,
 )
 from hgt_jax.tables.results.ratings import teams_of_ratings
+from hgt_jax.tables.sense.identities import check_one_label_one_team, check_one_name_one_person
+from hgt_jax.tables.sense.shapes import check_sizes, without_the_ungrouped
 from hgt_jax.tables.table import Table
 
 _FILLERS = GAPS - {"", "?"} | {"none"}  # what programs and people put in an empty place
@@ -134,6 +136,7 @@ def line_up(table: Table, layout: Layout, directory: Directory, outcome: int | N
     logins = table.find(*LOGINS) if directory.has_logins else None
     names = find_names(table, layout) if logins is None else [logins]
     table = without_non_people(table, join_names(table, names), usual_name_columns(table, names))
+    table = without_the_ungrouped(table, team, outcome)
     idle = table.column(team).blank & (outcome is None or table.glance(outcome).blank)
     table = table.without(idle, f"{table.header[team]} is empty")
     if (teamless := np.flatnonzero(table.column(team).blank)).size:
@@ -142,8 +145,13 @@ def line_up(table: Table, layout: Layout, directory: Directory, outcome: int | N
         )
     batches = column_or_gaps(table, *layout.headers("batch"))
     batch = pd.factorize(np.array(batches.texts, object))[0][batches.codes]
-    label = read_labels([table.column(team)], flag_slips=False).codes
-    return Lineup(table, names, team, pd.factorize(batch * len(table) + label)[0])
+    team_of_row, people = teams_of_rows(table, team, batch, layout), join_names(table, names)
+    titles = (*layout.team, *layout.headers("batch"), *layout.headers("task"), *layout.outcome)
+    used = [team, *names, *map(table.find, titles)]
+    check_one_name_one_person(table, people, used)
+    check_one_label_one_team(table, team_of_row, people, outcome, used, layout)
+    check_sizes(table, team_of_row, table.column(team), layout)
+    return Lineup(table, names, team, team_of_row)
 
 
 def _from_columns(

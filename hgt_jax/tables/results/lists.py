@@ -17,7 +17,14 @@ from hgt_jax.tables.people.names import Directory
 from hgt_jax.tables.people.roster import Roster
 from hgt_jax.tables.results.details import read_covariates, read_task_names
 from hgt_jax.tables.results.lineup import Lineup, line_up
-from hgt_jax.tables.results.members import flag_unread_members, results_kind, title_columns
+from hgt_jax.tables.results.members import (
+    find_members,
+    find_ratings,
+    flag_unread_members,
+    results_kind,
+    title_columns,
+)
+from hgt_jax.tables.results.reshaping import split_members
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +79,8 @@ def read_teams(
     faults, lineups, parts = Faults(), [], []
     for table in load_all(as_sources(source, kind), kind, layout):
         with faults.gather():
+            if not (find_members(table, layout) or find_ratings(table, layout)):
+                table = split_members(table, layout, directory) or table
             table = title_columns(table, layout, with_outcome=False)
             lineups.append(lineup := line_up(table, layout, directory, None))
             parts.append(lineup.members(directory, layout, ordered))

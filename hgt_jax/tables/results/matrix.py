@@ -13,6 +13,7 @@ from hgt_jax.tables.cells.text import name_key, quote, tidy
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import notify, refusal
 from hgt_jax.tables.results.members import member_titles
+from hgt_jax.tables.sense.shapes import check_no_doses
 from hgt_jax.tables.table import Table
 
 
@@ -31,6 +32,7 @@ def unfold_matrix(table: Table, layout: Layout, ordered: bool) -> Table | None:
     positions = _match(table, names, top)
     size = len(names)
     cells = table.cells.iloc[:, positions].to_numpy(dtype=object, copy=True)
+    check_no_doses(table, names.tolist(), cells.diagonal().tolist())
     if not layout.singles:
         if any(tidy(cell).strip("0.,-–—xX") not in ("", "nan", "NA") for cell in cells.diagonal()):
             notify(

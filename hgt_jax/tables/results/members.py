@@ -12,6 +12,7 @@ import pandas as pd
 from hgt_jax.errors import InputError
 from hgt_jax.members import NOBODY
 from hgt_jax.messages import Option
+from hgt_jax.tables.cells.labels import read_labels
 from hgt_jax.tables.cells.text import header_key, quote, quote_some
 from hgt_jax.tables.formats.header import LIKELY, PARTLY, SURELY, TableKind
 from hgt_jax.tables.layout import Layout
@@ -62,7 +63,7 @@ def results_kind(layout: Layout, name: str = "results") -> TableKind:
     members = set(map(header_key, [*_STANDARD[:2], *([] if layout.no_header else given)])) - {""}
     names = set(map(header_key, ["agent", *layout.agent]))
     outcomes = {"outcome", *USUAL_OUTCOMES, *map(header_key, layout.outcome)}
-    team = None if layout.no_header else header_key(layout.team)
+    team = header_key(layout.team[-1]) if layout.team and not layout.no_header else None
 
     def fit(keys: Collection[str]) -> int:
         found = len(members.intersection(keys))
@@ -106,7 +107,15 @@ def find_team(table: Table, layout: Layout) -> int | None:
     """The column that names the team, if the table has one row per member."""
     if find_members(table, layout) or find_ratings(table, layout) or not find_names(table, layout):
         return None
-    return table.find(*filter(None, [layout.team]), *TEAMS)
+    return table.find(*layout.team[-1:], *TEAMS)
+
+
+def teams_of_rows(table: Table, team: int, batch: np.ndarray, layout: Layout) -> np.ndarray:
+    """A number for the rows that agree in their batch and in all that names their team."""
+    for column in filter(None, [*map(table.get, layout.team[:-1]), table.column(team)]):
+        label = read_labels([column], flag_slips=False).codes
+        batch = pd.factorize(batch.astype(np.int64) * (len(table) + 1) + label + 1)[0]
+    return batch
 
 
 def has_standard_pair(table: Table, places: Sequence[int | None]) -> bool:
@@ -115,8 +124,8 @@ def has_standard_pair(table: Table, places: Sequence[int | None]) -> bool:
 
 def flag_unread_members(
     table: Table, places: Sequence[int | None], used: Collection[int | None]
-) -> None:
-    """Point out a column such as "drug3" beside the members' "drug1" and "drug2"."""
+) -> bool:
+    """Point out any column such as "drug3" beside "drug1" and "drug2". Says whether it did."""
     read = {position for position in places if position is not None}
     for family in _families(table).values():
         unread = [p for p in family if p not in used and not table.glance(p).blank.all()]
@@ -127,6 +136,8 @@ def flag_unread_members(
                 Option("members", titles),
                 ".",
             )
+            return True
+    return False
 
 
 def title_columns(table: Table, layout: Layout, with_outcome: bool) -> Table:
@@ -151,11 +162,11 @@ def title_columns(table: Table, layout: Layout, with_outcome: bool) -> Table:
 
 def no_members(table: Table, layout: Layout) -> InputError:
     """The error for a table in neither layout, with the options that would read it."""
-    if layout.team and table.has(layout.team):
+    if table.has(*layout.team[-1:]):
         return table.lacks("agent", "Name the column of members with ", Option("agent"), ".")
     if find_names(table, layout):
         if layout.team:
-            return table.lacks(layout.team)
+            return table.lacks(layout.team[-1])
         for key in filter(table.keys.__contains__, USUAL_TEAMS):
             team = Option("team", table.header[table.keys.index(key)])
             return table.lacks("agent_a", "If it has one row per member, use ", team, ".")

@@ -13,9 +13,11 @@ from hgt_jax.tables.cells.text import header_key, quote, quote_some
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import Faults, notify, refusal
 from hgt_jax.tables.people.titles import USUAL_OUTCOMES
+from hgt_jax.tables.sense.identities import identifies
 from hgt_jax.tables.table import Table
 
 _WRITTEN_HERE = ("expected", "lower", "upper", "arm")
+_OTHER_SCALE = 3
 _CANVAS_IDS = ("canvasuserid", "userid", "canvasgroupid", "groupid")
 
 
@@ -32,9 +34,10 @@ def guess_outcomes(table: Table, unused: Sequence[int], per_member: bool) -> lis
         position
         for position in unused
         if table.keys[position] not in (*_WRITTEN_HERE, *_CANVAS_IDS)
+        and not identifies(table, position)
         and not table.glance(position).blank.all()
     ]
-    alike = [p for p in marked if _sounds_like_outcome(table.header[p])]
+    alike = [p for p in marked if sounds_like_outcome(table.header[p])]
     if per_member and len(alike) == 1:
         notify(
             f"{table.name}: the outcome is read from {quote(table.header[alike[0]])}. ",
@@ -53,7 +56,7 @@ def guess_outcomes(table: Table, unused: Sequence[int], per_member: bool) -> lis
         notify(
             f"{table.name} has no outcome column, so it tells only who has worked together. "
             f"If the outcome is in {quote_some([table.header[p] for p in marked])}, use ",
-            Option("outcome", table.header[(numeric or marked)[0]]),
+            Option("outcome", table.header[numeric[0]] if numeric else None),
             ".",
         )
     elif len(table):
@@ -61,7 +64,7 @@ def guess_outcomes(table: Table, unused: Sequence[int], per_member: bool) -> lis
     return []
 
 
-def _sounds_like_outcome(title: str) -> bool:
+def sounds_like_outcome(title: str) -> bool:
     words = {header_key(title), *re.findall(r"[^\W\d_]+", title.casefold())}
     return not words.isdisjoint(USUAL_OUTCOMES) or any(
         difflib.get_close_matches(word, ["outcome"], cutoff=0.8) for word in words
@@ -84,6 +87,13 @@ def read_outcomes(table: Table, positions: Sequence[int], layout: Layout) -> Mar
         [f"{table.name}, column {quote(table.header[p])}" for p in positions], columns
     )
     values = np.array([marks.values for marks in columns])
+    tops = np.fmax.reduce(values, axis=1, initial=-np.inf)
+    if tops.max() > _OTHER_SCALE * tops.min() > _OTHER_SCALE:
+        low, high = (quote(table.header[positions[at]]) for at in (tops.argmin(), tops.argmax()))
+        notify(
+            f"{table.name}: {low} reaches {tops.min():g} and {high} {tops.max():g}, so the second "
+            "weighs far more in their mean. If they should count alike, put them on one scale."
+        )
     counts = np.count_nonzero(~np.isnan(values), axis=0)
     if (partial := np.flatnonzero((counts > 0) & (counts < len(columns)))).size:
         notify(f"{table.where(partial)}: some outcomes are empty, so the others are averaged.")

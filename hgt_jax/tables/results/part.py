@@ -29,6 +29,7 @@ from hgt_jax.tables.results.outcomes import (
     read_outcomes,
     read_trials,
 )
+from hgt_jax.tables.sense.shapes import flag_unread_agents
 from hgt_jax.tables.table import Reading, Table
 
 
@@ -84,9 +85,13 @@ def _find_columns(table: Table, layout: Layout, covariates: Sequence[str]) -> di
     outcomes, team = find_outcomes(table, layout), find_team(table, layout)
     people = find_members(table, layout) if team is None else [team, *find_names(table, layout)]
     if ratings := find_ratings(table, layout):
-        people = [*ratings, table.find(*filter(None, [layout.team]), *TEAMS)]
+        people = [*ratings, table.find(*layout.team[-1:], *TEAMS)]
     if people and not outcomes:
-        taken = {*people, table.find("task"), *(p for each in used.values() for p in each)}
+        taken = {
+            *people,
+            *map(table.find, ["task", *layout.team]),
+            *(p for each in used.values() for p in each),
+        }
         unused = [position for position in range(len(table.header)) if position not in taken]
         outcomes = guess_outcomes(table, unused, per_member=team is not None or bool(ratings))
     return used | {"outcome": outcomes}
@@ -94,8 +99,8 @@ def _find_columns(table: Table, layout: Layout, covariates: Sequence[str]) -> di
 
 def _flag_unread_columns(lineup: Lineup, layout: Layout, used: set[int]) -> None:
     table = lineup.table
-    if lineup.team_of_row is None:
-        flag_unread_members(table, lineup.places, used)
+    if lineup.team_of_row is None and not flag_unread_members(table, lineup.places, used):
+        flag_unread_agents(table, lineup.columns["members"], used)
     if not layout.task and table.has("task") and table.find("task") not in used:
         notify(
             f'{table.name}: the column "task" is ignored. To learn from it, use ',

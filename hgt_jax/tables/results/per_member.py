@@ -1,12 +1,17 @@
 """Teams written with one row per member, as gradebooks and Canvas take them."""
 
+import re
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
-from hgt_jax.tables.cells.text import quote_some
+from hgt_jax.tables.cells.text import quote, quote_some
 from hgt_jax.tables.people.roster import Roster
 from hgt_jax.tables.results.members import member_titles, members_of
+
+_ROUNDED = re.compile(r"\d[.,]\d+e\+?\d+", re.IGNORECASE)
 
 
 def by_member(teams: pd.DataFrame, roster: Roster | None = None) -> pd.DataFrame:
@@ -18,7 +23,7 @@ def by_member(teams: pd.DataFrame, roster: Roster | None = None) -> pd.DataFrame
 
     Returns:
         `batch`, `team`, `agent` and the other columns of `teams`. For Canvas, `login_id` and
-        `group_name`, with any `task` and `arm`, and `batch` if there are several.
+        `group_name`, with any `task` and `arm`.
     """
     if "agent_a" not in teams and "team" in teams:
         return _as_read(_for_the_class(teams), roster)
@@ -54,7 +59,20 @@ def _as_read(rows: pd.DataFrame, roster: Roster | None) -> pd.DataFrame:
             f"The roster has no login for {quote_some(unknown)}, and Canvas needs one for each "
             "member. Fill it in, or remove the column of logins to get a list of names."
         )
+    own = [logins[name] for name in dict.fromkeys(names)]
+    if spoilt := [login for login, n in Counter(own).items() if n > 1 or _ROUNDED.fullmatch(login)]:
+        raise InputError(
+            f"Canvas cannot tell who has the login {quote_some(spoilt)}. If Excel has rounded the "
+            "numbers, export the roster again and do not save it from Excel."
+        )
+    if len(twice := names[names.duplicated()]):
+        raise InputError(
+            f"{quote(twice.iloc[0])} is in several teams, and Canvas would keep only the first. "
+            "Ask for one round with one team each, or remove the column of logins."
+        )
     kept = [title for title in ("task", "arm") if title in rows]
-    kept += ["batch"] * ("batch" in rows and rows["batch"].nunique() > 1)
+    # Canvas adds to any group of the same name, so a later batch's teams need names of their own.
+    if "batch" in rows and not (batch := rows["batch"].astype(str)).isin(["0", "1"]).all():
+        titles = titles + " (" + batch.str.replace(r"^(?=\d+$)", "round ", regex=True) + ")"
     canvas = pd.DataFrame({"login_id": [logins[name] for name in names], "group_name": titles})
     return pd.concat([canvas, rows[kept]], axis=1)

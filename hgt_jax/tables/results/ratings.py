@@ -7,11 +7,10 @@ from hgt_jax.errors import InputError
 from hgt_jax.members import MAX_TEAM_SIZE
 from hgt_jax.tables.cells.column import Column
 from hgt_jax.tables.cells.covariates import column_or_gaps
-from hgt_jax.tables.cells.labels import read_labels
 from hgt_jax.tables.cells.text import name_keys
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.people.titles import TEAMS
-from hgt_jax.tables.results.members import find_ratings
+from hgt_jax.tables.results.members import find_ratings, teams_of_rows
 from hgt_jax.tables.table import Table
 
 
@@ -36,10 +35,9 @@ def teams_of_ratings(
     first, second = _as_numbers([rater, rated])
     second = np.where(rated.blank, first, second)
     batch = _as_numbers([column_or_gaps(table, *layout.headers("batch"))])[0]
-    team = table.find(*filter(None, [layout.team]), *TEAMS)
+    team = table.find(*layout.team[-1:], *TEAMS)
     if team is not None and not table.column(team).blank.any():
-        label = read_labels([table.column(team)], flag_slips=False).codes
-        return table, team, pd.factorize(batch * len(table) + label)[0]
+        return table, team, teams_of_rows(table, team, batch, layout)
     return table, None, _circles(*(batch * 2 * len(table) + each for each in (first, second)))
 
 

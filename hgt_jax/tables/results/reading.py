@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hgt_jax.errors import InputError
 from hgt_jax.members import MEMBER, NOBODY, TEAM, widen
 from hgt_jax.messages import Option
 from hgt_jax.runtime.caching import cached_property
@@ -28,12 +29,16 @@ from hgt_jax.tables.results.members import (
     team_frame,
     title_columns,
 )
+from hgt_jax.tables.results.networks import unlisted_pairs, with_sides_apart
 from hgt_jax.tables.results.outcomes import (
     flag_mixed_scales,
 )
 from hgt_jax.tables.results.part import Part, read_part
 from hgt_jax.tables.results.repeats import find_repeats
+from hgt_jax.tables.results.reshaping import split_members, stack_projects
 from hgt_jax.tables.results.successors import name_batches, next_labels
+from hgt_jax.tables.sense.doubts import with_tried_advice
+from hgt_jax.tables.sense.shapes import flag_links_alone, mirrored_rows
 from hgt_jax.tables.table import Reading, Table
 
 NO_TASK = "(no task)"  # the task of rows that name none, among rows that do
@@ -94,6 +99,7 @@ def read_results(
     roster: Roster | Sequence[str] | None = (),
     tasks: Sequence[str] = (),
     ordered: bool = False,
+    has_sides: bool = False,
 ) -> Results:
     """Read lists of teams, lists of members and square matrices into one table.
 
@@ -104,18 +110,34 @@ def read_results(
         roster: Names that come first, whose spelling wins, and whose near misses are flagged.
         tasks: Likewise for tasks.
         ordered: Whether each place in a team is a role, so that A with B is not B with A.
+        has_sides: Whether each column of members is a side, with agents of its own.
     """
     sources = sources if isinstance(sources, list | tuple) else [sources]
+    return with_tried_advice(
+        lambda tried: _read(sources, tried, covariates, roster, tasks, ordered, has_sides), layout
+    )
+
+
+def _read(
+    sources: Sequence[Source],
+    layout: Layout,
+    covariates: Sequence[str],
+    roster: Roster | Sequence[str] | None,
+    tasks: Sequence[str],
+    ordered: bool,
+    has_sides: bool,
+) -> Results:
     if ordered and any(is_graph(source) and not source.is_directed() for source in sources):
         notify(
             "An undirected graph holds no roles, so each edge is read with its earlier node "
             "first. To give the roles, use a DiGraph."
         )
     tables = load_all(sources, results_kind(layout), layout)
-    tables = [_as_teams(table, layout, ordered) for table in tables]
+    directory = roster.directory() if isinstance(roster, Roster) else Directory(roster or ())
+    tables = [_as_teams(table, layout, directory, ordered) for table in tables]
+    tables = with_sides_apart(tables, layout) if has_sides and not directory.known else tables
     check_size("The results", sum(map(len, tables)), MAX_ROWS, "rows")
     _check_named_columns(tables, layout, covariates)
-    directory = roster.directory() if isinstance(roster, Roster) else Directory(roster or ())
 
     faults, parts = Faults(), []
     for table in tables:
@@ -143,16 +165,31 @@ def read_results(
 
     members, rows = _stack(parts, batch, task)
     kept = ~find_repeats(rows, members, batches, files, ordered=ordered, titled=titled)
+    if not ordered and kind == TEAM:
+        kept &= ~_merge_mirrors(rows, members, tables, layout)
     timeline = put_in_order([batches[code] for code in pd.unique(batch[kept])])
     position = {batch: index for index, batch in enumerate(timeline)}
     rows["batch"] = np.array([position.get(each, -1) for each in batches], np.int32)[batch]
     names = directory.names
-    if len(parts) > 1 or not rows["batch"].is_monotonic_increasing:
+    if len(parts) > 1 or not kept.all() or not rows["batch"].is_monotonic_increasing:
         rows = rows[kept].sort_values("batch", kind="stable")
         further = further.iloc[rows.index].reset_index(drop=True)
         arm = None if arm is None else arm[rows.index]
         names, members = _renumber(directory, members[rows.index])
     _flag_foreign_names(directory, members)
+    if layout.unlisted is None:
+        flag_links_alone(members, rows["outcome"].to_numpy())
+    else:
+        if kind != TEAM or task_names or layout.trials or arm is not None:
+            text = " does not go with tasks, trials or members' own outcomes. Leave it out."
+            raise InputError(Option("unlisted"), text)
+        more = unlisted_pairs(members, len(names), ordered, has_sides)
+        if not any("outcome" in part.reading.columns for part in parts):
+            rows["outcome"] = 1.0
+        added = rows.iloc[np.full(len(more), -1)].assign(outcome=float(layout.unlisted))
+        members, rows = np.vstack([members, more]), pd.concat([rows, added])
+        further = further.reindex(range(len(rows)))
+        notify(f"{len(more):,} pairs are not listed, and get the outcome {layout.unlisted:g}.")
     task_names, task = _with_no_task(task_names, rows, tables)
     batch_names, next_batch = name_batches(timeline)
     own = None if kind == TEAM else _own_rows(parts, rows.index)
@@ -176,6 +213,25 @@ def read_results(
         kind=kind,
         own=own,
     )
+
+
+def _merge_mirrors(
+    rows: pd.DataFrame, members: np.ndarray, tables: Sequence[Table], layout: Layout
+) -> np.ndarray:
+    """Give each row the mean with its mirror, where all have one. Returns which rows are spare."""
+    are_spare, starts = (
+        np.zeros(len(rows), bool),
+        np.searchsorted(rows["file"], range(len(tables) + 1)),
+    )
+    for table, start, end in zip(tables, starts, starts[1:], strict=False):
+        outcome, own = rows["outcome"].to_numpy(), rows.iloc[start:end]
+        occasion = own["batch"].to_numpy() * np.int64(len(rows) + 1) + own["task"].to_numpy()
+        found = mirrored_rows(table.name, members[start:end], occasion, outcome[start:end], layout)
+        if found is not None:
+            first, mirror = (each + start for each in found)
+            rows.loc[first, "outcome"] = pd.DataFrame(outcome[[first, mirror]]).mean().to_numpy()
+            are_spare[mirror] = True
+    return are_spare
 
 
 def _own_rows(parts: Sequence[Part], kept: pd.Index) -> pd.DataFrame:
@@ -228,9 +284,13 @@ def _with_no_task(
     return names, np.where(task < 0, names.index(NO_TASK), task)
 
 
-def _as_teams(table: Table, layout: Layout, ordered: bool) -> Table:
-    is_listed = find_members(table, layout) or find_ratings(table, layout)
-    if is_listed or find_team(table, layout) is not None:
+def _as_teams(table: Table, layout: Layout, directory: Directory, ordered: bool) -> Table:
+    if find_members(table, layout) or find_ratings(table, layout):
+        return table
+    for reshaped in stack_projects(table, layout), split_members(table, layout, directory):
+        if reshaped is not None:
+            return reshaped
+    if find_team(table, layout) is not None:
         return table
     pairs = unfold_matrix(table, layout, ordered) if table.has_header else None
     return title_columns(table, layout, with_outcome=True) if pairs is None else pairs
@@ -242,7 +302,7 @@ def _check_named_columns(
     """A column that an option names may be missing from some files, but not from all."""
     task = None if layout.task == "task" else layout.task  # which a list of tasks implies
     named = (*layout.members, *layout.outcome, layout.batch, layout.trials, task, *covariates)
-    for title in (*named, layout.team):
+    for title in (*named, *layout.team):
         if title and tables and not any(table.has(title) for table in tables):
             raise tables[0].lacks(title)
     for role, title in (("agent_a", layout.agent_a), ("agent_b", layout.agent_b)):

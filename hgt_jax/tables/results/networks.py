@@ -1,0 +1,54 @@
+"""Results that are a network's edges: the pairs that are not listed, and ids on two sides."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hgt_jax.errors import InputError
+from hgt_jax.members import NOBODY
+from hgt_jax.messages import Option
+from hgt_jax.tables.layout import Layout
+from hgt_jax.tables.limits import MAX_ROWS, check_size
+from hgt_jax.tables.notices import notify
+from hgt_jax.tables.results.members import find_members
+from hgt_jax.tables.table import Table
+
+
+def unlisted_pairs(
+    members: np.ndarray, n_agents: int, ordered: bool, has_sides: bool
+) -> np.ndarray:
+    """Every pair that could have been listed, and is not."""
+    if members.shape[1] != 2 or NOBODY in members or not len(members):
+        raise InputError(Option("unlisted"), " needs results that are all pairs. Leave it out.")
+    first, second = map(np.unique, members.T) if has_sides else (np.arange(n_agents),) * 2
+    count = len(first) * len(second) // (1 if ordered else 2)
+    check_size("The results with all unlisted pairs", count, MAX_ROWS, "rows")
+    is_missing = np.ones((len(first), len(second)), bool)
+    is_missing &= (first[:, None] != second) if ordered else (first[:, None] < second)
+    listed = members if ordered else np.sort(members, axis=1)
+    is_missing[np.searchsorted(first, listed[:, 0]), np.searchsorted(second, listed[:, 1])] = False
+    rows, columns = np.nonzero(is_missing)
+    return np.column_stack([first[rows], second[columns]]).astype(members.dtype)
+
+
+def with_sides_apart(tables: list[Table], layout: Layout) -> list[Table]:
+    """Where each side numbers its agents afresh, put the column's title before each number."""
+
+    def numbered(table: Table) -> dict[int, set[str]]:
+        places = (position for position in find_members(table, layout) if position is not None)
+        texts = {position: set(table.column(position).texts) - {""} for position in places}
+        return {p: own for p, own in texts.items() if all(map(str.isdigit, own))}
+
+    sides = [numbered(table) for table in tables]
+    if not any(sum(map(len, each.values())) > len(set().union(*each.values())) for each in sides):
+        return tables
+    renamed = []
+    for table, positions in zip(tables, sides, strict=True):
+        cells = table.cells.copy()
+        for column, position in zip(table.columns(list(positions)), positions, strict=True):
+            names = np.array([text and f"{column.title} {text}" for text in column.texts], object)
+            cells.isetitem(position, pd.array(names[column.codes], dtype=object))
+        renamed.append(replace(table, cells=cells))
+    notify("The sides use the same numbers, so each agent is called by its column and number.")
+    return renamed

@@ -1,0 +1,117 @@
+"""Does another column show that one name is two people, or that one team is two?"""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from hgt_jax.messages import Option
+from hgt_jax.tables.cells.column import Column
+from hgt_jax.tables.cells.text import name_keys, quote, quote_some
+from hgt_jax.tables.layout import Layout
+from hgt_jax.tables.notices import Doubt
+from hgt_jax.tables.people.titles import IDENTIFIERS
+from hgt_jax.tables.table import Table
+
+_IDENTIFIES = re.compile(r"(?i)mail|\b(?:id|login|user ?name|registration|matric\w*)\b")
+_PARTS_A_COURSE = re.compile(r"(?i)section|class|course|cohort|period|tutorial|week|round|project")
+
+
+def identifies(table: Table, position: int) -> bool:
+    """Whether a column holds addresses or ids, by its title."""
+    title = table.header[position].replace("_", " ")
+    return table.keys[position] in IDENTIFIERS or bool(_IDENTIFIES.search(title))
+
+
+def check_one_name_one_person(table: Table, names: Column, used: Collection[int | None]) -> None:
+    """In a table where a person may have several rows, a few names must not have two ids."""
+    for position in range(len(table.header)):
+        if position in used or not identifies(table, position):
+            continue
+        column = table.glance(position)
+        rows = pd.DataFrame({"name": _numbered(names), "id": _numbered(column)})
+        rows = rows[~column.blank & ~names.blank].drop_duplicates()
+        shared = rows[rows["name"].duplicated(keep=False)]
+        if rows["id"].is_unique and 0 < 2 * shared["name"].nunique() <= rows["name"].nunique():
+            own = shared.index[shared["name"] == shared["name"].iloc[0]]
+            raise Doubt(
+                f"{table.where(own)}: {quote(names.text(own[0]))} has the {column.title} "
+                f"{quote_some([column.text(row) for row in own])}. If these are one person, make "
+                "them agree. If they are two, give them distinct names. Or call everyone by ",
+                Option("agent", column.title),
+                ".",
+            )
+
+
+def check_one_label_one_team(
+    table: Table,
+    team: np.ndarray,
+    names: Column,
+    outcome: int | None,
+    used: Collection[int | None],
+    layout: Layout,
+) -> None:
+    """Sections that each number their teams from 1 must not be merged.
+
+    Args:
+        table: With a row for each member.
+        team: The team of each row, as it has been read.
+        names: The member of each row.
+        outcome: The column of outcomes, if there is one.
+        used: The columns that are read, that of the teams first.
+        layout: How the table was read.
+    """
+    marks = None if outcome is None or layout.individual else table.glance(outcome)
+    for position in range(len(table.header)):
+        if position in used or position == outcome or not table.header[position]:
+            continue
+        column = table.glance(position)
+        if 2 * len(column.values) > len(table) or len(column.values) < 2 or column.blank.any():
+            continue
+        part = pd.factorize(team * len(table) + _numbered(column))[0]
+        sizes, spans = np.bincount(part), pd.Series(part).groupby(team).nunique()
+        if np.mean(spans > 1) <= 0.5 or np.mean(sizes == 1) > 0.25:
+            continue
+        is_named = bool(_PARTS_A_COURSE.search(column.title))
+        is_sorted = np.count_nonzero(np.diff(column.codes)) < len(column.values)
+        is_suspect = is_named or (is_sorted and not layout.team)
+        if marks is not None and not marks.blank.all():
+            if _agree(marks, team):
+                is_suspect &= bool(marks.blank.any()) and _agree(marks, part, with_gaps=True)
+            else:
+                is_suspect |= _agree(marks, part)
+        if is_suspect:
+            raise _two_teams(table, column, team == spans.idxmax(), names, next(iter(used)), layout)
+
+
+def _two_teams(
+    table: Table,
+    column: Column,
+    rows: np.ndarray,
+    names: Column,
+    position: int | None,
+    layout: Layout,
+) -> Doubt:
+    teams, own = table.glance(position or 0), np.flatnonzero(rows)
+    values = quote_some(list(dict.fromkeys(map(column.text, own))))
+    people_return = len(names.values) < len(table) and not table.has(*layout.headers("batch"))
+    advice: tuple[str | Option, ...] = (
+        ("If these are different rounds, use ", Option("batch", column.title))
+        if people_return
+        else ("If each has its own teams, use ", Option("team", (column.title, teams.title)))
+    )
+    return Doubt(
+        f"{table.where(own)}: {quote(teams.text(own[0]))} has members of {column.title} {values}. ",
+        *advice,
+        f". If they did work as one team, remove the column {quote(column.title)}.",
+    )
+
+
+def _agree(marks: Column, groups: np.ndarray, with_gaps: bool = False) -> bool:
+    kept = ~marks.blank | with_gaps
+    return bool(pd.Series(marks.codes[kept]).groupby(groups[kept]).nunique().max() <= 1)
+
+
+def _numbered(column: Column) -> np.ndarray:
+    return pd.factorize(np.array(name_keys(column.texts), object))[0][column.codes]

@@ -1,0 +1,188 @@
+"""No person is invented, merged or lost: the reading is right, or a refusal leads to it."""
+
+import dataclasses
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hgt_jax import InputError
+from hgt_jax.tables import Layout, Upload, by_member, read_results, read_roster
+from tests.tables import dressing
+
+CLASS = "Ada Voss\nBen Okoro\nCleo Marsh\nDev Rao\nEli Stone\nFay Lund\n"
+PAIRS = "agent_a,agent_b,outcome\n"
+
+
+def file(text):
+    return Upload("file", text if isinstance(text, bytes) else text.encode())
+
+
+def as_advised(read):
+    layout = Layout()
+    for _ in range(3):
+        try:
+            return read(layout)
+        except InputError as error:
+            offered = [option for option in error.message.options if option.value is not None]
+            assert offered, error
+            layout = dataclasses.replace(layout, **dict(offered[:1]))
+    return read(layout)
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_a_dressed_up_class_is_read_as_it_is_or_as_advised(seed):
+    rng = random.Random(seed)
+    size = rng.choice([2, 3])
+    people = dressing.draw_class(rng, size * rng.choice([4, 6]))
+    listed = dressing.roster(rng, people)
+    roster = as_advised(lambda layout: read_roster(listed, layout))
+    assert list(map(dressing.usual, roster.names)) == list(map(dressing.spelt, people))
+
+    projects = dressing.draw_projects(rng, people, size)
+    marked, known = dressing.results(rng, people, projects), rng.choice([roster, ()])
+    results = as_advised(lambda layout: read_results([marked], layout, roster=known))
+    names = np.array(list(map(dressing.usual, results.names)))
+    found = zip(results.batch, map(frozenset, names[results.members]), results.outcome, strict=True)
+    assert len(names) == len(people) and set(found) == {
+        (batch, frozenset(map(dressing.spelt, team)), mark)
+        for batch, teams in enumerate(projects)
+        for team, mark in teams
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (CLASS + "Ada Voss\n", "If they are two people, add an initial"),
+        (CLASS + "Group 2\nGus Pike\n", '"Group 2" looks like a label'),
+        (CLASS + "Gus Pike & Hana Ito\n", "looks like a list of names"),
+        (CLASS + "gus@school.example\n", "looks like an address"),
+        ("Biology\n" + CLASS, "may be a heading"),
+        ("".join(f"note {n}\n" for n in range(101)) + "agent,year\nAnn,1\n", "first 100 lines"),
+    ],
+)
+def test_a_list_in_doubt_is_refused_with_its_evidence(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_roster(file(text))
+
+
+def test_under_the_standard_heading_every_row_is_meant_and_nothing_is_said(caplog):
+    odd = ["Group 2", "Hi Jo!", "gus@school.example"]
+    assert read_roster(file("agent\n" + CLASS + "\n".join(odd))).names[-3:] == tuple(odd)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "last"),
+    [
+        ("1. Ada Voss\n2. Ben Okoro\n3. Cleo Marsh\nDev Rao\n", "Dev Rao"),
+        ("Sam\nJo\nLi\nSam 2\n", "Sam 2"),
+        ("Sam\nJo\nLi\nJosé Álvarez\n".encode("mac_roman"), "José Álvarez"),
+        ("Sam\nJo\nLi\nJosé O’Neil\n".encode("cp1252"), "José O’Neil"),
+        ("A <a@x.org>, B <b@x.org>, c@x.org, D <d@x.org>", "D"),
+        ('Q1,Id\nYour name,Id\n"{""ImportId"":1}",x\nA,1\nB,2\nC,3\nD,4\n', "D"),
+    ],
+)
+def test_four_people_stay_four(text, last):
+    names = read_roster(file(text), Layout(agent="Q1" if text[:2] == "Q1" else ())).names
+    assert (len(names), names[-1]) == (4, last)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause", "option"),
+    [
+        (
+            "team,name,email\n1,Ada,a@x\n1,Bo,b@x\n2,Ada,c@x\n2,Di,d@x\n",
+            "has the email",
+            {"agent": "email"},
+        ),
+        ("team,name\n1,Ada\n2,Bo\n3,Cy\n", "every team would be one person", {"singles": True}),
+        (
+            PAIRS + "A,B,1\nB,A,2\nA,C,3\nC,A,3\nB,C,4\nC,B,4\n",
+            "both directions",
+            {"average": True},
+        ),
+        (
+            "week,team,name\n"
+            + "".join(f"{n // 4},{n % 4 // 2},{p}\n" for n, p in enumerate("ABCDACBD")),
+            "different rounds",
+            {"batch": "week"},
+        ),
+    ],
+)
+def test_results_in_doubt_offer_an_option_that_works(advice, text, cause, option):
+    assert option in advice(lambda: read_results([file(text)]), cause)
+    assert len(read_results([file(text)], Layout(**option)).members) in (2, 3, 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (PAIRS + "A,B,6/2\nC,D,2/6\n", "score of a game"),
+        (",0,1,10\n0,0,12,30\n1,9,41,55\n10,28,60,88\n", "grid of doses"),
+        ("team,name,mark\nOak,A,7\nOak,B,7\nNo group,C,0\nNo group,D,0\n", "in no team"),
+        ("Ada Voss\nBen Okoro\nCy Voss\n", "has no column"),
+        ("<html><table></table></html>", "is a web page"),
+    ],
+)
+def test_what_makes_no_sense_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_results([file(text)])
+
+
+def test_advice_that_was_taken_or_leads_to_nonsense_is_not_offered():
+    with pytest.raises(InputError, match="has no column") as refusal:
+        read_results([file("name,group\nAda,1\nBo,2\nCy,3\n")])
+    assert not refusal.value.message.options
+
+
+def test_mixed_teams_are_not_taken_for_sections():
+    rows = "".join(f"{n // 4},P{n},{'FM'[n % 2]},{n // 4}\n" for n in range(12))
+    assert read_results([file("team,name,gender,mark\n" + rows)]).members.shape == (3, 4)
+
+
+def test_mirrored_rows_count_once_unless_order_matters():
+    text = file(PAIRS + "A,B,1\nB,A,1\nA,C,3\nC,A,3\nB,C,4\nC,B,\n")
+    assert read_results([text]).outcome.tolist() == [1, 3, 4]
+    assert len(read_results([text], ordered=True).outcome) == 6
+
+
+def test_times_are_seconds():
+    text = PAIRS + "A,B,1:05\nC,D,58\nA,C,1:00:02.5\n"
+    assert read_results([file(text)]).outcome.tolist() == [65, 58, 3602.5]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["# edges\na b 1\nb c 1\nc d 1\n", "a b\nc b\nd c\n", "source target w\na b 1\nb c 1\nc d 1\n"],
+)
+def test_edges_with_the_unlisted_pairs_are_the_whole_matrix(text):
+    named = {"members": ["source", "target"], "outcome": "w"} if "source" in text else {}
+    rows = read_results([file(text)], Layout(unlisted=0, **named)).rows
+    found = {"".join(sorted(a + b)): outcome for a, b, outcome in rows.iloc[:, :3].to_numpy()}
+    assert len(rows) == 6 and found == {"ab": 1, "bc": 1, "cd": 1, "ac": 0, "ad": 0, "bd": 0}
+
+
+def test_sides_that_share_numbers_are_kept_apart_and_only_cross_pairs_are_unlisted():
+    layout = Layout(members=["person", "board"], unlisted=0)
+    text = file("person,board,outcome\n1,1,5\n1,2,3\n2,1,4\n")
+    rows = read_results([text], layout, ordered=True, has_sides=True).rows
+    assert len(rows) == 4 and rows.iloc[-1, :3].tolist() == ["person 2", "board 2", 0]
+
+
+def test_unread_opponents_and_outcomes_on_two_scales_are_named(caplog):
+    text = "agent_a,agent_b,against,quiz,essay\nA,B,C,9,48\nC,D,A,7,31\n"
+    read_results([file(text)], Layout(outcome=["quiz", "essay"]))
+    assert '"against" holds agents' in caplog.text and "weighs far more" in caplog.text
+
+
+def test_canvas_gets_only_what_it_reads_as_meant():
+    roster = read_roster(file("agent,login_id\nA,a\nB,b\nC,2.02E+11\n"))
+    teams = pd.DataFrame({"batch": ["2"], "agent_a": "A", "agent_b": "B"})
+    assert set(by_member(teams, roster)["group_name"]) == {"Team 1 (round 2)"}
+    with pytest.raises(InputError, match="keep only the first"):
+        by_member(pd.concat([teams, teams.assign(batch="3")]), roster)
+    with pytest.raises(InputError, match="Excel has rounded"):
+        by_member(teams.assign(agent_b="C"), roster)
