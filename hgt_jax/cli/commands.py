@@ -183,8 +183,9 @@ def _study(options: Options) -> Study:
         if sum(map(os.path.getsize, files)) > _LARGE_RESULTS:
             background.submit(importlib.import_module, "numpyro")
         # In Python, a list of texts may be the names themselves.
-        rosters = [Path(file) for file in options.values.get("roster", ())]
-        return Study(**options.study | {"roster": rosters or None})
+        arguments = dict(options.study)
+        arguments["roster"] = [Path(file) for file in options.values.get("roster", ())] or None
+        return Study(**arguments)
 
 
 def _need(options: Options, name: str, example: str) -> Any:

@@ -51,15 +51,12 @@ def print_whole(text: str) -> None:
     """Write to standard output as UTF-8, or raise OSError. Unbuffered, Python would drop a part."""
     if not text:
         return
-    if sys.stdout is None:
+    if (stream := sys.stdout) is None:
         raise OSError(0, "standard output is closed")
-    if sys.stdout is not sys.__stdout__:
-        sys.stdout.write(text)
-        return
-    sys.stdout.flush()
-    if sys.stdout.isatty():  # a console on Windows takes no bytes
+    if sys.__stdout__ is not stream or sys.stdout.isatty():  # a console on Windows takes no bytes
         print(text, end="", flush=True)
         return
+    sys.stdout.flush()
     left = memoryview(text.encode())
     while left:
         left = left[os.write(sys.stdout.fileno(), left) :]

@@ -97,7 +97,7 @@ def _write(change: Change, name: str, teams: Sequence[Team], label: str | None) 
         change.study.layout,
         outcome=(),
         batch=None,
-        team=None,
+        team=(),
         members=(),
         sheet=(),
         task="task",

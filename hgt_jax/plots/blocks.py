@@ -16,7 +16,7 @@ from hgt_jax.study import Fit
 _MOST_ROWS = 36  # of theta that each get a label
 _MOST_CELLS = 120  # along a side of the outcome matrix
 # Without its palest end, which in grey would pass for an untried pair.
-_OWNER_FIRST = {MEMBER: "Types of member and team-mate", RATING: "Types of rater and rated"}
+_OWNER_FIRST = {MEMBER: "Member, mate", RATING: "Rater, rated"}
 _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 
 

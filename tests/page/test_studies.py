@@ -85,9 +85,27 @@ def test_past_results_become_a_file_for_each_round(served, tab):
     assert study_in(served).results["outcome"].fillna(-1).tolist() == [0.7, 0.5, 1, -1]
 
 
+@pytest.mark.parametrize(
+    ("text", "marks"),
+    [
+        ("Team,Members,Mark\nOak,Al Ng & Bo Ray,8\nElm,Cy Sol & Di Tam,5", [8, 5]),
+        (
+            'Name,Group 1,Mark 1,Group 2,Mark 2\n"Ng, Al",1,8,1,7\n"Ray, Bo",1,8,2,4\n'
+            '"Sol, Cy",2,5,1,7\n"Tam, Di",2,5,2,4',
+            [8, 5, 7, 4],
+        ),
+    ],
+)
+def test_an_address_line_and_then_marks_are_of_the_same_people(served, tab, text, marks):
+    tab.give("Al Ng <a@x.org>; Bo Ray <b@x.org>; Cy Sol <c@x.org>; Di Tam <d@x.org>")
+    tab.give(text, name="marks.csv")
+    study = study_in(served)
+    assert len(study.agents) == 4 and study.results["outcome"].tolist() == marks
+
+
 def test_a_download_comes_back_with_its_outcomes(served, played):
     table = pd.read_excel(io.BytesIO(played.http.get("/rounds/1/download/xlsx").content))
-    assert list(table) == ["batch", "agent_a", "agent_b", "agent_c", "agent_d", "outcome"]
+    assert list(table) == ["batch", "team", "agent_a", "agent_b", "agent_c", "agent_d", "outcome"]
     played.give(workbook(teams=table.assign(outcome=[3, 1, 2]).iloc[::-1]), name="back.xlsx")
     assert study_in(served).results["outcome"].tolist() == [3, 1, 2]
 

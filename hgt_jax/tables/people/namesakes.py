@@ -37,8 +37,7 @@ def one_row_each(table: Table, names: Column, agents: np.ndarray, others: Sequen
         )
         titles = quote_some([table.header[position] for position in differing])
         if not (differing or columns or table.has_header):
-            advice = "If they are two people, add an initial. If they are one, remove a line."
-            raise Doubt(f"{fact}. {advice}")
+            raise Doubt(f"{fact}. If they are two people, add an initial. If not, remove a line.")
         if not differing:
             dropped[rows[1:]] = True
             notices.append(f"{fact}, and counts once. Two people need two distinct names.")
