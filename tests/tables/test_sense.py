@@ -59,6 +59,13 @@ def test_a_dressed_up_class_is_read_as_it_is_or_as_advised(seed):
         (CLASS + "Group 2\nGus Pike\n", '"Group 2" looks like a label'),
         (CLASS + "Gus Pike & Hana Ito\n", "looks like a list of names"),
         (CLASS + "gus@school.example\n", "looks like an address"),
+        (CLASS.replace("Okoro", "Okoro,"), '"Ben Okoro," looks like a sentence'),
+        (CLASS + "Cheers,\nJo\n", "looks like a sentence"),
+        ("Ada Voss\na@x.org\nBen Okoro\nb@x.org\n", "looks like an address"),
+        ("AV\nAda Voss\nBO\nBen Okoro\n", "looks like initials"),
+        ("Boys\nBen Okoro\nDev Rao\nGirls\nAda Voss\nFay Lund\n", '"Girls" is a single word'),
+        ("Ada Voss, Ben Okoro\nCleo Marsh, Dev Rao\n", "may be two people"),
+        ("Ada, Ben, Cy\nDev, Eli, Fay\nGus, Hal, Ivy\n", "has no column"),
         ("Biology\n" + CLASS, "may be a heading"),
         ("".join(f"note {n}\n" for n in range(101)) + "agent,year\nAnn,1\n", "first 100 lines"),
     ],
@@ -79,6 +86,13 @@ def test_under_the_standard_heading_every_row_is_meant_and_nothing_is_said(caplo
     [
         ("1. Ada Voss\n2. Ben Okoro\n3. Cleo Marsh\nDev Rao\n", "Dev Rao"),
         ("Sam\nJo\nLi\nSam 2\n", "Sam 2"),
+        ("Sam, Jo, Li and Al", "Al"),
+        ("Sam\nJo\nLi\nAl\n\nBest regards\nJo Marsh", "Al"),
+        (
+            "Sam\nJo\nLi\nAna Paula de Souza dos Santos da Silva",
+            "Ana Paula de Souza dos Santos da Silva",
+        ),
+        ("| Name | Class |\n|---|---|\n| A | 7 |\n| B | 7 |\n| C | 7 |\n| D | 7 |\n", "D"),
         ("Sam\nJo\nLi\nJosé Álvarez\n".encode("mac_roman"), "José Álvarez"),
         ("Sam\nJo\nLi\nJosé O’Neil\n".encode("cp1252"), "José O’Neil"),
         ("A <a@x.org>, B <b@x.org>, c@x.org, D <d@x.org>", "D"),
@@ -97,6 +111,16 @@ def test_four_people_stay_four(text, last):
             "team,name,email\n1,Ada,a@x\n1,Bo,b@x\n2,Ada,c@x\n2,Di,d@x\n",
             "has the email",
             {"agent": "email"},
+        ),
+        (
+            "name,class,team\nAda,7A,1\nBo,7A,1\nAda,7B,2\nDi,7B,2\n",
+            "has the class",
+            {"agent": ("name", "class")},
+        ),
+        (
+            "name,section,team\nA,x,1\nB,x,1\nC,y,1\nD,y,1\nE,y,2\nF,y,2\n",
+            "its own teams",
+            {"team": ("section", "team")},
         ),
         ("team,name\n1,Ada\n2,Bo\n3,Cy\n", "every team would be one person", {"singles": True}),
         (
@@ -123,6 +147,8 @@ def test_results_in_doubt_offer_an_option_that_works(advice, text, cause, option
         (PAIRS + "A,B,6/2\nC,D,2/6\n", "score of a game"),
         (",0,1,10\n0,0,12,30\n1,9,41,55\n10,28,60,88\n", "grid of doses"),
         ("team,name,mark\nOak,A,7\nOak,B,7\nNo group,C,0\nNo group,D,0\n", "in no team"),
+        ("team,name,mark\n1,A,7\n1,B,7\nAway,C,0\nAway,D,0\n", "in no team"),
+        ("team,name,mark\n1,A,7\n,B,\n2,C,5\n,D,\n", "Fill it in on every row"),
         ("Ada Voss\nBen Okoro\nCy Voss\n", "has no column"),
         ("<html><table></table></html>", "is a web page"),
     ],
@@ -147,6 +173,21 @@ def test_mirrored_rows_count_once_unless_order_matters():
     text = file(PAIRS + "A,B,1\nB,A,1\nA,C,3\nC,A,3\nB,C,4\nC,B,\n")
     assert read_results([text]).outcome.tolist() == [1, 3, 4]
     assert len(read_results([text], ordered=True).outcome) == 6
+
+
+@pytest.mark.parametrize(
+    ("cell", "members"),
+    [
+        ("Voss, Ada & Okoro, Ben", {"Voss, Ada", "Okoro, Ben"}),
+        ("Ada (leader), Ben, N/A, TBD", {"Ada", "Ben"}),
+        ("Ravi s/o Kumar, Martin King, Jr.", {"Ravi s/o Kumar", "Martin King, Jr."}),
+        ("王伟、李娜", {"王伟", "李娜"}),
+        ("Ada/Ben und Cy", {"Ada", "Ben", "Cy"}),
+    ],
+)
+def test_a_cell_of_members_is_parted_between_people_alone(cell, members):
+    results = read_results([file(f'Team,Members\n1,"{cell}"\n2,X & Y\n')])
+    assert set(results.names) == members | {"X", "Y"}
 
 
 def test_times_are_seconds():

@@ -66,7 +66,9 @@ def without_numbers(name: str, text: str) -> str | None:
 
 def edges_as_csv(text: str) -> tuple[str, bool] | None:
     """Lines of two names and perhaps a number, parted by spaces; and whether they have a header."""
-    rows = [[] if line[:1] in "#%" else line.split() for line in text.split("\n")]
+    rows = [
+        [] if line[:1] in "#%" else line.removesuffix(" {}").split() for line in text.split("\n")
+    ]
     first, *later = [row for row in rows[:_EDGES_TO_JUDGE] if row] or [[]]
     if len(later) < 2 or len(first) not in (2, 3) or any(len(row) != len(first) for row in later):
         return None

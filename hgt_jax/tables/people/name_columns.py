@@ -1,5 +1,6 @@
 """The names in a table that has a row for each person."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -20,10 +21,11 @@ from hgt_jax.tables.people.titles import (
     names_a_roster,
     usual_names,
 )
-from hgt_jax.tables.sense.lookalikes import without_lookalikes
+from hgt_jax.tables.sense.lookalikes import check_one_column_of_names, without_lookalikes
 from hgt_jax.tables.table import Table
 
 _SHORTEST_ROW_OF_NAMES = 3  # two cells could be one person's first and last name
+_AND = re.compile(r"(?:^| )(?:and|&) ")
 _ROWS_TO_GLANCE_AT = 100
 _NO_HEADER_ADVICE = ("If the first line is a person, use ", Option("no_header", True), ".")
 
@@ -108,7 +110,7 @@ def usual_name_columns(table: Table, positions: list[int]) -> list[Column]:
 def _without_header(table: Table) -> tuple[Table, list[int]]:
     """A bare list of names, down the first filled column or along the only row."""
     if table.has_header:
-        names = [title for title in table.header if title]
+        names = [name for title in table.header for name in _AND.split(title) if name]
         if len(names) < _SHORTEST_ROW_OF_NAMES:
             raise InputError(
                 f"{table.name} names no agents below its first line. Put one name on each row."
@@ -120,6 +122,7 @@ def _without_header(table: Table) -> tuple[Table, list[int]]:
     if not filled:
         raise InputError(f"{table.name} names no agents. Put one name on each row.")
     worded = [column for column in filled if any(map(str.isalpha, "".join(column.texts)))]
+    check_one_column_of_names(table, worded)
     position = table.header.index((worded or filled)[0].title)
     table = without_lookalikes(table, table.column(position))
     if len(table):

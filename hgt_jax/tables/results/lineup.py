@@ -29,6 +29,7 @@ from hgt_jax.tables.results.members import (
 )
 from hgt_jax.tables.results.ratings import teams_of_ratings
 from hgt_jax.tables.sense.identities import check_one_label_one_team, check_one_name_one_person
+from hgt_jax.tables.sense.lookalikes import flag_notes
 from hgt_jax.tables.sense.shapes import check_sizes, without_the_ungrouped
 from hgt_jax.tables.table import Table
 
@@ -148,7 +149,7 @@ def line_up(table: Table, layout: Layout, directory: Directory, outcome: int | N
     team_of_row, people = teams_of_rows(table, team, batch, layout), join_names(table, names)
     titles = (*layout.team, *layout.headers("batch"), *layout.headers("task"), *layout.outcome)
     used = [team, *names, *map(table.find, titles)]
-    check_one_name_one_person(table, people, used)
+    check_one_name_one_person(table, people, used, is_one_batch=not batch.any())
     check_one_label_one_team(table, team_of_row, people, outcome, used, layout)
     check_sizes(table, team_of_row, table.column(team), layout)
     return Lineup(table, names, team, team_of_row)
@@ -163,6 +164,7 @@ def _from_columns(
             column = table.column(position)
             if place and (len(places) > 2 or layout.singles):
                 column = _without_fillers(column, directory)
+            flag_notes(column)
             members[:, place] = directory.enter(column)
     faults = Faults()
     with faults.gather():

@@ -1,5 +1,6 @@
-"""Results that are a network's edges: the pairs that are not listed, and ids on two sides."""
+"""Results that are a network's edges: pairs left out or listed twice, and ids on two sides."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.limits import MAX_ROWS, check_size
 from hgt_jax.tables.notices import notify
 from hgt_jax.tables.results.members import find_members
+from hgt_jax.tables.sense.shapes import mirrored_rows
 from hgt_jax.tables.table import Table
 
 
@@ -30,6 +32,34 @@ def unlisted_pairs(
     is_missing[np.searchsorted(first, listed[:, 0]), np.searchsorted(second, listed[:, 1])] = False
     rows, columns = np.nonzero(is_missing)
     return np.column_stack([first[rows], second[columns]]).astype(members.dtype)
+
+
+def with_pairs(
+    members: np.ndarray, rows: pd.DataFrame, more: np.ndarray, outcome: float
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """The teams and their rows, with these pairs in the last batch."""
+    notify(f"{len(more):,} pairs are not listed, and get the outcome {outcome:g}.")
+    added = rows.iloc[np.full(len(more), -1)].assign(outcome=float(outcome))
+    return np.vstack([members, more]), pd.concat([rows, added])
+
+
+def merge_mirrors(
+    rows: pd.DataFrame, members: np.ndarray, tables: Sequence[Table], layout: Layout
+) -> np.ndarray:
+    """Give each row the mean with its mirror, where all have one. Returns which rows are spare."""
+    are_spare, starts = (
+        np.zeros(len(rows), bool),
+        np.searchsorted(rows["file"], range(len(tables) + 1)),
+    )
+    for table, start, end in zip(tables, starts, starts[1:], strict=False):
+        outcome, own = rows["outcome"].to_numpy(), rows.iloc[start:end]
+        occasion = own["batch"].to_numpy() * np.int64(len(rows) + 1) + own["task"].to_numpy()
+        found = mirrored_rows(table.name, members[start:end], occasion, outcome[start:end], layout)
+        if found is not None:
+            first, mirror = (each + start for each in found)
+            rows.loc[first, "outcome"] = pd.DataFrame(outcome[[first, mirror]]).mean().to_numpy()
+            are_spare[mirror] = True
+    return are_spare
 
 
 def with_sides_apart(tables: list[Table], layout: Layout) -> list[Table]:

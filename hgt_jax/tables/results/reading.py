@@ -29,7 +29,12 @@ from hgt_jax.tables.results.members import (
     team_frame,
     title_columns,
 )
-from hgt_jax.tables.results.networks import unlisted_pairs, with_sides_apart
+from hgt_jax.tables.results.networks import (
+    merge_mirrors,
+    unlisted_pairs,
+    with_pairs,
+    with_sides_apart,
+)
 from hgt_jax.tables.results.outcomes import (
     flag_mixed_scales,
 )
@@ -38,7 +43,7 @@ from hgt_jax.tables.results.repeats import find_repeats
 from hgt_jax.tables.results.reshaping import split_members, stack_projects
 from hgt_jax.tables.results.successors import name_batches, next_labels
 from hgt_jax.tables.sense.doubts import with_tried_advice
-from hgt_jax.tables.sense.shapes import flag_links_alone, mirrored_rows
+from hgt_jax.tables.sense.shapes import flag_links_alone
 from hgt_jax.tables.table import Reading, Table
 
 NO_TASK = "(no task)"  # the task of rows that name none, among rows that do
@@ -166,7 +171,7 @@ def _read(
     members, rows = _stack(parts, batch, task)
     kept = ~find_repeats(rows, members, batches, files, ordered=ordered, titled=titled)
     if not ordered and kind == TEAM:
-        kept &= ~_merge_mirrors(rows, members, tables, layout)
+        kept &= ~merge_mirrors(rows, members, tables, layout)
     timeline = put_in_order([batches[code] for code in pd.unique(batch[kept])])
     position = {batch: index for index, batch in enumerate(timeline)}
     rows["batch"] = np.array([position.get(each, -1) for each in batches], np.int32)[batch]
@@ -179,17 +184,15 @@ def _read(
     _flag_foreign_names(directory, members)
     if layout.unlisted is None:
         flag_links_alone(members, rows["outcome"].to_numpy())
+    elif kind != TEAM or task_names or layout.trials or arm is not None:
+        text = " does not go with tasks, trials or members' own outcomes. Leave it out."
+        raise InputError(Option("unlisted"), text)
     else:
-        if kind != TEAM or task_names or layout.trials or arm is not None:
-            text = " does not go with tasks, trials or members' own outcomes. Leave it out."
-            raise InputError(Option("unlisted"), text)
-        more = unlisted_pairs(members, len(names), ordered, has_sides)
         if not any("outcome" in part.reading.columns for part in parts):
             rows["outcome"] = 1.0
-        added = rows.iloc[np.full(len(more), -1)].assign(outcome=float(layout.unlisted))
-        members, rows = np.vstack([members, more]), pd.concat([rows, added])
+        more = unlisted_pairs(members, len(names), ordered, has_sides)
+        members, rows = with_pairs(members, rows, more, layout.unlisted)
         further = further.reindex(range(len(rows)))
-        notify(f"{len(more):,} pairs are not listed, and get the outcome {layout.unlisted:g}.")
     task_names, task = _with_no_task(task_names, rows, tables)
     batch_names, next_batch = name_batches(timeline)
     own = None if kind == TEAM else _own_rows(parts, rows.index)
@@ -213,25 +216,6 @@ def _read(
         kind=kind,
         own=own,
     )
-
-
-def _merge_mirrors(
-    rows: pd.DataFrame, members: np.ndarray, tables: Sequence[Table], layout: Layout
-) -> np.ndarray:
-    """Give each row the mean with its mirror, where all have one. Returns which rows are spare."""
-    are_spare, starts = (
-        np.zeros(len(rows), bool),
-        np.searchsorted(rows["file"], range(len(tables) + 1)),
-    )
-    for table, start, end in zip(tables, starts, starts[1:], strict=False):
-        outcome, own = rows["outcome"].to_numpy(), rows.iloc[start:end]
-        occasion = own["batch"].to_numpy() * np.int64(len(rows) + 1) + own["task"].to_numpy()
-        found = mirrored_rows(table.name, members[start:end], occasion, outcome[start:end], layout)
-        if found is not None:
-            first, mirror = (each + start for each in found)
-            rows.loc[first, "outcome"] = pd.DataFrame(outcome[[first, mirror]]).mean().to_numpy()
-            are_spare[mirror] = True
-    return are_spare
 
 
 def _own_rows(parts: Sequence[Part], kept: pd.Index) -> pd.DataFrame:

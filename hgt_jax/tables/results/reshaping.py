@@ -6,7 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from hgt_jax.tables.cells.column import Column
-from hgt_jax.tables.cells.text import quote, quote_some, tidy
+from hgt_jax.tables.cells.numerals import GAPS
+from hgt_jax.tables.cells.text import as_text, quote, quote_some, tidy
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import notify
 from hgt_jax.tables.people.name_columns import find_names
@@ -18,8 +19,11 @@ from hgt_jax.tables.sense.identities import identifies
 from hgt_jax.tables.table import Table
 
 _GROUP = re.compile(r"(?i)(?<![a-z])(?:group|team)s?(?: ?(?:name|number|no\.?|id))?(?![a-z])")
-_PLAIN_JOINER = re.compile(r"\s*(?:[;&+/|\n]|\band\b)\s*")
-_ANY_JOINER = re.compile(r"\s*(?:[,;&+/|\n]|\band\b)\s*")
+_JOINERS = r"[;&+|\n、，]|(?<!\b\w)/|/(?!\w\b)|\b(?:and|und)\b"  # but not in "N/A" or "s/o"
+_PLAIN_JOINER = re.compile(_JOINERS)
+_ANY_JOINER = re.compile(rf",(?!\s*(?:[JS]r|II+)\b)|{_JOINERS}")
+_ROLE = re.compile(r"\s*\(\D*\)$")
+_NOBODY = GAPS | {"none", "tba", "tbd"}
 _OF_SEVERAL = re.compile(r"(?i)(?:s|people|team|group|pair)\W*$")
 _ROWS_TO_GLANCE_AT = 200
 
@@ -129,15 +133,12 @@ def _lists_members(
 
 
 def _members_in(cell: object, directory: Directory) -> list[str]:
-    """Where semicolons part the names, a name may hold a comma."""
-    if directory.knows(text := cell if isinstance(cell, str) else tidy(cell)):
+    """A name may hold a comma where semicolons part the names, or where every name has one."""
+    if directory.knows(text := as_text(cell).strip()):
         return [tidy(cell)]
-    return list(
-        filter(
-            None,
-            map(
-                tidy,
-                (_PLAIN_JOINER if re.search("[;|\n]", text.strip()) else _ANY_JOINER).split(text),
-            ),
-        )
-    )
+    names = _PLAIN_JOINER.split(text)
+    has_commas = len(names) > 1 and all(name.count(",") == 1 for name in names)
+    if not (has_commas or re.search("[;|\n]", text)):
+        names = _ANY_JOINER.split(text)
+    names = [name if directory.knows(name) else _ROLE.sub("", name) for name in map(tidy, names)]
+    return [name for name in names if name.casefold() not in _NOBODY or directory.knows(name)]

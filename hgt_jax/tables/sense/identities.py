@@ -15,7 +15,8 @@ from hgt_jax.tables.people.titles import IDENTIFIERS
 from hgt_jax.tables.table import Table
 
 _IDENTIFIES = re.compile(r"(?i)mail|\b(?:id|login|user ?name|registration|matric\w*)\b")
-_PARTS_A_COURSE = re.compile(r"(?i)section|class|course|cohort|period|tutorial|week|round|project")
+_SECTION = re.compile(r"(?i)section|class|cohort|tutorial")
+_PARTS_A_COURSE = re.compile(rf"{_SECTION.pattern}|course|period|week|round|project")
 
 
 def identifies(table: Table, position: int) -> bool:
@@ -24,22 +25,33 @@ def identifies(table: Table, position: int) -> bool:
     return table.keys[position] in IDENTIFIERS or bool(_IDENTIFIES.search(title))
 
 
-def check_one_name_one_person(table: Table, names: Column, used: Collection[int | None]) -> None:
-    """In a table where a person may have several rows, a few names must not have two ids."""
+def check_one_name_one_person(
+    table: Table, names: Column, used: Collection[int | None], is_one_batch: bool
+) -> None:
+    """In a table where a person may have several rows, a few names must not have two ids.
+
+    Within one batch, two classes or sections tell as much.
+    """
     for position in range(len(table.header)):
-        if position in used or not identifies(table, position):
+        is_id = identifies(table, position)
+        is_section = is_one_batch and _SECTION.search(table.header[position])
+        if position in used or not (is_id or is_section):
             continue
         column = table.glance(position)
         rows = pd.DataFrame({"name": _numbered(names), "id": _numbered(column)})
         rows = rows[~column.blank & ~names.blank].drop_duplicates()
         shared = rows[rows["name"].duplicated(keep=False)]
-        if rows["id"].is_unique and 0 < 2 * shared["name"].nunique() <= rows["name"].nunique():
+        if (is_section or rows["id"].is_unique) and 0 < 2 * shared["name"].nunique() <= rows[
+            "name"
+        ].nunique():
             own = shared.index[shared["name"] == shared["name"].iloc[0]]
             raise Doubt(
                 f"{table.where(own)}: {quote(names.text(own[0]))} has the {column.title} "
                 f"{quote_some([column.text(row) for row in own])}. If these are one person, make "
                 "them agree. If they are two, give them distinct names. Or call everyone by ",
-                Option("agent", column.title),
+                Option(
+                    "agent", column.title if is_id else (*names.title.split(" and "), column.title)
+                ),
                 ".",
             )
 
@@ -71,9 +83,11 @@ def check_one_label_one_team(
             continue
         part = pd.factorize(team * len(table) + _numbered(column))[0]
         sizes, spans = np.bincount(part), pd.Series(part).groupby(team).nunique()
-        if np.mean(spans > 1) <= 0.5 or np.mean(sizes == 1) > 0.25:
+        is_named, is_split = bool(_PARTS_A_COURSE.search(column.title)), spans.to_numpy() > 1
+        if is_split.mean() <= (0 if is_named else 0.5):
             continue
-        is_named = bool(_PARTS_A_COURSE.search(column.title))
+        if np.mean(sizes[np.unique(part[is_split[team]])] == 1) > 0.25:
+            continue
         is_sorted = np.count_nonzero(np.diff(column.codes)) < len(column.values)
         is_suspect = is_named or (is_sorted and not layout.team)
         if marks is not None and not marks.blank.all():

@@ -2,27 +2,34 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
+from hgt_jax.messages import Option
 from hgt_jax.tables.cells.column import Column
 from hgt_jax.tables.cells.text import header_key, name_key, quote
 from hgt_jax.tables.formats.header import HEAD_ROWS
-from hgt_jax.tables.notices import Doubt, notify_some, refusal
+from hgt_jax.tables.notices import Doubt, notify, notify_some, refusal
 from hgt_jax.tables.people.titles import usual_names
 from hgt_jax.tables.table import Table
 
 _NAME, _LABEL, _SENTENCE, _CODE = "a name", "a label", "a sentence", "a program's code"
+_ADDRESS, _INITIALS, _SEVERAL = "an address", "initials", "a list of names"
+_PARTICLE = r"(?:dell[aeo]|degli|binti?e?|vande[nr]|dela)\b"
 _FORMS = {  # the first that fits counts
     _CODE: re.compile(r'\{".*\}'),
-    "an address": re.compile(r".*(?:\S@\S+\.\w|https?://|www\.).*"),
+    _ADDRESS: re.compile(r".*(?:\S@\S+\.\w|https?://|www\.).*"),
     "a heading": re.compile(r".*:|[-=_*#~]{3,}.*"),
-    _SENTENCE: re.compile(r".*[,!?]|.*: .*|(?:\S+ ){2,}[a-z]{4,}\.|(?:\S+ ){7,}.*"),
-    "a list of names": re.compile(r".+(?:;| & | \+ | and |,.+,).+"),
+    _SENTENCE: re.compile(rf".*[,!?]|.*: .*|[A-Z].* (?!{_PARTICLE})[a-z]{{4,}}\b.*"),
+    _SEVERAL: re.compile(r".+(?:[;、，]| & | \+ | and |,.+,).+"),
+    _INITIALS: re.compile(r"[A-Z]{2}"),
     _LABEL: re.compile(r".*\d.*"),
 }
 _TITLE = re.compile(r"\b(?:names?|class|list|roster|students|pupils)\b", re.IGNORECASE)
-_NO_PERSON = ("a heading", _SENTENCE, _CODE)
+_NO_PERSON = ("a heading", _CODE)
+_TWO_FULL_NAMES = re.compile(r"[A-Z]\S+ [A-Z]\S+, [A-Z]\S+ [A-Z]\S+")
+_NOTE = re.compile(r"\(.*\)|absent|alone|solo|tb[acd]|nobody", re.IGNORECASE)
 _USUAL_SHARE = 0.6  # of the names, which then set the pattern
 _LONGEST_ASIDE = 4  # lines of a greeting or a signature
 _MOST_JUDGED = 2000  # of a longer list, only both ends
@@ -35,7 +42,7 @@ def without_lookalikes(table: Table, names: Column) -> Table:
 
     Under the heading `agent`, and in a Python list, every row is meant.
     """
-    if table.is_list or table.has("agent") or len(table) < 3:
+    if table.is_list or table.has("agent") or not len(table):
         return table
     rows = np.flatnonzero(~names.blank)
     if len(rows) > _MOST_JUDGED:
@@ -50,6 +57,33 @@ def without_lookalikes(table: Table, names: Column) -> Table:
         table = table.without(np.isin(table.where.lines, lines), reason)
     _ask_about_the_odd(names, {r: form for r, form in forms.items() if r not in asides}, is_alone)
     return table
+
+
+def check_one_column_of_names(table: Table, columns: Sequence[Column]) -> None:
+    """With no header, names that stand side by side must not be lost."""
+
+    def holds_names(column: Column) -> bool:
+        texts = [text for text in column.texts[:_MOST_JUDGED] if text]
+        are_distinct = len(texts) == np.count_nonzero(~column.blank) > 1
+        return are_distinct and all(_form(text.lstrip("0123456789. ")) == _NAME for text in texts)
+
+    alike = [column for column in columns if holds_names(column)]
+    full = [column for column in alike if all(" " in text for text in column.texts if text)]
+    if len(full) > 1 or len(alike) > 2:
+        raise Doubt(
+            f"{table.name} seems to have names in {len(alike)} columns. Give each a line. ",
+            *("If only some columns hold a name, choose them with ", Option("agent"), "."),
+        )
+
+
+def flag_notes(column: Column) -> None:
+    """A remark in a column of members would count as an agent."""
+    for value, text in enumerate(column.texts[:_MOST_JUDGED]):
+        if _NOTE.fullmatch(text):
+            notify(
+                f"{column.place(value)}: {quote(text)} counts as an agent. "
+                "If it is a remark, empty the cell."
+            )
 
 
 def _form(text: str) -> str:
@@ -72,7 +106,9 @@ def _asides(
     asides = {
         row: f"{quote(names.text(row))} is {form}"
         for row, form in forms.items()
-        if form in _NO_PERSON and is_alone[row] and counts[form] < _USUAL_SHARE * len(rows)
+        if form in _NO_PERSON
+        and (is_alone[row] or names.text(row).endswith("--"))
+        and counts[form] < _USUAL_SHARE * len(rows)
     }
     if codes := [row for row in rows[:2] if forms[row] == _CODE]:  # as Qualtrics writes
         asides |= dict.fromkeys(range(codes[-1] + 1), "it belongs to the header")
@@ -82,7 +118,7 @@ def _asides(
         is_aside = any(forms[row] == _SENTENCE for row in block) and all(map(is_alone.get, block))
         if is_aside and len(block) <= min(_LONGEST_ASIDE, longest - 1):
             asides |= dict.fromkeys(block, "it is a greeting or a signature")
-    if not table.has_header and rows and is_alone[top := rows[0]] and top not in asides:
+    if not table.has_header and len(rows) > 1 and is_alone[top := rows[0]] and top not in asides:
         text, is_set_off = names.text(top), len(blocks) == 2 and len(blocks[0]) == 1 < longest
         is_label = forms[top] == _LABEL and counts[_LABEL] == 1 and not _is_namesake(text, names)
         if _TITLE.search(text) or is_label or (is_set_off and forms[top] != forms[rows[1]]):
@@ -100,16 +136,23 @@ def _ask_about_the_odd(names: Column, forms: dict[int, str], is_alone: dict[int,
     if not forms:
         return
     [(usual, count)], top = Counter(forms.values()).most_common(1), next(iter(forms))
-    is_settled = usual in (_NAME, "an address") and count >= _USUAL_SHARE * len(forms)
+    is_settled = usual in (_NAME, _ADDRESS) and count >= _USUAL_SHARE * len(forms) > 1
+    # A list of contacts has as many addresses or initials as names.
+    suspect = {_SEVERAL, *((_ADDRESS, _INITIALS) if _NAME in forms.values() else ())}
+    if sum(" " in names.text(row) for row in forms) < len(forms) / 2:
+        suspect.discard(_INITIALS)
     odd = {
-        row: f"looks like {form}, unlike the others"
+        row: f"looks like {form}"
         for row, form in forms.items()
-        if (form not in (usual, _NAME) and is_settled) or form == "a list of names" != usual
+        if form in suspect or (is_settled and form not in (usual, _NAME, _INITIALS))
         if not (form == _LABEL and _is_namesake(names.text(row), names))
     }
-    single = [row for row in forms if " " not in names.text(row)]
-    if single == [top] and len(forms) > _FEWEST_TO_TELL and names.title == "1":
-        odd[top] = "is the only single word, and may be a heading"
+    if is_bare := names.title == "1":
+        single = [row for row in forms if " " not in names.text(row)]
+        if top in single and len(forms) > _FEWEST_TO_TELL and 3 * len(single) <= len(forms):
+            odd |= dict.fromkeys(single, "is a single word among full names, and may be a heading")
+    if is_bare and len(forms) > 1 and all(_TWO_FULL_NAMES.fullmatch(names.text(r)) for r in forms):
+        odd[top] = "may be two people, as may every line"
     found = {row: f"{names.where(row)}: {quote(names.text(row))} {odd[row]}." for row in odd}
     if stray := [found[row] for row in odd if is_alone[row]]:
         raise refusal(stray, len(stray), _KEEP_ALL, kind=Doubt)

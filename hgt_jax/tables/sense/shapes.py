@@ -29,6 +29,7 @@ def without_the_ungrouped(table: Table, position: int, outcome: int | None) -> T
     is_idle = np.ones(len(table), bool) if outcome is None else table.glance(outcome).blank
     denies = np.array([word(t) in GAPS or bool(_NO_TEAM.fullmatch(word(t))) for t in teams.texts])
     rows = denies[teams.codes] & ~teams.blank if len(table) else is_idle
+    rows = rows | _is_the_odd_one_out(teams, None if outcome is None else table.glance(outcome))
     if (marked := np.flatnonzero(rows & ~is_idle)).size:
         raise Doubt(
             f"{table.where(marked)}: {teams.title} {quote(teams.text(marked[0]))} "
@@ -38,14 +39,24 @@ def without_the_ungrouped(table: Table, position: int, outcome: int | None) -> T
     return table.without(rows, f"{teams.title} names no team")
 
 
+def _is_the_odd_one_out(teams: Column, marks: Column | None) -> np.ndarray:
+    """The rows of the one team that has no number and earned nothing, such as "Absent"."""
+    plain = [value for value, text in enumerate(teams.texts) if text and not re.search(r"\d", text)]
+    rows = np.isin(teams.codes, plain)
+    if len(plain) != 1 or marks is None:
+        return np.zeros_like(rows)
+    has_earned = np.array([bool(text.strip("0.,")) for text in marks.texts])[marks.codes]
+    return rows & (has_earned.any() and not has_earned[rows].any())
+
+
 def check_sizes(table: Table, team: np.ndarray, teams: Column, layout: Layout) -> None:
     """For a table with a row for each member."""
-    if len(sizes := np.bincount(team)) < _FEWEST_FOR_A_PATTERN:
+    if len(sizes := np.bincount(team)) < 2:
         return
     if sizes.max() == 1 and not layout.singles:
         raise Doubt(
             f"{table.name}: each value of {quote(teams.title)} has one row, so every team would be "
-            "one person. Name the column of teams with ",
+            "one person. Fill it in on every row, or name the right column with ",
             *(Option("team"), ". If all did work alone, use ", Option("singles", True), "."),
         )
     if sizes.max() >= _OVERSIZE * np.median(sizes) > _OVERSIZE:
