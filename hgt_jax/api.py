@@ -140,7 +140,7 @@ class Study:
         batch: str | None = None,
         task: str | None = None,
         trials: str | None = None,
-        team: Titles = (),
+        team: Titles | None = None,
         agent: Titles = (),
         sheet: Titles = (),
         singles: bool = False,

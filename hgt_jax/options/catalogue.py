@@ -90,7 +90,11 @@ READING = (
     Setting("batch", "COLUMN", "the batch", label="Round column"),
     Setting("task", "COLUMN", "the kind of task", label="Task column"),
     many(
-        "team", "COLUMN", "the team, in results that have one row per member", label="Team column"
+        "team",
+        "COLUMN",
+        "the team, in results that have one row per member",
+        label="Team column",
+        default=None,
     ),
     Setting("trials", "COLUMN", "the number of trials, if outcomes count successes"),
     many("agent", "COLUMN", "the agent's name, or one of its parts", label="Name column"),
