@@ -182,6 +182,7 @@ def test_mirrored_rows_count_once_unless_order_matters():
         ("Ada (leader), Ben, N/A, TBD", {"Ada", "Ben"}),
         ("Ravi s/o Kumar, Martin King, Jr.", {"Ravi s/o Kumar", "Martin King, Jr."}),
         ("王伟、李娜", {"王伟", "李娜"}),
+        ("Ada Voss, Ben Okoro\nCy; Rao, Dev", {"Ada Voss", "Ben Okoro", "Cy", "Rao, Dev"}),
         ("Ada/Ben und Cy", {"Ada", "Ben", "Cy"}),
     ],
 )

@@ -22,6 +22,7 @@ _GROUP = re.compile(r"(?i)(?<![a-z])(?:group|team)s?(?: ?(?:name|number|no\.?|id
 _JOINERS = r"[;&+|\n、，]|(?<!\b\w)/|/(?!\w\b)|\b(?:and|und)\b"  # but not in "N/A" or "s/o"
 _PLAIN_JOINER = re.compile(_JOINERS)
 _ANY_JOINER = re.compile(rf",(?!\s*(?:[JS]r|II+)\b)|{_JOINERS}")
+_BETWEEN_FULL_NAMES = re.compile(r"(\w [A-Z][^\s,]+),(?= ?[^\s,]+ \w)")
 _ROLE = re.compile(r"\s*\(\D*\)$")
 _NOBODY = GAPS | {"none", "tba", "tbd"}
 _OF_SEVERAL = re.compile(r"(?i)(?:s|people|team|group|pair)\W*$")
@@ -140,5 +141,9 @@ def _members_in(cell: object, directory: Directory) -> list[str]:
     has_commas = len(names) > 1 and all(name.count(",") == 1 for name in names)
     if not (has_commas or re.search("[;|\n]", text)):
         names = _ANY_JOINER.split(text)
+    elif not has_commas:
+        names = [
+            part for name in names for part in _BETWEEN_FULL_NAMES.sub(r"\1;", name).split(";")
+        ]
     names = [name if directory.knows(name) else _ROLE.sub("", name) for name in map(tidy, names)]
     return [name for name in names if name.casefold() not in _NOBODY or directory.knows(name)]
