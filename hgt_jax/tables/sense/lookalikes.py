@@ -64,7 +64,7 @@ def check_one_column_of_names(table: Table, columns: Sequence[Column]) -> None:
 
     def holds_names(column: Column) -> bool:
         texts = [text for text in column.texts[:_MOST_JUDGED] if text]
-        are_distinct = len(texts) == np.count_nonzero(~column.blank) > 1
+        are_distinct = len(texts) == int(np.count_nonzero(~column.blank)) > 1
         return are_distinct and all(_form(text.lstrip("0123456789. ")) == _NAME for text in texts)
 
     alike = [column for column in columns if holds_names(column)]
