@@ -10,7 +10,7 @@ import pandas as pd
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
 from hgt_jax.runtime.caching import cached_property
-from hgt_jax.tables.cells.text import quote, tidy_all
+from hgt_jax.tables.cells.text import name_keys, quote, tidy_all
 from hgt_jax.tables.limits import MAX_CELL_LENGTH
 from hgt_jax.tables.notices import Origin, refusal
 
@@ -61,6 +61,13 @@ class Column:
             for value in values
         )
         return refusal(faults, len(values), *advice)
+
+
+def name_codes(*columns: Column) -> np.ndarray:
+    """Columns × rows, with one number for all spellings of a name, in whichever column."""
+    keys = [np.array(name_keys(column.texts), object) for column in columns]
+    numbers = np.split(pd.factorize(np.concatenate(keys))[0], np.cumsum(list(map(len, keys)))[:-1])
+    return np.array([own[column.codes] for own, column in zip(numbers, columns, strict=True)])
 
 
 def is_arrow_text(cells: pd.Series) -> bool:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.runtime.caching import cached_property
-from hgt_jax.tables.cells.column import Column
+from hgt_jax.tables.cells.column import Column, name_codes
 from hgt_jax.tables.cells.covariates import column_or_gaps, read_covariate
 from hgt_jax.tables.cells.labels import read_labels
-from hgt_jax.tables.cells.text import header_key, name_keys, quote, quote_some
+from hgt_jax.tables.cells.text import header_key, quote, quote_some
 from hgt_jax.tables.formats.sources import as_sources, load_all
 from hgt_jax.tables.layout import DEFAULT_LAYOUT, Layout, Source
 from hgt_jax.tables.limits import MAX_AGENTS, check_size
@@ -215,9 +215,8 @@ def _people(table: Table, layout: Layout) -> tuple[Table, list[int]]:
             f"{table.where(np.flatnonzero(names.blank))}: {names.title or 'the name'} is empty. "
             "Fill in the name, or remove the row."
         )
-    keys = pd.factorize(np.array(name_keys(names.texts), object))[0]
     further = [position for position in range(len(table.header)) if position not in positions]
-    return one_row_each(table, names, keys[names.codes], further), positions
+    return one_row_each(table, names, name_codes(names)[0], further), positions
 
 
 def _reading(table: Table, names: Sequence[int], asked: Sequence[str]) -> Reading:

@@ -150,7 +150,7 @@ def line_up(table: Table, layout: Layout, directory: Directory, outcome: int | N
     titles = (*layout.team, *layout.headers("batch"), *layout.headers("task"), *layout.outcome)
     used = [team, *names, *map(table.find, titles)]
     check_one_name_one_person(table, people, used, is_one_batch=not batch.any())
-    check_one_label_one_team(table, team_of_row, people, outcome, used, layout)
+    check_one_label_one_team(table, table.column(team), team_of_row, people, outcome, used, layout)
     check_sizes(table, team_of_row, table.column(team), layout)
     return Lineup(table, names, team, team_of_row)
 

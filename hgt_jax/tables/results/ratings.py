@@ -5,9 +5,8 @@ import pandas as pd
 
 from hgt_jax.errors import InputError
 from hgt_jax.members import MAX_TEAM_SIZE
-from hgt_jax.tables.cells.column import Column
+from hgt_jax.tables.cells.column import name_codes
 from hgt_jax.tables.cells.covariates import column_or_gaps
-from hgt_jax.tables.cells.text import name_keys
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.people.titles import TEAMS
 from hgt_jax.tables.results.members import find_ratings, teams_of_rows
@@ -23,7 +22,7 @@ def teams_of_ratings(
     for a team, as when a whole class rates itself, each two count as one.
     """
     places = find_ratings(table, layout)
-    first, second = _as_numbers(table.columns(places))
+    first, second = name_codes(*table.columns(places))
     is_own = (first == second) & ~table.column(places[0]).blank
     table = table.without(is_own, "a rating of oneself says nothing of team-mates")
     rater, rated = table.columns(places)
@@ -32,19 +31,13 @@ def teams_of_ratings(
         if (rows := np.flatnonzero(column.blank & is_needed)).size:
             advice = "Fill in the name, or remove the row."
             raise InputError(f"{table.where(rows)}: {column.title} is empty. {advice}")
-    first, second = _as_numbers([rater, rated])
+    first, second = name_codes(rater, rated)
     second = np.where(rated.blank, first, second)
-    batch = _as_numbers([column_or_gaps(table, *layout.headers("batch"))])[0]
+    [batch] = name_codes(column_or_gaps(table, *layout.headers("batch")))
     team = table.find(*layout.team[-1:], *TEAMS)
     if team is not None and not table.column(team).blank.any():
         return table, team, teams_of_rows(table, team, batch, layout)
     return table, None, _circles(*(batch * 2 * len(table) + each for each in (first, second)))
-
-
-def _as_numbers(columns: list[Column]) -> np.ndarray:
-    """Columns × rows, with one number for all spellings of a name."""
-    keys = [np.array(name_keys(column.texts), object)[column.codes] for column in columns]
-    return pd.factorize(np.concatenate(keys))[0].reshape(len(columns), -1)
 
 
 def _circles(first: np.ndarray, second: np.ndarray) -> np.ndarray:

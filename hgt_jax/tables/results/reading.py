@@ -271,9 +271,10 @@ def _with_no_task(
 def _as_teams(table: Table, layout: Layout, directory: Directory, ordered: bool) -> Table:
     if find_members(table, layout) or find_ratings(table, layout):
         return table
-    for reshaped in stack_projects(table, layout), split_members(table, layout, directory):
-        if reshaped is not None:
-            return reshaped
+    if (stacked := stack_projects(table, layout)) is not None:
+        return stacked
+    if (parted := split_members(table, layout, directory)) is not None:
+        return parted
     if find_team(table, layout) is not None:
         return table
     pairs = unfold_matrix(table, layout, ordered) if table.has_header else None

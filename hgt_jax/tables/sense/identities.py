@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hgt_jax.messages import Option
-from hgt_jax.tables.cells.column import Column
-from hgt_jax.tables.cells.text import name_keys, quote, quote_some
+from hgt_jax.tables.cells.column import Column, name_codes
+from hgt_jax.tables.cells.text import quote, quote_some
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import Doubt
 from hgt_jax.tables.people.titles import IDENTIFIERS
@@ -38,12 +38,11 @@ def check_one_name_one_person(
         if position in used or not (is_id or is_section):
             continue
         column = table.glance(position)
-        rows = pd.DataFrame({"name": _numbered(names), "id": _numbered(column)})
+        rows = pd.DataFrame({"name": name_codes(names)[0], "id": name_codes(column)[0]})
         rows = rows[~column.blank & ~names.blank].drop_duplicates()
         shared = rows[rows["name"].duplicated(keep=False)]
-        if (is_section or rows["id"].is_unique) and 0 < 2 * shared["name"].nunique() <= rows[
-            "name"
-        ].nunique():
+        are_few = 0 < 2 * shared["name"].nunique() <= rows["name"].nunique()
+        if are_few and (is_section or rows["id"].is_unique):
             own = shared.index[shared["name"] == shared["name"].iloc[0]]
             raise Doubt(
                 f"{table.where(own)}: {quote(names.text(own[0]))} has the {column.title} "
@@ -58,6 +57,7 @@ def check_one_name_one_person(
 
 def check_one_label_one_team(
     table: Table,
+    teams: Column,
     team: np.ndarray,
     names: Column,
     outcome: int | None,
@@ -68,10 +68,11 @@ def check_one_label_one_team(
 
     Args:
         table: With a row for each member.
+        teams: The column that names the teams.
         team: The team of each row, as it has been read.
         names: The member of each row.
         outcome: The column of outcomes, if there is one.
-        used: The columns that are read, that of the teams first.
+        used: The columns that are read.
         layout: How the table was read.
     """
     marks = None if outcome is None or layout.individual else table.glance(outcome)
@@ -81,7 +82,7 @@ def check_one_label_one_team(
         column = table.glance(position)
         if 2 * len(column.values) > len(table) or len(column.values) < 2 or column.blank.any():
             continue
-        part = pd.factorize(team * len(table) + _numbered(column))[0]
+        part = pd.factorize(team * len(table) + name_codes(column)[0])[0]
         sizes, spans = np.bincount(part), pd.Series(part).groupby(team).nunique()
         is_named, is_split = bool(_PARTS_A_COURSE.search(column.title)), spans.to_numpy() > 1
         if is_split.mean() <= (0 if is_named else 0.5):
@@ -96,7 +97,7 @@ def check_one_label_one_team(
             else:
                 is_suspect |= _agree(marks, part)
         if is_suspect:
-            raise _two_teams(table, column, team == spans.idxmax(), names, next(iter(used)), layout)
+            raise _two_teams(table, column, team == spans.idxmax(), names, teams, layout)
 
 
 def _two_teams(
@@ -104,10 +105,10 @@ def _two_teams(
     column: Column,
     rows: np.ndarray,
     names: Column,
-    position: int | None,
+    teams: Column,
     layout: Layout,
 ) -> Doubt:
-    teams, own = table.glance(position or 0), np.flatnonzero(rows)
+    own = np.flatnonzero(rows)
     values = quote_some(list(dict.fromkeys(map(column.text, own))))
     people_return = len(names.values) < len(table) and not table.has(*layout.headers("batch"))
     advice: tuple[str | Option, ...] = (
@@ -125,7 +126,3 @@ def _two_teams(
 def _agree(marks: Column, groups: np.ndarray, with_gaps: bool = False) -> bool:
     kept = ~marks.blank | with_gaps
     return bool(pd.Series(marks.codes[kept]).groupby(groups[kept]).nunique().max() <= 1)
-
-
-def _numbered(column: Column) -> np.ndarray:
-    return pd.factorize(np.array(name_keys(column.texts), object))[0][column.codes]
