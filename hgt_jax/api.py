@@ -13,19 +13,19 @@ import pandas as pd
 from hgt_jax import tables
 from hgt_jax.errors import InputError
 from hgt_jax.options.checks import keyword_defaults, naming_unknown_options
-from hgt_jax.study.fit import Fit
-from hgt_jax.study.forecast import Forecast, forecast
+from hgt_jax.study.findings.fit import Fit
+from hgt_jax.study.findings.forecast import Forecast, forecast
+from hgt_jax.study.findings.prediction import predict
+from hgt_jax.study.findings.validation import Validation
+from hgt_jax.study.forming.plan import Plan
+from hgt_jax.study.forming.review import review
+from hgt_jax.study.forming.scorecard import Scorecard, score_batches, score_listed
+from hgt_jax.study.forming.sheet import as_sheet
+from hgt_jax.study.forming.suggestion import choose, suggest
+from hgt_jax.study.inputs.record import read_record
+from hgt_jax.study.inputs.request import Request
+from hgt_jax.study.inputs.setup import Setup
 from hgt_jax.study.learner import Learner
-from hgt_jax.study.plan import Plan
-from hgt_jax.study.prediction import predict
-from hgt_jax.study.record import read_record
-from hgt_jax.study.request import Request
-from hgt_jax.study.review import review
-from hgt_jax.study.scorecard import Scorecard, score_batches, score_listed
-from hgt_jax.study.setup import Setup
-from hgt_jax.study.sheet import as_sheet
-from hgt_jax.study.suggestion import choose, suggest
-from hgt_jax.study.validation import Validation
 from hgt_jax.tables import Source, Upload
 
 if TYPE_CHECKING:

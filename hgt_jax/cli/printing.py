@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.io.json import ujson_dumps
 
 from hgt_jax.cli.flags import worded
-from hgt_jax.study.fit import JSON_DIGITS
+from hgt_jax.study.findings.fit import JSON_DIGITS
 
 _SHOWN_TEAMS = 40
 _SHOWN_BATCHES = 12

@@ -14,9 +14,9 @@ from starlette.types import ASGIApp
 
 from hgt_jax.errors import InputError
 from hgt_jax.page import wording
-from hgt_jax.page.folder import ConflictError
 from hgt_jax.page.guards import Guards, Keys
 from hgt_jax.page.site import Site, site_of
+from hgt_jax.page.store.folder import ConflictError
 from hgt_jax.page.views import findings, outcomes, people, showing, teams
 
 _ROUND = "/rounds/{number:int}"

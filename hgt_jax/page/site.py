@@ -12,13 +12,13 @@ from starlette.responses import HTMLResponse
 
 from hgt_jax.errors import InputError
 from hgt_jax.page import wording
-from hgt_jax.page.change import Change
-from hgt_jax.page.contents import Contents
-from hgt_jax.page.example import is_example
-from hgt_jax.page.folder import ConflictError
-from hgt_jax.page.jobs import Errand
-from hgt_jax.page.question import Question
-from hgt_jax.page.worker import Worker
+from hgt_jax.page.changes.example import is_example
+from hgt_jax.page.store.change import Change
+from hgt_jax.page.store.contents import Contents
+from hgt_jax.page.store.folder import ConflictError
+from hgt_jax.page.work.jobs import Errand
+from hgt_jax.page.work.question import Question
+from hgt_jax.page.work.worker import Worker
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("hgt_jax.page"),
@@ -34,7 +34,7 @@ class Site:
 
     def __init__(self, root: Path, change_key: str) -> None:
         self.root, self._change_key = root, change_key
-        self.worker = Worker("hgt_jax.page.work")
+        self.worker = Worker("hgt_jax.page.work.calculations")
         self.jobs: dict[str, Errand] = {}
         self.draws = 0  # so that each redraw differs from those before it
         self._files = asyncio.Lock()  # nobody reads in the middle of a save

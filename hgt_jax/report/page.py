@@ -13,8 +13,8 @@ from hgt_jax.plots.meetings import MeetingCounts
 from hgt_jax.report.facts import facts, plainly
 from hgt_jax.report.pictures import picture
 from hgt_jax.study import Fit
-from hgt_jax.study.forecast import Forecast
-from hgt_jax.study.scorecard import Scorecard
+from hgt_jax.study.findings.forecast import Forecast
+from hgt_jax.study.forming.scorecard import Scorecard
 from hgt_jax.tables import members_of
 
 _MOST_IN_GRID = 48  # agents whose names can still be read along the side of a picture

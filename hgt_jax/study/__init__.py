@@ -1,5 +1,5 @@
 """The work behind `Study`: tables to a record, a record to beliefs, and beliefs to tables."""
 
-from hgt_jax.study.fit import Fit
+from hgt_jax.study.findings.fit import Fit
 
 __all__ = ["Fit"]

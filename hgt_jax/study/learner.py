@@ -16,10 +16,10 @@ import numpy as np
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Message, Option
 from hgt_jax.runtime.caching import cached_property
-from hgt_jax.study.oddities import oddities
-from hgt_jax.study.record import Record
-from hgt_jax.study.setup import DEFAULT_POLICY, Setup
-from hgt_jax.study.words import cautions, describe_choices, diagnostics
+from hgt_jax.study.findings.oddities import oddities
+from hgt_jax.study.findings.words import cautions, describe_choices, diagnostics
+from hgt_jax.study.inputs.record import Record
+from hgt_jax.study.inputs.setup import DEFAULT_POLICY, Setup
 
 if TYPE_CHECKING:
     from hgt_jax.inference.posterior import Posterior

@@ -11,9 +11,9 @@ from hgt_jax.experiments.replay import Recorded, replay_record
 from hgt_jax.messages import Message, Option
 from hgt_jax.options import catalogue
 from hgt_jax.policies import make_policy
+from hgt_jax.study.inputs.request import Request
+from hgt_jax.study.inputs.rules import any_number_on, make_rules, read_work
 from hgt_jax.study.learner import Learner, name_unused_options
-from hgt_jax.study.request import Request
-from hgt_jax.study.rules import any_number_on, make_rules, read_work
 
 TO_AVERAGE = Message(
     "It takes no ratings. For members' own outcomes, use ",

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from hgt_jax import InputError
-from hgt_jax.page import folder
+from hgt_jax.page.store import folder
 
 OLD = {"a.csv": b"old a", "b.csv": b"old b"}
 NEW = {"a.csv": b"new a", "c.csv": b"new c", "b.csv": b"new b"}
@@ -57,7 +57,7 @@ def test_a_file_that_cannot_be_replaced_takes_the_others_back(root, monkeypatch,
 def test_a_process_killed_while_writing_leaves_the_files_as_they_were(root):
     script = f"""
 import os, pathlib, signal
-from hgt_jax.page import folder
+from hgt_jax.page.store import folder
 os.fsync = lambda _: os.kill(os.getpid(), signal.SIGKILL)
 folder.save(pathlib.Path({str(root)!r}), {NEW!r})"""
     assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL

@@ -9,8 +9,8 @@ import pytest
 
 from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
-from hgt_jax.page.jobs import Errand
-from hgt_jax.page.worker import StoppedError, Worker
+from hgt_jax.page.work.jobs import Errand
+from hgt_jax.page.work.worker import StoppedError, Worker
 
 
 def endless(progress):

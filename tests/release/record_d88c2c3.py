@@ -20,7 +20,7 @@ import pandas as pd
 
 import hgt_jax
 from hgt_jax import tables
-from hgt_jax.study.rules import Request
+from hgt_jax.study.inputs.rules import Request
 
 NAMES = ["Ana", "Bo", "Zoë", "007", "NA", "=1+1", "Di, Jr.", "李明", "Eli", "Fay", "Gus", "Hal"]
 OPTIONS = """\

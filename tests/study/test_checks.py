@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 
 from hgt_jax import History, InfeasibleError, InputError, Study
 from hgt_jax.inference import unseen
-from hgt_jax.study.control import compare_arms
+from hgt_jax.study.forming.control import compare_arms
 from tests import made_up
 from tests.made_up import class_results
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from hgt_jax import Study
-from hgt_jax.study.words import chance
+from hgt_jax.study.findings.words import chance
 from hgt_jax.tables import members_of
 
 NAMES = np.array([f"p{number:02}" for number in range(32)])

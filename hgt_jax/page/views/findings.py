@@ -8,11 +8,11 @@ from starlette.responses import JSONResponse, Response
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
-from hgt_jax.page.jobs import Errand
-from hgt_jax.page.question import Question
 from hgt_jax.page.site import site_of
 from hgt_jax.page.views.requests import body_of, texts
-from hgt_jax.page.worker import Progress
+from hgt_jax.page.work.jobs import Errand
+from hgt_jax.page.work.question import Question
+from hgt_jax.page.work.worker import Progress
 
 
 async def screen(request: Request) -> Response:

@@ -3,10 +3,10 @@
 from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 
-from hgt_jax.page.change import Change
-from hgt_jax.page.contents import Contents
-from hgt_jax.page.saving_rounds import put_rounds, put_scale
+from hgt_jax.page.changes.rounds import put_rounds, put_scale
 from hgt_jax.page.site import site_of, version_of
+from hgt_jax.page.store.change import Change
+from hgt_jax.page.store.contents import Contents
 from hgt_jax.page.views.requests import MalformedError, body_of, expect, texts
 
 

@@ -8,13 +8,13 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
-from hgt_jax.page import intake
-from hgt_jax.page.change import Change
-from hgt_jax.page.contents import Contents
-from hgt_jax.page.example import clear_example, put_example
+from hgt_jax.page.changes.example import clear_example, put_example
+from hgt_jax.page.changes.people import add_person, people_table, remove_person
 from hgt_jax.page.guards import MAX_UPLOAD_MIB
-from hgt_jax.page.saving_people import add_person, people_table, remove_person
+from hgt_jax.page.intake import reading as intake
 from hgt_jax.page.site import site_of, version_of
+from hgt_jax.page.store.change import Change
+from hgt_jax.page.store.contents import Contents
 from hgt_jax.page.views.requests import body_of, texts
 
 _PREVIEW_ROWS = 200

@@ -8,8 +8,8 @@ from starlette.requests import Request
 
 from hgt_jax.errors import InputError
 from hgt_jax.members import MAX_TEAM_SIZE
-from hgt_jax.page.contents import Contents
-from hgt_jax.page.rounds import Team, without_trailing_gaps
+from hgt_jax.page.store.contents import Contents
+from hgt_jax.page.store.rounds import Team, without_trailing_gaps
 
 
 class MalformedError(InputError):

@@ -9,9 +9,9 @@ from starlette.responses import RedirectResponse, Response
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
-from hgt_jax.page.contents import Contents
-from hgt_jax.page.rounds import SavedRound, as_table, with_numbers
 from hgt_jax.page.site import site_of
+from hgt_jax.page.store.contents import Contents
+from hgt_jax.page.store.rounds import SavedRound, as_table, with_numbers
 
 _CSV = "text/csv; charset=utf-8"
 _FORMS = {

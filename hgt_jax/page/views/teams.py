@@ -11,16 +11,16 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 from hgt_jax.errors import InputError
 from hgt_jax.members import MAX_TEAM_SIZE
 from hgt_jax.page import wording
-from hgt_jax.page.change import Change
-from hgt_jax.page.contents import Contents
-from hgt_jax.page.jobs import Errand
-from hgt_jax.page.question import Question
-from hgt_jax.page.rounds import Team
-from hgt_jax.page.saving_rounds import put_absences, put_teams
-from hgt_jax.page.saving_rules import put_rule, put_settings, rules_of, settings_of, tasks_of
+from hgt_jax.page.changes.rounds import put_absences, put_teams
+from hgt_jax.page.changes.rules import put_rule, put_settings, rules_of, settings_of, tasks_of
 from hgt_jax.page.site import site_of, version_of
+from hgt_jax.page.store.change import Change
+from hgt_jax.page.store.contents import Contents
+from hgt_jax.page.store.rounds import Team
 from hgt_jax.page.views.requests import absent_in, body_of, teams_in, texts
-from hgt_jax.page.worker import Progress
+from hgt_jax.page.work.jobs import Errand
+from hgt_jax.page.work.question import Question
+from hgt_jax.page.work.worker import Progress
 
 
 async def screen(request: Request) -> Response:

@@ -1,0 +1,1 @@
+"""All that needs the model, and the second process in which it runs."""

@@ -1,0 +1,40 @@
+"""What the worker needs in order to answer for one round."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from hgt_jax.page.changes.rules import PAIR_FILES, pairs_of
+from hgt_jax.page.store.contents import Contents
+from hgt_jax.page.store.folder import fingerprint
+
+
+@dataclasses.dataclass(frozen=True)
+class Question:
+    """Two questions are equal if one `Study`, with what it has learned, serves both."""
+
+    key: str
+    root: Path
+    study: dict[str, Any] = dataclasses.field(compare=False)  # the arguments of `Study`
+    rules: dict[str, Any] = dataclasses.field(compare=False)  # those of `Study.ask`
+
+    @classmethod
+    def before(cls, contents: Contents, number: int, absent: Sequence[str] = ()) -> Self:
+        """The study as it stood before this round, under today's rules."""
+        study, rules = contents.options.study, contents.options.rules
+        later = {file for round in contents.rounds[number - 1 :] for file in round.files}
+        study["results"] = [file for file in study.get("results", []) if file not in later]
+        files = [*study["results"], *study.get("roster", [])]
+        # A first team of one sets `singles`, which changes nothing about the rounds before it.
+        key = fingerprint(map(Path, files)) + repr(sorted((study | {"singles": None}).items()))
+        if not study.get("roster") and later:  # or whoever began in this round would be unknown
+            study["roster"] = list(contents.people)
+            key += repr(contents.people)
+        rules.pop("rounds", None)  # the page makes one at a time
+        if required := pairs_of(contents, "require"):  # nobody can be kept with one who is away
+            away, own = {*absent, *contents.listed_absent}, contents.root / PAIR_FILES["require"]
+            here = [tuple(pair) for pair in required if away.isdisjoint(pair)]
+            others = [file for file in rules["require"] if Path(file) != own]
+            rules["require"] = [*others, *[here] * bool(here)] or None
+        return cls(key, contents.root, study, rules | {"absent": list(absent)})

@@ -1,0 +1,1 @@
+"""What has been learned, how surely, and what it should gain."""
