@@ -22,4 +22,12 @@ class InputError(ValueError):
 
 
 class InfeasibleError(InputError):
-    """Rules that no set of teams can meet."""
+    """Rules that no set of teams can meet.
+
+    Attributes:
+        cause: The message without its advice, if the ways out were searched for.
+        ways: Each of those that were tried and gave teams.
+    """
+
+    cause: Message | None = None
+    ways: tuple[Message, ...] = ()

@@ -1,7 +1,10 @@
 """Sentences that mention options, kept as data so that each front end can name them its own way."""
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
+
+_BETWEEN_SENTENCES = re.compile(r"(?<=[.?]\s)")
 
 
 class Option(NamedTuple):
@@ -41,6 +44,16 @@ class Message(str):
     def options(self) -> tuple[Option, ...]:
         """The options that it mentions, in order."""
         return tuple(part for part in self.parts if isinstance(part, Option))
+
+    @property
+    def sentences(self) -> list["Message"]:
+        """Its sentences, each with the space that follows it."""
+        found: list[list[str | Option]] = [[]]
+        for part in self.parts:
+            first, *later = [part] if isinstance(part, Option) else _BETWEEN_SENTENCES.split(part)
+            found[-1].append(first)
+            found += [[text] for text in later]
+        return [Message(*parts) for parts in found]
 
     def worded(self, name_option: Callable[[Option], str]) -> str:
         """The text, with each option as `name_option` spells it."""

@@ -7,11 +7,11 @@ from hgt_jax.messages import Message, Option
 _MOST_NAMES = 6
 
 
-def listing(items: Sequence[str | Option], last: str = "and") -> Message:
+def listing(items: Sequence[str | Option], last: str = "and", between: str = ", ") -> Message:
     """Such as "a, b and c"."""
     parts: list[str | Option] = []
     for index, item in enumerate(items):
-        parts += [("" if not index else f" {last} " if index == len(items) - 1 else ", "), item]
+        parts += [("" if not index else f" {last} " if index == len(items) - 1 else between), item]
     return Message(*parts)
 
 
@@ -20,7 +20,12 @@ def a_few(names: Iterable[str]) -> str:
     names = list(names)
     if len(names) > _MOST_NAMES + 1:
         names[_MOST_NAMES:] = [f"{len(names) - _MOST_NAMES:,} more"]
-    return str(listing(names))
+    return str(listing(names, between=separator(names)))
+
+
+def separator(names: Iterable[str]) -> str:
+    """What tells these apart in a list, where some may be written "Voss, Ada"."""
+    return "; " if any("," in name for name in names) else ", "
 
 
 def some(count: int, noun: str) -> str:

@@ -105,7 +105,11 @@ READING = (
         label="A row with one name is a person alone",
     ),
     Setting("unlisted", "VALUE", "the outcome of every pair that the results do not list", float),
-    switch("individual", "in results with one row per member, each has their own outcome"),
+    switch(
+        "individual",
+        "in results with one row per member, each has their own outcome",
+        label="Each person has their own outcome",
+    ),
     switch(
         "average",
         "average the outcomes of members' rows, or a matrix's halves, that disagree",
@@ -186,7 +190,9 @@ WHO_WITH_WHOM = (
         "of the roster: nobody is a team's only one with their value",
         label="Nobody is the only one",
     ),
-    many("within", "COLUMN", "of the roster: team-mates agree in it"),
+    many(
+        "within", "COLUMN", "of the roster: team-mates agree in it", label="Teams within each value"
+    ),
     many("across", "COLUMN", "of the roster: team-mates differ in it"),
     many("forbid", "FILE", "agents who must not share a team", label="Keep apart"),
     many("allow", "FILE", "the only teams that may be made", check=as_given),
@@ -228,15 +234,42 @@ WHO_WITH_WHOM = (
 SURVEY = (
     many("wish", "COLUMN", "team-mates that each agent asks for", label="Wishes to be with"),
     many("avoid", "COLUMN", "those that each agent must not be with", label="Must not be with"),
-    many("choice", "COLUMN", "the task that each would like; given again, the second choice"),
-    many("rank", "COLUMNS", 'a rank for each task, as in "Rank *", where 1 is best'),
+    many(
+        "choice",
+        "COLUMN",
+        "the task that each would like; given again, the second choice",
+        label="Choice of task",
+    ),
+    many(
+        "rank",
+        "COLUMNS",
+        'a rank for each task, as in "Rank *", where 1 is best',
+        label="Rank of a task",
+    ),
     many("free", "COLUMN", "times at which each agent can meet", label="Can meet at"),
     many("busy", "COLUMN", "times at which each agent cannot meet", label="Cannot meet at"),
-    Setting("meet", "N", "times that every team shares (default: 1)", int, check=as_whole),
-    many("at_least", "COLUMN=VALUE[:N]", "every team has 1, or N, such members"),
-    switch("rotate_tasks", "as few agents as possible do a task again"),
-    many("priority", "AIM,AIM", "the aims that come first, such as wish,outcome,balance"),
-    many("only", "COLUMN=VALUE", "only these rows of the roster count"),
+    Setting(
+        "meet",
+        "N",
+        "times that every team shares (default: 1)",
+        int,
+        check=as_whole,
+        label="Times that a team shares",
+    ),
+    many(
+        "at_least",
+        "COLUMN=VALUE[:N]",
+        "every team has 1, or N, such members",
+        label="Every team has",
+    ),
+    switch("rotate_tasks", "as few agents as possible do a task again", label="Rotate the tasks"),
+    many(
+        "priority",
+        "AIM,AIM",
+        "the aims that come first, such as wish,outcome,balance",
+        label="Order of the aims",
+    ),
+    many("only", "COLUMN=VALUE", "only these rows of the roster count", label="Only those with"),
 )
 NEXT_BATCH_ONLY = (
     many("require", "FILE", "agents who must share a team", label="Keep together"),

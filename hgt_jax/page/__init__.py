@@ -1,8 +1,9 @@
 """The page in the browser: a thin layer over `Study`, whose state is a folder of plain files.
 
-A request passes the `guards`, and one of the `views` answers it from the folder's `contents`.
-A change is a set of new files, which `folder` saves whole or not at all. Whatever needs the
-model runs in the `worker`, a process of its own that can be stopped.
+A request passes the `guards`, finds its study among the `classes`, and one of the `views` answers
+it. The `store` reads the folder, and saves a change whole or not at all. What a change holds comes
+from `changes`, or for an upload from `intake`. Whatever needs the model is `work` for a second
+process, which can be stopped.
 """
 
 from hgt_jax.page.server import serve

@@ -7,41 +7,55 @@ from pathlib import Path
 
 from starlette.applications import Starlette
 from starlette.requests import Request
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from hgt_jax.errors import InputError
 from hgt_jax.page import wording
+from hgt_jax.page.advice import Refusal, refusal_of
+from hgt_jax.page.classes import Classes
 from hgt_jax.page.guards import Guards, Keys
-from hgt_jax.page.site import Site, site_of
 from hgt_jax.page.store.folder import ConflictError
-from hgt_jax.page.views import findings, outcomes, people, showing, teams
+from hgt_jax.page.views import findings, outcomes, people, rules, showing, study, teams, uploads
+from hgt_jax.page.views.screens import show, site_of
 
 _ROUND = "/rounds/{number:int}"
 ROUTES = (
-    ("GET", "/", people.home),
+    ("GET", "/", study.home),
+    ("POST", "/undo", study.undo),
+    ("POST", "/redo", study.redo),
+    ("GET", "/classes", study.classes),
+    ("POST", "/classes", study.add_class),
     ("GET", "/people", people.screen),
     ("POST", "/people", people.edit),
-    ("POST", "/intake/preview", people.preview),
-    ("POST", "/intake/use", people.use),
-    ("POST", "/adopt", people.adopt),
     ("POST", "/example", people.example),
     ("DELETE", "/example", people.example),
-    ("PUT", "/settings", teams.settings),
-    ("POST", "/rules", teams.rules),
-    ("DELETE", "/rules", teams.rules),
+    ("POST", "/intake/preview", uploads.preview),
+    ("POST", "/intake/use", uploads.use),
+    ("POST", "/adopt", uploads.adopt),
+    ("PUT", "/settings", rules.settings),
+    ("POST", "/rules", rules.edit),
+    ("DELETE", "/rules", rules.edit),
+    ("POST", "/values", rules.values),
+    ("POST", "/advice", rules.follow),
     ("GET", _ROUND, teams.screen),
     ("PUT", _ROUND, teams.save),
+    ("DELETE", _ROUND, teams.delete),
+    ("POST", f"{_ROUND}/move", teams.move),
     ("POST", f"{_ROUND}/check", teams.check),
     ("POST", f"{_ROUND}/draw", teams.draw),
     ("GET", f"{_ROUND}/show", showing.projector),
     ("GET", f"{_ROUND}/download/{{form}}", showing.download),
     ("GET", f"{_ROUND}/outcomes", outcomes.screen),
     ("PUT", f"{_ROUND}/outcomes", outcomes.save),
+    ("POST", f"{_ROUND}/aside", outcomes.settle),
+    ("POST", "/outcomes", outcomes.enter),
+    ("PUT", "/outcomes/kind", outcomes.kind),
     ("GET", "/findings", findings.screen),
     ("POST", "/findings", findings.begin),
+    ("POST", "/findings/forecast", findings.forecast),
     ("GET", "/findings.css", findings.stylesheet),
     ("POST", "/team-mates", findings.team_mates),
     ("GET", "/jobs/{name}", findings.job),
@@ -50,13 +64,13 @@ ROUTES = (
 
 
 def make_app(root: Path, keys: Keys) -> ASGIApp:
-    site = Site(root, keys.change)
+    classes = Classes(root, keys.change)
 
     @contextlib.asynccontextmanager
     async def lifespan(app: Starlette) -> AsyncIterator[None]:
-        site.warm_up(1)
+        classes.site().warm_up(1)
         yield
-        site.close()
+        classes.close()
 
     # Windows takes these from its registry, where scripts may be down as plain text.
     mimetypes.add_type("text/javascript", ".js")
@@ -69,24 +83,33 @@ def make_app(root: Path, keys: Keys) -> ASGIApp:
         exception_handlers={InputError: _refuse, OSError: _refuse, Exception: _apologise},
         lifespan=lifespan,
     )
-    app.state.site = site
-    return Guards(app, keys)
+    return Guards(classes.dispatching(app), keys)
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, OSError):
         error = InputError(f"{error.filename or 'A file'} cannot be used: {error.strerror}.")
     assert isinstance(error, InputError)
-    message = wording.worded(error.message, site_of(request).root)
-    return await _tell(request, message, 409 if isinstance(error, ConflictError) else 422)
+    root = site_of(request).root
+    refusal = refusal_of(error, root)
+    if _wants(request, "text/html"):  # the files cannot be read, so only they can be mended
+        refusal = Refusal(wording.worded(error.message, root, (), whole=True), [])
+    return await _tell(request, refusal, 409 if isinstance(error, ConflictError) else 422)
 
 
 async def _apologise(request: Request, error: Exception) -> Response:
     message = "That failed through a fault of this program. The terminal has the details."
-    return await _tell(request, message, 500)
+    return await _tell(request, Refusal(message, []), 500)
 
 
-async def _tell(request: Request, message: str, status: int) -> Response:
-    if "text/html" in request.headers.get("accept", ""):
-        return await site_of(request).screen("trouble.html", status, message=message)
-    return PlainTextResponse(message, status)
+async def _tell(request: Request, refusal: Refusal, status: int) -> Response:
+    if _wants(request, "text/html"):
+        return await show(request, "trouble.html", status, message=refusal.message)
+    if _wants(request, "application/json"):
+        return JSONResponse(refusal._asdict(), status)
+    ways = (f"{way['label']}." for way in refusal.ways)
+    return PlainTextResponse(" ".join([refusal.message, *ways]), status)
+
+
+def _wants(request: Request, media_type: str) -> bool:
+    return media_type in request.headers.get("accept", "")

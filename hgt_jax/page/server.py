@@ -14,6 +14,7 @@ from hgt_jax.messages import Option
 from hgt_jax.page.guards import LOOPBACK, Keys
 
 _USUAL_PORT = 8765
+_LONGEST_HEADERS = 2**19  # bytes; cookies may hold outcomes that a browser could not send
 _SECONDS_TO_FINISH = 2  # for requests under way at Ctrl+C
 
 
@@ -23,7 +24,8 @@ def serve(
     """Serve a study's page until interrupted. Its address is the first line of standard output.
 
     Args:
-        folder: Where the study's files are, or will be. It is created if need be.
+        folder: Where the study's files are, or will be. It is created if need be. Each
+            folder in it may hold a further study.
         port: The port on the loopback interface; 0 takes any that is free. By default 8765, or
             any other if that is taken.
         open_browser: Whether to open the address in the user's browser.
@@ -40,12 +42,16 @@ def serve(
             server_header=False,
             proxy_headers=False,
             ws="none",
+            http="h11",
+            h11_max_incomplete_event_size=_LONGEST_HEADERS,
             timeout_graceful_shutdown=_SECONDS_TO_FINISH,
         )
         print(keys.address, flush=True)
         print(f"The study is kept in {root}. Press Ctrl+C to stop the page.", file=sys.stderr)
         if open_browser:
-            threading.Thread(target=webbrowser.open, args=[keys.address], daemon=True).start()
+            threading.Thread(
+                target=webbrowser.open, args=[keys.address_for_once], daemon=True
+            ).start()
         uvicorn.Server(config).run([listener])
 
 

@@ -11,7 +11,8 @@ from hgt_jax import plots
 from hgt_jax.messages import Message, Option
 from hgt_jax.plots.style import capitalised, difference_format, is_rate, outcome_format
 from hgt_jax.report.pictures import picture
-from hgt_jax.study import Fit, words
+from hgt_jax.study import Fit
+from hgt_jax.study.findings import words
 
 _SURE = 0.9  # the probability from which an agent counts as placed in a type
 _MOST_PICTURED = 21  # rows of estimates; more are only listed

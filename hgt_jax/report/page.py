@@ -70,10 +70,13 @@ def render(
     )
 
 
-def findings(fit: Fit, heading: int = 2) -> Markup:
-    """What has been learned and how surely, under headings of this level. It names no agent."""
+def findings(fit: Fit, heading: int = 2, *, outlook: Forecast | None = None) -> Markup:
+    """What has been learned and how surely, under headings of this level. It names no agent.
+
+    With an `outlook` from `Study.forecast`, it also says what the next teams should gain.
+    """
     template = _TEMPLATES.get_template("fragment.html.jinja")
-    return Markup(template.render(_with_sections(facts(fit), heading)))
+    return Markup(template.render(_with_sections(facts(fit) | {"outlook": outlook}, heading)))
 
 
 def team_mates(results: pd.DataFrame, agents: Sequence[str] = (), heading: int = 2) -> Markup:

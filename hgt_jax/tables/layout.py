@@ -26,6 +26,15 @@ class Upload:
     data: bytes = field(repr=False)
 
 
+@dataclass(frozen=True)
+class Excerpt(Upload):
+    """An upload of which the user has ruled on some lines and columns."""
+
+    without_lines: frozenset[int] = frozenset()
+    without_columns: frozenset[int] = frozenset()  # by position, from 0
+    keeps_the_rest: bool = False  # no other row is then taken for a heading or a summary
+
+
 Source: TypeAlias = Union[str, os.PathLike, Upload, pd.DataFrame, "nx.Graph", Sequence[Any]]
 
 _GRADE = re.compile(r"\s*([^=,;]+?)\s*=\s*([+-]?\d*[.,]?\d+)\s*(?:[,;]|\s|$)")

@@ -2,7 +2,8 @@ import shutil
 
 import pytest
 
-from tests.page.served import NAMES, Tab, serving
+from tests.page.browsing import PATIENCE_MS, enter
+from tests.page.served import BRIEF, FOURS, NAMES, Tab, serving
 
 
 @pytest.fixture(scope="session")
@@ -27,23 +28,31 @@ def tab(served):
 
 
 @pytest.fixture
-def played(tab):
-    """Twelve people, and a round of fours with no outcomes yet."""
-    tab.give("\n".join(NAMES))
-    tab.put_teams(1, [NAMES[:4], NAMES[4:8], NAMES[8:]])
+def brief(served, tab):
+    (served.folder / "study.toml").write_text(BRIEF)
+    tab.open("/people")
     return tab
+
+
+@pytest.fixture
+def played(brief):
+    """Twelve people, and a round of fours with no outcomes yet."""
+    brief.give("\n".join(NAMES))
+    brief.put_teams(1, FOURS)
+    return brief
 
 
 @pytest.fixture
 def page(browser, served):
     """A tab at the printed address. It must raise no error, and ask nothing of anyone else."""
     context, trouble = browser.new_context(viewport={"width": 1280, "height": 800}), []
-    context.set_default_timeout(120_000)
+    context.set_default_timeout(PATIENCE_MS)
     context.on("weberror", lambda error: trouble.append(error.error))
     context.on("console", lambda said: "Security Policy" in said.text and trouble.append(said.text))
-    context.on("request", lambda sent: sent.url.startswith(served.origin) or trouble.append(sent))
+    context.on("response", lambda answer: answer.status == 500 and trouble.append(answer.url))
+    context.on("request", lambda r: r.url.startswith(tuple(served.origins)) or trouble.append(r))
     page = context.new_page()
-    page.goto(served.address)
+    enter(page, served)
     yield page
     context.close()
     assert not trouble

@@ -2,27 +2,64 @@
 
 import contextlib
 import html
+import io
 import json
 import re
 import subprocess
 import sys
+import tomllib
 
 import httpx
+import pandas as pd
 
-from hgt_jax import InputError
+from hgt_jax import InputError, Study, tables
+from hgt_jax.options import read_options
 
 NAMES = [
     *("Ana", "Bo", "Cy", "Di", "Ed", "Flo", "Gus", "Hal", "Ivy", "Jo", "Kit", "Lu"),
 ]
+FOURS = [NAMES[:4], NAMES[4:8], NAMES[8:]]
+MIXED = [NAMES[start::3] for start in range(3)]
+
+
+# The least that can be learned, for tests in which it does not matter what is.
+BRIEF = "plain = true\ntypes = 1\neffort = 0.05\nfamily = 'gaussian'\n"
 
 
 class Served:
     def __init__(self, folder):
-        self.folder = folder
-        command = [sys.executable, "-m", "hgt_jax", "serve", folder, "--port", "0", "--no-browser"]
+        self.folder, self.origins = folder, []
+        self.start()
+
+    def start(self):
+        """On a port of its own, also when it starts again."""
+        options = ["--port", "0", "--no-browser"]
+        command = [sys.executable, "-m", "hgt_jax", "serve", self.folder, *options]
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         self.address = self.process.stdout.readline().strip()
         self.origin = self.address.partition("/?")[0]
+        self.origins.append(self.origin)
+
+    def kill(self):
+        with self.process:
+            self.process.kill()
+
+    def study(self, name=""):
+        """As the command reads it."""
+        return Study(**read_options(self.folder / name / "study.toml").study)
+
+    def options(self):
+        return tomllib.loads((self.folder / "study.toml").read_text("utf-8"))
+
+    def marks(self, number):
+        """As they stand in the round's file."""
+        table = pd.read_csv(self.folder / f"round-{number}.csv", dtype=str, keep_default_na=False)
+        return table["outcome"].tolist()
+
+    def teams(self):
+        """For each round, its teams."""
+        results = self.study().results
+        return [tables.members_of(rows) for _, rows in results.groupby("batch", sort=False)]
 
     def client(self):
         return httpx.Client(base_url=self.origin, trust_env=False, timeout=120)
@@ -35,11 +72,20 @@ class Served:
 @contextlib.contextmanager
 def serving(folder):
     served = Served(folder)
-    with served.process:
-        try:
-            yield served
-        finally:
-            served.process.terminate()
+    try:
+        yield served
+    finally:
+        served.kill()
+
+
+def workbook(**sheets):
+    with pd.ExcelWriter(data := io.BytesIO()) as writer:
+        for name, table in sheets.items():
+            has_header = isinstance(table, dict | pd.DataFrame)
+            if not has_header:
+                table = [[*row, *[None] * (len(table[-1]) - len(row))] for row in table]
+            pd.DataFrame(table).to_excel(writer, sheet_name=name, index=False, header=has_header)
+    return data.getvalue()
 
 
 class Tab:

@@ -10,10 +10,19 @@ import pytest
 
 from hgt_jax import tables
 from hgt_jax.cli import main
+from tests.page.browsing import (
+    button,
+    check_access,
+    drawn,
+    expect,
+    link,
+    paste,
+    shown,
+    status,
+    undo,
+    visit,
+)
 from tests.page.served import NAMES
-
-expect = pytest.importorskip("playwright.sync_api").expect
-expect.set_options(timeout=180_000)  # the first fit compiles
 
 ODD = ["<img src=x>", "=1+1", "Zoë O'Neil"]
 PEOPLE = [*NAMES, *ODD, *(f"Pupil {number}" for number in range(13))]
@@ -24,36 +33,11 @@ def marks(number):
     return [60 + number, 75, 50 + number, 88, 71, 64, 80]
 
 
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def link(page, name):
-    return page.get_by_role("link", name=name, exact=True)
-
-
-def shown(page):
-    teams = page.locator("#teams > li").all()
-    return [team.locator(".person").all_text_contents() for team in teams]
-
-
 def saved(page, served, number):
-    expect(page.locator("#saved")).to_have_text("Saved")
+    status(page)
     return tables.members_of(
         pd.read_csv(served.folder / f"round-{number}.csv").replace("'=1+1", "=1+1")
     )
-
-
-def drawn(page):
-    expect(page.locator(".board")).to_have_attribute("aria-busy", "false")
-    expect(page.locator("#verdict")).to_contain_text("rule")
-    return shown(page)
-
-
-def paste(page, text):
-    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
-    page.evaluate("text => navigator.clipboard.writeText(text)", text)
-    page.keyboard.press("ControlOrMeta+v")
 
 
 def press(page, target, key="Enter"):
@@ -66,12 +50,6 @@ def press(page, target, key="Enter"):
     pytest.fail(f"Tab does not reach {target}")
 
 
-def check_access(page):
-    axe = pytest.importorskip("axe_playwright_python.sync_playwright").Axe()
-    found = axe.run(page)
-    assert not found.violations_count, found.generate_report()
-
-
 def check_that_the_command_continues(served, capsys):
     assert main(["suggest", "--config", str(served.folder / "study.toml")]) == 0
     table = pd.read_csv(io.StringIO(capsys.readouterr().out))
@@ -80,14 +58,14 @@ def check_that_the_command_continues(served, capsys):
 
 
 @pytest.fixture
-def brief(page, served):
+def short(page, served):
     """Short chains, which are enough here."""
     (served.folder / "study.toml").write_text("effort = 0.3\n")
     page.reload()
 
 
 @pytest.mark.slow
-def test_three_rounds_by_mouse_and_then_the_command(page, served, brief, capsys):
+def test_three_rounds_by_mouse_and_then_the_command(page, served, short, capsys):
     page.get_by_label("Paste names").fill(CLASS)
     button(page, "Use this list").click()
     page.get_by_text("Rules", exact=True).click()
@@ -102,7 +80,7 @@ def test_three_rounds_by_mouse_and_then_the_command(page, served, brief, capsys)
         button(page, first[0]).drag_to(page.locator("#teams h2").nth(1))
         assert saved(page, served, number)[:2] == [first[1:], [*second, first[0]]]
         expect(page.locator("#teams .problems li").first).to_be_visible()
-        button(page, "Undo").click()
+        undo(page)
         button(page, first[0]).drag_to(button(page, second[0]))
         assert saved(page, served, number)[0] == [second[0], *first[1:]]
         if number > 1:
@@ -126,11 +104,17 @@ def test_three_rounds_by_mouse_and_then_the_command(page, served, brief, capsys)
     link(page, "Findings").click()
     expect(page.get_by_role("heading", name="Who has worked with whom")).to_be_visible()
     expect(page.locator("#findings")).to_contain_text("likely range")
+    answer = page.locator("#findings section").first
+    expect(answer).to_contain_text("21 outcomes from 3 rounds among 28 people")
+    expect(answer).to_contain_text(re.compile("The next teams.*over random ones"))
+    expect(answer).to_contain_text(re.compile("Use the suggested teams|Form teams on other"))
+    expect(page.get_by_role("heading", name="A check on unseen outcomes")).to_be_visible()
+    assert "No gain" not in page.locator("#findings").inner_text()
     check_access(page)
     check_that_the_command_continues(served, capsys)
 
 
-def test_three_rounds_by_keyboard_and_then_the_command(page, served, brief, capsys):
+def test_three_rounds_by_keyboard_and_then_the_command(page, served, short, capsys):
     expect(page.get_by_label("Paste names")).to_be_focused()
     page.keyboard.insert_text("\n".join(PEOPLE))
     press(page, button(page, "Use this list"))
@@ -148,7 +132,8 @@ def test_three_rounds_by_keyboard_and_then_the_command(page, served, brief, caps
         page.keyboard.press("Enter")
         press(page, button(page, "Move here: Team 3"))
         assert list(map(len, saved(page, served, number))) == [4, 3, 5, 4, 4, 4, 4]
-        page.keyboard.press("ControlOrMeta+z")
+        with page.expect_navigation():
+            page.keyboard.press("ControlOrMeta+z")
         assert list(map(len, saved(page, served, number))) == [4] * 7
         press(page, button(page, "Lock: Team 2"))
         expect(button(page, "Locked: Team 2")).to_be_focused()
@@ -164,32 +149,21 @@ def test_three_rounds_by_keyboard_and_then_the_command(page, served, brief, caps
     check_that_the_command_continues(served, capsys)
 
 
-def test_what_was_typed_outlives_a_locked_file_a_conflict_and_a_reload(page, served, played):
-    page.goto(f"{served.origin}/rounds/1/outcomes")
-    cell, lock = page.get_by_label("Outcome of team 1"), served.folder / "~$round-1.csv"
-    lock.touch()
-    page.keyboard.type("7\n")
-    expect(page.get_by_role("alert")).to_contain_text("open in a spreadsheet program")
-    lock.unlink()
-    played.put_outcomes(1, ["", "", 9])
-    button(page, "Try again").click()
-    expect(page.get_by_role("alert")).to_contain_text("changed in another tab")
-    expect(cell).to_have_value("7")
-    check_access(page)
-    button(page, "Reload").click()
-    expect(page.locator("#news")).to_contain_text("not saved yet")
-    button(page, "Save outcomes").click()
-    expect(page.locator("#saved")).to_have_text("Saved")
-    assert pd.read_csv(served.folder / "round-1.csv")["outcome"].fillna(0).tolist() == [7, 0, 9]
+def test_a_pasted_list_reaches_the_projector_in_three_clicks(page):
+    paste(page, "\n".join(NAMES))
+    button(page, "Use this list").click()
+    button(page, "Make teams").click()
+    link(page, "Show on projector").click()
+    expect(page.locator("main li")).to_have_count(len(NAMES))
 
 
-def test_every_screen_is_accessible_and_fits_a_phone(page, served, played):
+def test_every_screen_is_accessible_and_fits_a_phone(page, played):
     played.give(CLASS + "\n" + "W" * 60 + "\thouse0")
     page.set_viewport_size({"width": 320, "height": 640})
-    for address in ("/people", "/rounds/1", "/rounds/1/show", "/rounds/1/outcomes"):
-        page.goto(served.origin + address)
+    for address in ("/people", "/rounds/1", "/rounds/1/show", "/rounds/1/outcomes", "/classes"):
+        visit(page, address)
         if address == "/people":
-            page.get_by_label("Paste names").fill(CLASS)
+            page.get_by_label("Paste names").fill(CLASS.replace("Ana", "Anna"))
             expect(button(page, "Replace the list")).to_be_visible()
         page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
         if address == "/rounds/1":
@@ -199,14 +173,43 @@ def test_every_screen_is_accessible_and_fits_a_phone(page, served, played):
         check_access(page)
 
 
-def test_the_projector_is_filled_and_paper_has_names_only(page, served, played, tmp_path):
-    played.put_outcomes(1, [71, 72, 73])
-    page.set_viewport_size({"width": 1920, "height": 1080})
-    page.goto(f"{served.origin}/rounds/1/show")
-    assert page.evaluate("document.documentElement.scrollHeight") <= 1080
-    assert page.locator("main li").first.bounding_box()["height"] > 50
+def printed(page, tmp_path):
     if not shutil.which("pdftotext"):
         pytest.skip("pdftotext is not on PATH")
-    page.pdf(path=tmp_path / "teams.pdf")
-    text = subprocess.check_output(["pdftotext", tmp_path / "teams.pdf", "-"], text=True)
+    page.pdf(path=tmp_path / "teams.pdf", format="A4")
+    return subprocess.check_output(["pdftotext", tmp_path / "teams.pdf", "-"], text=True)
+
+
+def test_the_projector_is_filled_and_paper_has_names_only(page, played, tmp_path):
+    played.put_outcomes(1, [71, 72, 73])
+    page.set_viewport_size({"width": 1920, "height": 1080})
+    visit(page, "/rounds/1/show")
+    assert page.evaluate("document.documentElement.scrollHeight") <= 1080
+    assert page.locator("main li").first.bounding_box()["height"] > 50
+    text = printed(page, tmp_path)
     assert set(text.split()) == {*NAMES, "Round", "Team", "1", "2", "3"} and text.count("\f") == 1
+
+
+@pytest.mark.parametrize(("size", "letters"), [(4, 25), (4, 38), (2, 32), (5, 32)])
+def test_forty_long_names_are_readable_on_a_small_projector(page, brief, tmp_path, size, letters):
+    names = [f"{n:02} Featherstonehaugh-Cholmondeley, Maximiliana"[:letters] for n in range(40)]
+    brief.give("agent\n" + "\n".join(f'"{name}"' for name in names))
+    brief.put_teams(1, [names[start : start + size] for start in range(0, 40, size)])
+    page.set_viewport_size({"width": 1024, "height": 768})
+    boxes = (
+        visit(page, "/rounds/1/show")
+        .locator("main li")
+        .evaluate_all(
+            """names => names.map(name => {
+            const range = document.createRange();
+            range.selectNodeContents(name);
+            const text = range.getBoundingClientRect();
+            const card = name.closest("section").getBoundingClientRect();
+            return [parseFloat(getComputedStyle(name).fontSize), range.getClientRects().length,
+                    text.bottom <= innerHeight && text.right <= card.right];
+        })"""
+        )
+    )
+    assert all(font >= 16 and lines == 1 and is_inside for font, lines, is_inside in boxes), boxes
+    text = printed(page, tmp_path)
+    assert text.count("\f") == 1 and set(names) <= set(text.splitlines())

@@ -23,7 +23,7 @@ def root(tmp_path):
 
 
 def contents(root):
-    return {path.name: path.read_bytes() for path in root.iterdir()}
+    return {path.name: path.read_bytes() for path in root.iterdir() if path.is_file()}
 
 
 def fail_once(monkeypatch, owner, name, at, number):
@@ -47,7 +47,7 @@ def test_a_full_disk_changes_nothing(root, monkeypatch, at):
 
 @pytest.mark.parametrize("at", range(len(NEW)))
 def test_a_file_that_cannot_be_replaced_takes_the_others_back(root, monkeypatch, at):
-    fail_once(monkeypatch, Path, "replace", at, errno.EACCES)
+    fail_once(monkeypatch, Path, "replace", at + 1, errno.EACCES)
     with pytest.raises(InputError, match="open in another program"):
         folder.save(root, NEW)
     assert contents(root) == OLD
@@ -62,6 +62,30 @@ os.fsync = lambda _: os.kill(os.getpid(), signal.SIGKILL)
 folder.save(pathlib.Path({str(root)!r}), {NEW!r})"""
     assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
     assert {name: data for name, data in contents(root).items() if name[0] != "."} == OLD
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
+@pytest.mark.parametrize("renames", range(1, len(NEW) + 1))
+def test_a_save_that_is_killed_between_two_files_is_finished_later(root, renames):
+    script = f"""
+import itertools, os, pathlib, signal
+from hgt_jax.page.store import folder
+calls, replace = itertools.count(), pathlib.Path.replace
+pathlib.Path.replace = lambda *paths: (
+    os.kill(os.getpid(), signal.SIGKILL) if next(calls) == {renames} else replace(*paths)
+)
+folder.save(pathlib.Path({str(root)!r}), {NEW!r})"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
+    (root / "b.csv").write_bytes(b"edited meanwhile")
+    folder.finish(root)
+    assert contents(root) == NEW and contents(root / "originals")["b.csv"] == b"edited meanwhile"
+
+
+def test_names_that_differ_in_case_are_one_file(root):
+    assert [folder.as_spelt(root, name) for name in ("A.CSV", "c.csv")] == ["a.csv", "c.csv"]
+    for name, data in (("Class.xlsx", b"one"), ("class.xlsx", b"two"), ("CLASS.xlsx", b"one")):
+        folder.save(root, folder.as_original(root, name, data))
+    assert contents(root / "originals") == {"Class.xlsx": b"one", "class (2).xlsx": b"two"}
 
 
 @pytest.mark.parametrize("lock", ["~$b.csv", ".~lock.b.csv#", None])

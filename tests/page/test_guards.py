@@ -1,16 +1,23 @@
 """Nobody else gets in. Every request here goes to the server that these tests started."""
 
+import asyncio
 import http.client
+import http.server
+import queue
 import re
 import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import httpx
 import pytest
 
 from hgt_jax import InputError
 from hgt_jax.page import serve, server
 from hgt_jax.page.app import ROUTES
 from hgt_jax.page.guards import MAX_UPLOAD_MIB
+from tests.page.browsing import expect, status, visit
 from tests.page.served import NAMES
 
 EVERY = [(method, re.sub("{.*?}", "1", path)) for method, path, _ in ROUTES]
@@ -50,6 +57,64 @@ def test_the_token_is_traded_for_a_strict_cookie_and_leaves_the_address(served):
         assert client.get("/people").status_code == 200
         name = next(iter(client.cookies))
         assert client.get("/people", headers={"Cookie": f"{name}=wrong"}).status_code == 403
+
+
+def test_a_browser_gives_another_port_nothing_that_opens_the_study(page, served, played):
+    """The other port is a server of this test's own."""
+    cookies = []
+
+    class Listener(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            cookies.append(self.headers.get("Cookie"))
+            self.send_error(404)
+
+    visit(page, "/rounds/1/outcomes").route("**/outcomes", lambda route: route.abort())
+    page.keyboard.type("7\n")  # which now waits in a cookie too
+    status(page, "Not saved")
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Listener) as other:
+        threading.Thread(target=other.serve_forever, daemon=True).start()
+        served.origins.append(origin := f"http://127.0.0.1:{other.server_port}")
+        for path in ("/", "/people", "/private/", "/unsent/"):
+            page.context.new_page().goto(origin + path)
+        other.shutdown()
+    assert len(cookies) >= 4 and not any(cookies)
+
+    stolen = "; ".join(f"{each['name']}={each['value']}" for each in page.context.cookies())
+    with served.client() as stranger:
+        assert stranger.get("/people", headers={"Cookie": stolen}).status_code == 403
+        assert stranger.get(f"{page.context.home}/people").status_code == 403
+
+
+def test_a_bookmark_of_a_plain_address_finds_its_screen(page, served, played):
+    page.goto(f"{served.origin}/rounds/1/show")
+    expect(page.locator("main li")).to_have_text(NAMES)
+
+
+def test_the_browser_is_opened_with_an_address_that_works_once(tmp_path, monkeypatch, capsys):
+    opened = queue.Queue()
+    monkeypatch.setattr(server.webbrowser, "open", opened.put)
+    monkeypatch.setattr(server.uvicorn.Server, "run", lambda self, _: opened.put(self.config.app))
+    serve(tmp_path, port=0)
+    app, address = sorted([opened.get(), opened.get()], key=lambda each: isinstance(each, str))
+    assert capsys.readouterr().out.strip().partition("=")[2] not in address
+
+    async def twice():
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(app)) as client:
+            first = await client.get(address)
+            client.cookies.clear()
+            return first.status_code, (await client.get(address)).status_code
+
+    with ThreadPoolExecutor() as pool:  # Playwright may have this thread's event loop
+        assert pool.submit(asyncio.run, twice()).result() == (303, 403)
+
+
+def test_no_class_lies_outside_the_folder(served, played, tmp_path):
+    (tmp_path / "study.toml").write_text("roster = 'secret.csv'")
+    (served.folder / "linked").symlink_to(tmp_path)
+    for name in ("linked", "%2e%2e", "originals", ".hgt", "%00", "missing"):
+        assert played.http.get(f"/classes/{name}/people").headers["location"] == "/classes"
+    for name in ("..", "a/b", "Originals", "nul", "", "9b."):
+        played.send("POST", "/classes", {"name": name}, status=422)
 
 
 def test_a_foreign_host_is_refused_even_with_the_token(served, tab):
@@ -158,12 +223,13 @@ def test_malformed_requests_are_refused_and_change_nothing(served, played):
         b'{"rule": 1}',
     ]
     for method, path in CHANGES:
-        if not path.startswith(("/intake", "/jobs", "/findings")):
+        has_no_body = (method, path) == ("DELETE", "/rounds/1") or path in ("/undo", "/redo")
+        if not (has_no_body or path.startswith(("/intake", "/jobs", "/findings"))):
             for body in bodies:
                 assert played.http.request(method, path, content=body).status_code == 422, path
     assert served.files() == before
 
 
 def test_the_page_names_no_other_host():
-    for path in Path(server.__file__).parent.glob("[st]*/*"):
+    for path in Path(server.__file__).parent.glob("[st]*/*.[!p]*"):
         assert not re.search(r"https?://(?!www\.w3\.org/2000/svg)", path.read_text("utf-8")), path

@@ -3,17 +3,16 @@
 import io
 import re
 import shutil
-import tomllib
 
 import pandas as pd
 import pytest
 
-from hgt_jax import InputError, Study, tables
+from hgt_jax import InputError, tables
 from hgt_jax.cli import main
 from hgt_jax.messages import Message, Option
-from hgt_jax.options import catalogue, read_options
+from hgt_jax.options import catalogue
 from hgt_jax.page.wording import worded
-from tests.page.served import NAMES, Tab, serving
+from tests.page.served import NAMES, Tab, serving, workbook
 
 GRADEBOOK = """Student,ID,SIS Login ID,Section,Quiz 1 (101)
     Points Possible,,,,10
@@ -22,21 +21,6 @@ GRADEBOOK = """Student,ID,SIS Login ID,Section,Quiz 1 (101)
 "Sol, Cy",3,csol,B,4
 "Tam, Di",4,dtam,B,6
 """
-
-
-def study_in(served):
-    return Study(**read_options(served.folder / "study.toml").study)
-
-
-def options_in(served):
-    return tomllib.loads((served.folder / "study.toml").read_text("utf-8"))
-
-
-def workbook(**sheets):
-    with pd.ExcelWriter(data := io.BytesIO()) as writer:
-        for name, table in sheets.items():
-            pd.DataFrame(table).to_excel(writer, sheet_name=name, index=False)
-    return data.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -54,14 +38,14 @@ def test_pasted_lists(served, tab, text, names):
     assert f"Found {len(names)} people" in tab.give(text, "preview")
     assert not served.files()
     tab.give(text)
-    assert list(study_in(served).agents) == names
+    assert list(served.study().agents) == names
 
 
 def test_namesakes_are_refused_until_a_column_tells_them_apart(served, tab):
     text = "Name,username\nAna Ng,ang1\nAna Ng,ang2\nBo,bo"
     assert "“Name column: username”" in tab.give(text, status=422)
     tab.give(text, kind="people", agent="username")
-    assert list(study_in(served).agents) == ["ang1", "ang2", "bo"]
+    assert list(served.study().agents) == ["ang1", "ang2", "bo"]
 
 
 def test_a_gradebook_gives_a_canvas_file_and_is_kept_unchanged(served, tab):
@@ -82,7 +66,7 @@ def test_past_results_become_a_file_for_each_round(served, tab):
     assert "Found 4 teams in 2 rounds" in tab.give(data, "preview", kind="results", **choices)
     tab.give(data, name="term.xlsx", kind="results", **choices)
     assert {"round-1.csv", "round-2.csv", "roster.csv"} < set(served.files())
-    assert study_in(served).results["outcome"].fillna(-1).tolist() == [0.7, 0.5, 1, -1]
+    assert served.study().results["outcome"].fillna(-1).tolist() == [0.7, 0.5, 1, -1]
 
 
 @pytest.mark.parametrize(
@@ -99,15 +83,17 @@ def test_past_results_become_a_file_for_each_round(served, tab):
 def test_an_address_line_and_then_marks_are_of_the_same_people(served, tab, text, marks):
     tab.give("Al Ng <a@x.org>; Bo Ray <b@x.org>; Cy Sol <c@x.org>; Di Tam <d@x.org>")
     tab.give(text, name="marks.csv")
-    study = study_in(served)
+    study = served.study()
     assert len(study.agents) == 4 and study.results["outcome"].tolist() == marks
 
 
 def test_a_download_comes_back_with_its_outcomes(served, played):
-    table = pd.read_excel(io.BytesIO(played.http.get("/rounds/1/download/xlsx").content))
+    table = pd.read_excel(
+        io.BytesIO(played.http.get("/rounds/1/download/xlsx").content), engine="openpyxl"
+    )
     assert list(table) == ["batch", "team", "agent_a", "agent_b", "agent_c", "agent_d", "outcome"]
     played.give(workbook(teams=table.assign(outcome=[3, 1, 2]).iloc[::-1]), name="back.xlsx")
-    assert study_in(served).results["outcome"].tolist() == [3, 1, 2]
+    assert served.study().results["outcome"].tolist() == [3, 1, 2]
 
 
 def test_outcomes_are_kept_as_typed_and_bad_ones_are_all_named(served, played):
@@ -117,7 +103,7 @@ def test_outcomes_are_kept_as_typed_and_bad_ones_are_all_named(served, played):
     assert served.files() == before
     played.put_outcomes(1, ["A", "", "B+"], grades="A=4, B+=3.3")
     assert 'value="B+"' in played.open("/rounds/1/outcomes")
-    assert study_in(served).results["outcome"].dropna().tolist() == [4, 3.3]
+    assert served.study().results["outcome"].dropna().tolist() == [4, 3.3]
     played.put_teams(2, [NAMES[::2], NAMES[1::2]])
     assert '"B+"' in played.put_outcomes(2, [1, 2], grades="", status=422)
 
@@ -136,7 +122,7 @@ def test_a_correction_keeps_outcomes_and_other_columns_with_their_teams(served, 
 
 def test_a_team_of_one_reads_back(served, played):
     played.put_teams(1, [NAMES[:1], NAMES[1:3]])
-    assert len(study_in(served).results) == 2
+    assert len(served.study().results) == 2
 
 
 @pytest.mark.parametrize("meddler", ["tab", "editor", "command"])
@@ -169,17 +155,20 @@ def test_a_folder_of_the_command_opens_as_it_is(served, tab, options):
     assert served.files() == before
 
     tab.put_outcomes(1, [1, 0])
-    assert pd.read_excel(served.folder / "week1.xlsx")["outcome"].tolist() == [1, 0]
+    assert pd.read_excel(served.folder / "week1.xlsx", engine="openpyxl")["outcome"].tolist() == [
+        1,
+        0,
+    ]
     assert served.files()["originals/week1.xlsx"] == before["week1.xlsx"]
     tab.put_teams(2, [["007", "Cy"], ["Bo", "Di"]])
-    assert study_in(served).results["agent_b"].tolist() == ["Bo", "Di", "Cy", "Di"]
+    assert served.study().results["agent_b"].tolist() == ["Bo", "Di", "Cy", "Di"]
     assert served.files()["study.toml"].decode().startswith(options or "#")
 
 
 def test_the_files_that_the_release_wrote_open_whole(served, tab, pytestconfig):
     for path in (pytestconfig.rootpath / "tests" / "release" / "d88c2c3" / "files").glob("*.*"):
         shutil.copy(path, served.folder)
-    before, results = served.files(), study_in(served).results
+    before, results = served.files(), served.study().results
     numbers = range(1, results["batch"].nunique() + 1)
     shown = [team["members"] for number in numbers for team in tab.start(number)["teams"]]
     assert shown == tables.members_of(results) and served.files() == before
@@ -187,7 +176,7 @@ def test_the_files_that_the_release_wrote_open_whole(served, tab, pytestconfig):
     outcomes = [team["cells"]["outcome"] for team in tab.start(1)["teams"]]
     tab.put_outcomes(1, ["", *outcomes[1:]])
     results.loc[0, "outcome"] = None
-    pd.testing.assert_frame_equal(study_in(served).results, results)
+    pd.testing.assert_frame_equal(served.study().results, results)
 
 
 def test_a_file_of_many_rounds_is_split_when_one_is_corrected(served, tab):
@@ -200,7 +189,7 @@ def test_a_file_of_many_rounds_is_split_when_one_is_corrected(served, tab):
     tab.open("/rounds/1/outcomes")
     assert "all.csv" in tab.put_outcomes(1, [1, 9])["news"][0]
     assert served.files()["all.csv"] == text
-    assert study_in(served).results["outcome"].tolist() == [1, 9, 3, 4]
+    assert served.study().results["outcome"].tolist() == [1, 9, 3, 4]
     assert pd.read_csv(served.folder / "round-2.csv")["dose"].tolist() == [7, 8]
 
 
@@ -208,7 +197,7 @@ def test_results_that_lie_in_the_folder_are_offered(served, played):
     (served.folder / "week2.csv").write_text("batch,agent_a,agent_b,outcome\n2,Ana,Lu,5\n")
     assert "Add week2.csv to the study" in played.open("/")
     played.send("POST", "/adopt", {"name": "week2.csv"})
-    assert len(study_in(served).results) == 4
+    assert len(served.study().results) == 4
 
 
 def test_a_broken_file_is_named_and_left_alone(served, played):
@@ -240,10 +229,13 @@ def test_rules_tasks_and_absences_reach_the_teams(served, tab):
 
     for task in ("Essay", "Lab"):
         tab.send("DELETE", "/rules", {"rule": "task", "task": task})
-    news = tab.give("\n".join(NAMES[1:]))["news"]
-    assert len(news) == 3 and not {"apart", "forbid", "tasks"} & set(options_in(served))
+    tab.give("\n".join(NAMES[1:]))  # Ana leaves, and the column goes
+    assert not {"apart", "tasks"} & set(served.options())
     assert served.files()["keep-together.csv"] == b"agent_a,agent_b\nDi,Lu\n"
-    assert set(study_in(served).results["task"]) == {"Essay", "Lab"}
+    tab.send("POST", "/people", {"add": "ana"})
+    assert b"Ana,Bo" in served.files()["keep-together.csv"]
+    assert b"Ana,Cy" in served.files()["keep-apart.csv"]
+    assert set(served.study().results["task"]) == {"Essay", "Lab"}
 
 
 def test_impossible_rules_are_told_in_the_words_of_the_controls(served, tab):
@@ -267,7 +259,7 @@ def test_no_option_is_worded_as_a_flag_or_an_argument(tmp_path):
 
 def test_the_example_can_be_cleared_again(served, tab):
     tab.send("POST", "/example")
-    assert len(study_in(served).agents) == 24
+    assert len(served.study().agents) == 24
     tab.send("POST", "/example", status=422)
     tab.send("DELETE", "/example")
     assert not served.files()
@@ -295,4 +287,4 @@ def test_cancelled_work_saves_nothing_and_a_killed_server_loses_nothing(tmp_path
         tab.put_outcomes(1, [4, 5])
         doomed.process.kill()
         assert not doomed.process.stdout.read()  # it ends once the worker has let go of it too
-    assert study_in(doomed).results["outcome"].tolist() == [4, 5]
+    assert doomed.study().results["outcome"].tolist() == [4, 5]

@@ -28,6 +28,7 @@ _SECONDS_PER_STAGE = 5.0  # for the rules, for their parts, and for the ways out
 _MOST_PARTS = 60  # that are tried one by one; a longer list is blamed as a whole
 _MOST_PARTS_TO_NAME = 8
 _WAYS_OUT = 2
+_NO_WAY_OUT = "Change the sizes, the loads or the number of teams."
 
 
 def counted_cause(rules: Rules) -> Message | None:
@@ -60,9 +61,10 @@ def explain(rules: Rules, attempt: Attempt, is_proved: bool = True) -> Infeasibl
         )
     )
     ways = ways or list(islice(_last_resorts(rules, clash, _Trials(attempt)), 1))
-    if not ways:
-        return InfeasibleError(cause, " Change the sizes, the loads or the number of teams.")
-    return InfeasibleError(cause, " To get teams, ", listing(ways, "or"), ".")
+    advice = Message("To get teams, ", listing(ways, "or"), ".") if ways else _NO_WAY_OUT
+    error = InfeasibleError(cause, " ", advice)
+    error.cause, error.ways = cause, tuple(ways)
+    return error
 
 
 class _Trials:

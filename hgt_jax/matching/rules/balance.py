@@ -141,21 +141,40 @@ class EvenMeans(_Balance):
     def breaches(self, members: np.ndarray, task: np.ndarray) -> Iterator[Breach]:
         for column, note in zip(self.given, self.notes(members, task), strict=True):
             yield Breach.of(column.rule, note)
+            means, overall, is_far = _team_means(column, members)
+            for team in np.flatnonzero(is_far):
+                text = (
+                    f'This team\'s mean of "{column.rule.value}" is {means[team]:.4g}, '
+                    f"where the overall mean is {overall:.4g}."
+                )
+                yield Breach.of(column.rule, text, teams=[team])
 
     def scores(self, members: np.ndarray, task: np.ndarray) -> Iterator[Tally]:
         for column in self.given:
-            name, filled = f"balance={column.rule.value}", column.by_place(members) != BLANK
-            if not len(values := column.values[members[filled]]):
+            name = f"balance={column.rule.value}"
+            means, overall, is_far = _team_means(column, members)
+            if not len(means := means[~np.isnan(means)]):
                 yield Tally(name, 0, 0, _on_gaps(column))
                 continue
-            sums, counts = np.where(filled, column.values[members], 0).sum(1), filled.sum(1)
-            means = sums[counts > 0] / counts[counts > 0]
             text = (
                 f'Balance of "{column.rule.value}": the teams\' means are '
-                f"{span(means.min(), means.max())}, and the overall mean is {values.mean():.4g}."
+                f"{span(means.min(), means.max())}, and the overall mean is {overall:.4g}."
             )
-            near = np.isclose(means, values.mean(), 1e-9, _NEAR_THE_MEAN * values.std())
-            yield Tally(name, int(near.sum()), len(means), text)
+            yield Tally(name, len(means) - int(is_far.sum()), len(means), text)
+
+
+def _team_means(column: Attribute, members: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+    """Each team's mean, the overall one, and which teams are further from it than need be."""
+    filled = column.by_place(members) != BLANK
+    counts = np.where(filled.any(axis=1), filled.sum(axis=1), np.nan)
+    means = np.where(filled, column.values[members], 0).sum(axis=1) / counts
+    if not len(values := column.values[members[filled]]):
+        return means, np.nan, np.zeros(len(means), bool)
+    # Levels such as 1, 2 and 3 move a team's mean in steps, so less than one step off is even.
+    step = np.diff(np.unique(values)).min(initial=np.inf) / counts
+    off = np.abs(means - values.mean())
+    is_far = (off > _NEAR_THE_MEAN * values.std()) & ((off > step) | np.isclose(off, step, atol=0))
+    return means, values.mean(), is_far
 
 
 def _uneven(column: Attribute, members: np.ndarray) -> Iterator[Breach]:

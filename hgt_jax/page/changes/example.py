@@ -1,15 +1,19 @@
 """A made-up class with a few rounds behind it, to try the page on."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from hgt_jax.errors import InputError
-from hgt_jax.page.changes.people import ROSTER_FILE, put_people
-from hgt_jax.page.changes.rounds import put_rounds
-from hgt_jax.page.changes.rules import PAIR_FILES, TASKS_FILE
+from hgt_jax.page.changes.pairs import PAIR_FILES
+from hgt_jax.page.changes.roster import ROSTER_FILE, put_people
+from hgt_jax.page.changes.round_files import put_rounds
+from hgt_jax.page.changes.tasks import TASKS_FILE
 from hgt_jax.page.store.change import Change
-from hgt_jax.page.store.contents import ABSENCES_FILE, OPTIONS_FILE, Contents
-from hgt_jax.page.store.rounds import Team
+from hgt_jax.page.store.contents import OPTIONS_FILE, UNNAMED_FILES, Contents
+from hgt_jax.page.store.folder import ORIGINALS, is_inside
+from hgt_jax.page.store.teams import Team
 
 _MARK = "This is the made-up example class."
 _NAMES = (
@@ -45,7 +49,8 @@ def put_example(change: Change) -> None:
     }
     change.comment(_MARK)
     put_people(change, pd.DataFrame(people))
-    put_rounds(change, rounds, list(map(str, rounds)))
+    put_rounds(change, rounds, {number: str(number) for number in rounds})
+    change.label = "opening the example"
 
 
 def is_example(study: Contents) -> bool:
@@ -58,6 +63,17 @@ def clear_example(change: Change) -> None:
     if not is_example(study):
         raise InputError("This study is not the example.")
     rounds = filter(None, (round.own_file(study.root) for round in study.rounds))
-    named = {*map(study.relative, study.options.files), ABSENCES_FILE}
-    own = named.intersection([ROSTER_FILE, ABSENCES_FILE, TASKS_FILE, *PAIR_FILES.values()])
-    change.files = dict.fromkeys([OPTIONS_FILE, *rounds, *own])
+    named = set(map(study.relative, study.options.files))
+    own = named.intersection([ROSTER_FILE, TASKS_FILE, *PAIR_FILES.values()])
+    copies = (path for path in (study.root / ORIGINALS).glob("*.csv") if _is_copy(study, path))
+    kept = [f"{ORIGINALS}/{path.name}" for path in copies]
+    change.files = dict.fromkeys([OPTIONS_FILE, *rounds, *own, *UNNAMED_FILES, *kept])
+    change.label = None
+
+
+def _is_copy(study: Contents, path: Path) -> bool:
+    """Whether the page has kept this as an earlier state of the example's list or rounds."""
+    if not path.name.startswith(("roster", "deleted ")) or not is_inside(study.root, path):
+        return False
+    data = path.read_bytes()
+    return 2 * sum(name.encode() in data for name in _NAMES) > len(_NAMES)

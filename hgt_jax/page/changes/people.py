@@ -1,111 +1,146 @@
-"""Changes to the list of people."""
+"""What happens to people over a term: they join, leave, are renamed, or turn out to be one."""
 
-from pathlib import Path
+from collections.abc import Mapping
 
 import pandas as pd
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
 from hgt_jax.page import wording
-from hgt_jax.page.changes.rules import PAIR_FILES, pairs_of, put_pairs
-from hgt_jax.page.store.change import ROUNDS, Change
+from hgt_jax.page.changes.identity import put_renamed
+from hgt_jax.page.changes.pairs import PAIR_FILES, pairs_of
+from hgt_jax.page.changes.roster import LEFT, LOGIN, TICK, people_table, put_people
+from hgt_jax.page.changes.rounds import put_teams
+from hgt_jax.page.store.change import Change
 from hgt_jax.page.store.contents import Contents
-
-ROSTER_FILE = "roster.csv"
-
-_USUAL_SIZE = 4  # of a class's teams; a list too short for two of them starts with pairs
-_LOGIN = "login_id"
+from hgt_jax.tables.cells.text import tidy
 
 
-def roster_table(roster: tables.Roster) -> pd.DataFrame:
-    """The names under the usual header, and every further column as text."""
-    table = pd.DataFrame({"agent": roster.names}, dtype=object)
-    for title in roster.titles:
-        try:
-            table[f"{title} (2)" if title.lower() == "agent" else title] = roster.labels(title)
-        except InputError as error:
-            wording.notify(f'The column "{title}" is left out. ', error.message)
-    logins = {title for reading in roster.readings for title in reading.columns.get("login", ())}
-    if roster.logins is not None and logins.isdisjoint(table):  # they are the names
-        table[_LOGIN] = roster.logins
-    return table.fillna("")
+def known_to(study: Contents) -> set[str]:
+    """Those of whom a round or a rule speaks, who therefore stay on the list when they leave."""
+    pairs = (pair for rule in PAIR_FILES for pair in pairs_of(study, rule))
+    is_named = any(study.values.get(rule) for rule in ("wish", "avoid", "allow", "fixed"))
+    return set(study.people) | study.placed if is_named else study.placed.union(*pairs)
 
 
-def people_table(study: Contents) -> pd.DataFrame:
-    if study.roster is None:
-        return pd.DataFrame({"agent": study.people}, dtype=object)
-    with wording.notices(study.root):
-        return roster_table(study.roster)
-
-
-def put_people(change: Change, table: pd.DataFrame) -> None:
-    """Make this the roster, and drop the rules that speak of what it no longer has."""
-    study = change.study
-    data = tables.to_bytes(table, ".csv")
-    with wording.notices(study.root):
-        roster = tables.read_roster(tables.Upload(ROSTER_FILE, data))
-    former = [study.relative(path) for path in study.options.values.get("roster", [])]
-    for name in {*former, ROSTER_FILE}:
-        change.keep_file(study.root / name)
-    if others := [name for name in former if name != ROSTER_FILE]:
-        change.news.append(
-            f"The list is kept in {ROSTER_FILE} from here on. {', '.join(others)} is unchanged."
-        )
-    change.files[ROSTER_FILE] = data
-    change.set("roster", ROSTER_FILE)
-    sources = study.options.values.get("results", [])
-    if all(Path(source).match(ROUNDS) for source in sources):  # they have the usual headers
-        for key in ("agent", "no_header", "sheet"):
-            change.set(key, None)
-    elif study.layout.agent and not study.layout.team:
-        change.set("agent", None)
-    if not study.people:
-        start_study(change, _USUAL_SIZE if len(table) >= 2 * _USUAL_SIZE else 2)
-    _drop_dangling_rules(change, roster)
-
-
-def start_study(change: Change, size: int) -> None:
-    change.set("results", change.get("results") or [ROUNDS])
-    if not change.get("size"):
-        change.set("size", size)
-
-
-def add_person(change: Change, name: str) -> None:
-    table, name = people_table(change.study), " ".join(name.split())
-    if not name:
-        raise InputError("Type the person's name.")
-    longer = pd.concat([table, pd.DataFrame({"agent": [name]})], ignore_index=True)
-    with wording.notices(change.study.root):
-        if len(tables.read_roster(longer[["agent"]]).names) == len(table):
-            raise InputError(
-                f'"{name}" is on the list already. Two people need distinct names: add an initial.'
-            )
-    put_people(change, longer)
+def join(change: Change, name: str, cells: Mapping[str, str]) -> None:
+    """Add a person, or bring back one who has left."""
+    study, table, name = change.study, people_table(change.study), _typed(name)
+    name = _same_as(study, name) or name
+    if name in study.listed_absent:
+        table.loc[table["agent"] == name, LEFT] = ""
+    elif name in study.people:
+        raise _taken(name)
+    else:
+        table = _with_cells(_with_row(table, name), name, cells)
+    put_people(change, table)
+    change.label = f"adding {name}"
     change.news.append(f"{name} has been added.")
 
 
-def remove_person(change: Change, name: str) -> None:
-    table = people_table(change.study)
-    if len(table) == 1:
+def leave(change: Change, name: str, *, was_in_latest: bool) -> None:
+    """Their past and their rules stay. So does their place in a round that has been held."""
+    study, table = change.study, people_table(change.study)
+    if name not in study.people:
+        raise _unknown(name)
+    if set(study.people) - study.listed_absent == {name}:
         raise InputError("The list cannot be empty. Replace it with another instead.")
-    put_people(change, table[table["agent"] != name])
-    change.news.append(
-        f"{name} has been removed from the list. Teams made so far stay as they are."
+    if name in known_to(study):
+        put_people(change, _with_cells(table, name, {LEFT: TICK}))
+        change.news.append(f"{name} has left. Their past rounds and their rules are kept.")
+    else:
+        put_people(change, table[table["agent"] != name])
+        change.news.append(f"{name} has been removed from the list.")
+    latest = study.round(study.today)
+    if not was_in_latest and any(name in team.members for team in latest.teams):
+        teams = (t._replace(members=[m for m in t.members if m != name]) for t in latest.teams)
+        put_teams(change, study.today, [team for team in teams if any(team.members)])
+    change.label = f"removing {name}"
+
+
+def edit(change: Change, person: str, name: str, cells: Mapping[str, str]) -> None:
+    """Give a person another name, or other entries in the list."""
+    study, name = change.study, _typed(name)
+    if _same_as(study, name) not in (None, person):
+        raise _taken(name)
+    table = _with_cells(_listing(study, person), person, cells)
+    table.loc[table["agent"] == person, "agent"] = name
+    put_renamed(change, table, {person: name})
+    change.label = f"editing {person}"
+    if name != person:
+        change.news.append(f"{person} is now {name}, in every round and rule.")
+
+
+def merge(change: Change, person: str, other: str) -> None:
+    """Two entries are one person, who goes by the `other` name and keeps what either row says."""
+    study = change.study
+    if person == other or other not in study.people:
+        raise InputError("Choose another person of the list.")
+    table = _listing(study, person)
+    [row] = table[table["agent"] == person].to_dict("records")
+    [kept] = table[table["agent"] == other].to_dict("records")
+    cells = {title: kept[title] or row[title] for title in kept}
+    if LEFT in cells:  # whoever is here under either name has not left
+        cells[LEFT] = kept[LEFT] and row[LEFT]
+    table = _with_cells(table[table["agent"] != person].copy(), other, cells)
+    put_renamed(change, table, {person: other})
+    change.label = f"merging {person} into {other}"
+    change.news.append(f"{person} and {other} are now one person, {other}.")
+
+
+def drop_column(change: Change, title: str) -> None:
+    table = people_table(change.study)
+    if title == "agent" or title not in table:
+        raise InputError(f'The list of people has no column "{title}".')
+    put_people(change, table.drop(columns=title))
+    change.label = f"removing the column {title}"
+
+
+def _listing(study: Contents, person: str) -> pd.DataFrame:
+    """The list, with a row for one who is only in past rounds."""
+    table = people_table(study)
+    if person in study.people:
+        return table
+    if person not in study.placed:
+        raise _unknown(person)
+    return _with_cells(_with_row(table, person), person, {LEFT: TICK})
+
+
+def _with_row(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    return pd.concat([table, pd.DataFrame({"agent": [name]})], ignore_index=True).fillna("")
+
+
+def _with_cells(table: pd.DataFrame, name: str, cells: Mapping[str, str]) -> pd.DataFrame:
+    for title, text in cells.items():
+        if title not in table and title in (LEFT, LOGIN) and text.strip():
+            table[title] = ""
+        if title in table and title != "agent":
+            table.loc[table["agent"] == name, title] = tidy(text)
+    return table
+
+
+def _same_as(study: Contents, name: str) -> str | None:
+    """The person whom the files would take this name for."""
+    names = study.results.names
+    try:
+        with wording.notices():
+            return names[tables.find_agents([name], names, "Name")[0]]
+    except InputError:
+        return None
+
+
+def _typed(name: str) -> str:
+    if not (name := tidy(name)):
+        raise InputError("Type the person's name.")
+    return name
+
+
+def _taken(name: str) -> InputError:
+    return InputError(
+        f'"{name}" is there already. Two people need distinct names: add an initial. '
+        "If two entries are one person, press Edit beside one, and merge them."
     )
 
 
-def _drop_dangling_rules(change: Change, roster: tables.Roster) -> None:
-    study, names = change.study, set(roster.names)
-    titles = {title.casefold() for title in roster.titles}
-    for rule, label in wording.COLUMN_RULES.items():
-        if gone := [column for column in change.get(rule) if str(column).casefold() not in titles]:
-            change.set(rule, [column for column in change.get(rule) if column not in gone])
-            change.news.append(f"The rule “{label}” is dropped for {gone[0]}: the list lacks it.")
-    for rule in PAIR_FILES:
-        pairs = pairs_of(study, rule)
-        if gone := [pair for pair in pairs if not names.issuperset(pair)]:
-            put_pairs(change, rule, [pair for pair in pairs if pair not in gone])
-            dropped = "; ".join(" and ".join(pair) for pair in gone)
-            change.news.append(f"The rule “{wording.PAIR_RULES[rule]}” is dropped for {dropped}.")
-    if study.absent_by_option - names:
-        change.set("absent", sorted(study.absent_by_option & names))
+def _unknown(name: str) -> InputError:
+    return InputError(f'"{name}" is not on the list of people. Reload the page.')

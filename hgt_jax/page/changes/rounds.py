@@ -1,170 +1,118 @@
-"""Changes to rounds: their teams, their outcomes, and who was absent."""
+"""Changes to rounds: their teams, who was absent, and their order."""
 
-import dataclasses
-import fnmatch
-import itertools
-import re
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections import Counter
+from collections.abc import Sequence
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
-from hgt_jax.page import wording
-from hgt_jax.page.store.change import ROUNDS, Change
-from hgt_jax.page.store.contents import ABSENCES_FILE, as_csv
-from hgt_jax.page.store.folder import ORIGINALS
-from hgt_jax.page.store.rounds import ESTIMATES, SavedRound, Team, as_table, with_numbers
+from hgt_jax.page.changes.round_files import are_in_order, put_rounds, relabel
+from hgt_jax.page.store.change import Change
+from hgt_jax.page.store.rounds import SavedRound
+from hgt_jax.page.store.shelf import Finder
+from hgt_jax.page.store.teams import ESTIMATES, WHOLE_TEAM, Team, as_table
 
-# Options that name columns of results. Once every round has the usual headers, no file has those.
-_FOREIGN_COLUMNS = ("outcome", "batch", "team", "member", "average")
+_TEAM_CHANGED = "Its team was changed."
 
 
 def put_teams(change: Change, number: int, teams: Sequence[Team]) -> None:
-    """Make these the teams of a round. With none, the round is removed."""
+    """Make these the teams of a round. With none, the last round is removed."""
     study = change.study
     if not teams and number < len(study.rounds):
         raise InputError("An earlier round must keep at least one team.")
-    former = study.round(number).teams
-    if list(teams) == former:
-        return
-    same = {team.identity for team in former}
-    teams = [team if team.identity in same else _without_estimates(team) for team in teams]
-    put_rounds(change, {number: teams})
+    round = study.round(number)
+    change.label = f"a change to the teams of {round.title}"
+    if (teams := regrouped(change, round.label, round.teams, teams)) != round.teams:
+        put_rounds(change, {number: teams})
 
 
-def put_rounds(
-    change: Change, changed: Mapping[int, Sequence[Team]], labels: Sequence[str] = ()
-) -> None:
-    """Write rounds, by their numbers. `labels` are those of any rounds that are added."""
-    study = change.study
-    rounds, labels = study.rounds, labels or [study.results.next_batch]
-    changed = dict(changed)
-    present = [rounds[number - 1] for number in changed if number <= len(rounds)]
-    is_converted = any(each.own_file(study.root) is None for each in present)
-    if is_converted:
-        changed = _leave_foreign_files(change) | changed
-    if is_converted or not rounds:
-        for key in _FOREIGN_COLUMNS:
-            change.set(key, None)
-        change.set("task", "task" if study.layout.task else None)
+def regrouped(
+    change: Change, label: str, former: Sequence[Team], teams: Sequence[Team]
+) -> list[Team]:
+    """The new teams, in which people keep their own outcomes. What fits no more is set aside."""
+    same, before = {team.identity: team for team in former}, Finder(former, change.kind)
+    own = {seat: cells for team in former for seat, cells in team.own.items()}
+    made = []
+    for team in teams:
+        if team.identity in same:
+            made.append(team._replace(own=same[team.identity].own))
+        else:
+            cells = {title: cell for title, cell in team.cells.items() if title not in ESTIMATES}
+            seats = (seat for seat in team.seats(change.kind) if seat in own)
+            made.append(team._replace(cells=cells, own={seat: own[seat] for seat in seats}))
 
-    for number, teams in sorted(changed.items()):
-        if number > len(rounds):
-            _write(change, _new_name(change, number), teams, labels[number - len(rounds) - 1])
-        elif name := (round := rounds[number - 1]).own_file(study.root):
-            _keep_before_first_change(change, name)
-            _write(change, name, teams, round.label if round.is_labelled else None)
-        elif teams:
-            label = round.label if round.is_labelled else str(number)
-            _write(change, _new_name(change, number), teams, label)
+    # Teams that stay come first, so that of two equal marks the one that goes is set aside.
+    kept, staying = Counter(m for t in made for m in t.marks.items()), {t.identity for t in made}
+    lost = []
+    for place in sorted(range(len(former)), key=lambda at: former[at].identity not in staying):
+        for seat, mark in former[place].marks.items():
+            kept[seat, mark] -= 1
+            if kept[seat, mark] < 0:
+                lost.append(before.entry(label, place, seat, "outcome"))
+    if lost:
+        change.shelf += [entry._replace(reason=_TEAM_CHANGED) for entry in lost]
+        whose = "a team" if lost[0].seat == WHOLE_TEAM else "a place in a team"
+        change.news.append(f"Outcomes that no longer have {whose} are set aside under Outcomes.")
+    return made
 
 
 def put_absences(change: Change, number: int, absent: Sequence[str]) -> None:
     study = change.study
-    if set(absent) == set(study.absent(number)):
-        return
     label = study.round(number).label
-    rows = [row for row in study.absences if row[0] != label] + [(label, name) for name in absent]
-    change.files[ABSENCES_FILE] = as_csv(rows, ["batch", "agent"]) if rows else None
+    if set(absent) == {name for batch, name in study.absences if batch == label} | (
+        study.absent_by_option if number >= len(study.rounds) else set()
+    ):
+        return
+    others = [row for row in change.absences if row[0] != label]
+    change.absences = others + [(label, name) for name in absent]
     if number >= len(study.rounds) and study.absent_by_option - set(absent):
         change.set("absent", sorted(study.absent_by_option.intersection(absent)))
 
 
-def put_scale(change: Change, grades: str, without: int) -> None:
-    """Set what letter grades are worth, if all rounds but this one can still be read."""
+def delete_round(change: Change, number: int) -> None:
+    """It goes with its absences. Its outcomes are kept among the originals."""
     study = change.study
-    files = [f for f in study.options.values["results"] if f not in study.round(without).files]
-    with wording.notices(study.root):
-        layout = dataclasses.replace(study.layout, grades=grades or None)
-        study.read_results(files, layout, study.roster)
-    change.set("grades", grades or None)
-
-
-def _write(change: Change, name: str, teams: Sequence[Team], label: str | None) -> None:
-    """Write one round, having made sure that it reads back."""
-    if not teams:
-        change.files[name] = None
-        change.set("results", [each for each in change.get("results") if each != name] or [ROUNDS])
-        return
-    if any(team.task for team in teams) and not change.get("task"):
-        change.set("task", "task")
-    if any(len(team.identity[0]) == 1 for team in teams):
-        change.set("singles", True)
-    table, suffix = as_table(teams, label), Path(name).suffix.lower()
-    data = tables.to_bytes(table if suffix in (".csv", ".tsv") else with_numbers(table), suffix)
-    [grades] = change.get("grades") or [None]
-    layout = dataclasses.replace(
-        change.study.layout,
-        outcome=(),
-        batch=None,
-        team=(),
-        members=(),
-        sheet=(),
-        task="task",
-        singles=True,
-        grades=grades,
-    )
-    if layout.trials not in table:
-        layout = dataclasses.replace(layout, trials=None)
-    try:
-        with wording.notices(change.study.root) as notices:
-            tables.read_results([tables.Upload(name, data)], layout, roster=change.study.roster)
-    except InputError as error:
-        parts = error.message.parts
-        raise InputError(*(_by_team(p, name) if isinstance(p, str) else p for p in parts)) from None
-    change.news += [
-        _by_team(notice, name) for notice in notices if notice not in change.study.notices
+    round = _saved(change, number)
+    if any(team.marks for team in round.teams):
+        table = as_table(round.teams, round.label, change.kind)
+        change.keep(f"deleted {round.title}.csv".replace("/", "-"), tables.to_bytes(table, ".csv"))
+    labels = _lasting_labels(change) if number < len(study.rounds) else {}
+    change.absences = [row for row in change.absences if row[0] != round.label]
+    change.shelf = [  # a later round may get this label
+        entry._replace(round=f"{round.title} (deleted)") if entry.round == round.label else entry
+        for entry in change.shelf
     ]
-    change.files[name] = data
+    relabel(change, {study.round(each).label: label for each, label in labels.items()})
+    put_rounds(change, {each: study.round(each).teams for each in labels} | {number: []}, labels)
+    if number == len(study.rounds):  # whoever is absent next time stays so
+        relabel(change, {study.results.next_batch: round.label})
+    change.label = f"deleting {round.title}"
+    change.news.append(f"{round.title} has been deleted.")
 
 
-def _by_team(text: str, name: str) -> str:
-    """The screen numbers teams, where a message numbers the lines of their file."""
-
-    def teams(place: re.Match[str]) -> str:
-        first = 2 if place[1] == "line" else 1  # the header has a line, but is no row
-        numbers = [str(int(line) - first + 1) for line in place[3].split(", ")]
-        return f"Team{place[2]} {', '.join(numbers)}"
-
-    return re.sub(rf"{re.escape(name)}, (line|row)(s?) (\d+(?:, \d+)*)", teams, text)
-
-
-def _new_name(change: Change, number: int) -> str:
-    if ROUNDS not in (listed := change.get("results")):
-        change.set("results", [*(n for n in listed if not fnmatch.fnmatch(n, ROUNDS)), ROUNDS])
-    names = (ROUNDS.replace("*", str(each)) for each in itertools.count(number))
-    return next(n for n in names if change.is_free(n) or change.files.get(n, b"") is None)
-
-
-def _keep_before_first_change(change: Change, name: str) -> None:
-    """A file that the page did not make may have had formulas or colours."""
-    path = change.study.root / name
-    if not fnmatch.fnmatch(name, ROUNDS) and change.is_free(f"{ORIGINALS}/{path.name}"):
-        change.keep_file(path)
-
-
-def _leave_foreign_files(change: Change) -> dict[int, Sequence[Team]]:
-    """Drop the files that cannot be rewritten from the study. Returns the rounds that they held."""
+def swap_rounds(change: Change, number: int, other: int) -> None:
+    """Two rounds change places. Their labels go with them, unless those settle the order."""
     study = change.study
-    foreign: dict[int, SavedRound] = {}
-    own = []
-    for number, round in enumerate(study.rounds, start=1):
-        if name := round.own_file(study.root):
-            own.append(name)
-        else:
-            foreign[number] = round
-    change.set("results", [*(name for name in own if not fnmatch.fnmatch(name, ROUNDS)), ROUNDS])
-    left = [path for path in study.options.values["results"] if study.relative(path) not in own]
-    for path in left:
-        change.keep_file(Path(path))
-        if fnmatch.fnmatch(name := study.relative(path), ROUNDS):
-            change.files[name] = None
-    change.news.append(
-        f"The rounds of {', '.join(map(study.relative, left))} have been given a file each, which "
-        "the study reads from here on. The original is kept unchanged."
-    )
-    return {number: round.teams for number, round in foreign.items()}
+    moved, passed = _saved(change, number), _saved(change, other)
+    lasting = _lasting_labels(change)
+    labels = {at: lasting.get(at, round.label) for at, round in enumerate(study.rounds, 1)}
+    if are_in_order(
+        [*(swapped := labels | {number: labels[other], other: labels[number]}).values()]
+    ):
+        labels = swapped
+    origin = {at: at for at in lasting} | {number: other, other: number}
+    relabel(change, {study.round(source).label: labels[at] for at, source in origin.items()})
+    put_rounds(change, {at: study.round(source).teams for at, source in origin.items()}, labels)
+    change.label = f"moving {moved.title}"
+    change.news.append(f"{moved.title} and {passed.title} have changed places.")
 
 
-def _without_estimates(team: Team) -> Team:
-    return team._replace(cells={k: v for k, v in team.cells.items() if k not in ESTIMATES})
+def _saved(change: Change, number: int) -> SavedRound:
+    if not (round := change.study.round(number)).teams:
+        raise InputError(f"{round.title} has no teams yet.")
+    return round
+
+
+def _lasting_labels(change: Change) -> dict[int, str]:
+    """For the rounds that only their files' order has labelled so far."""
+    rounds = enumerate(change.study.rounds, start=1)
+    return {number: str(number) for number, round in rounds if not round.is_labelled}

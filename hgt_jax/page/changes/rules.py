@@ -1,21 +1,27 @@
-"""The size, goal, rules and tasks: what the page's controls show, and what they change."""
+"""Adding and removing rules and tasks, and saying what a survey's columns hold."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
 from hgt_jax.members import MAX_TEAM_SIZE
 from hgt_jax.messages import Option
-from hgt_jax.options import catalogue
+from hgt_jax.page import wording
+from hgt_jax.page.changes.pairs import pairs_of, put_pairs
+from hgt_jax.page.changes.settings import move_aim, tidy_aims, whole
+from hgt_jax.page.changes.tasks import TaskRow, fitted, put_tasks, tasks_of
 from hgt_jax.page.store.change import Change
-from hgt_jax.page.store.contents import Contents, as_csv
-from hgt_jax.page.wording import COLUMN_RULES, GOALS, LEFTOVERS, PAIR_RULES, REPEATS
+from hgt_jax.page.store.contents import Contents
+from hgt_jax.page.wording import COLUMN_RULES, PAIR_RULES
+from hgt_jax.tables.people.answers import NOTHING, read_lists
 
-PAIR_FILES = {"forbid": "keep-apart.csv", "require": "keep-together.csv"}
-TASKS_FILE = "tasks.csv"
+NEED_A_VALUE = ("at_least", "only")
 
 _MOST_TEAMS = tables.MAX_AGENTS
+_MOST_TIMES = 1000
+_MOST_SKILLS = 20
 
 
 class RuleRow(NamedTuple):
@@ -23,64 +29,11 @@ class RuleRow(NamedTuple):
     request: dict[str, str]  # that would add it, or remove it
 
 
-class TaskRow(NamedTuple):
-    name: str
-    teams: int
-    size: str  # such as "3" or "3:4", or empty
-
-
-def settings_of(study: Contents) -> dict[str, Any]:
-    """The values of the settings' form."""
-    values = study.options.values
-    usual = study.results.members.shape[1] if values.get("sides") else 2
-    size = values.get("size", usual)
-    smallest, largest = size if isinstance(size, tuple) else (size, "")
-    choices, repeats = dict(REPEATS), "fewest" if values.get("fewest_repeats") else "allowed"
-    if window := values.get("no_repeat_within"):
-        choices[repeats := "window"] = f"Not within {window} round{'s' * (window > 1)}"
-    elif values.get("no_repeat"):
-        repeats = "never"
-    others = [s.name for s in catalogue.RULES if s.name in values and not s.label]
-    others = [name.replace("_", " ") for name in dict.fromkeys(others)]
-    for rule, own in PAIR_FILES.items():
-        files = map(study.relative, values.get(rule, []))
-        others += [f"“{PAIR_RULES[rule]}” for those in {name}" for name in files if name != own]
-    return {
-        "size": smallest,
-        "largest": largest,
-        "goal": values.get("goal", "total"),
-        "leftover": values.get("leftover", ""),
-        "repeats": repeats,
-        "repeat_choices": choices,
-        "no_repeat_team": values.get("no_repeat_team", False),
-        "others": others,
-    }
-
-
-def put_settings(change: Change, form: Mapping[str, str]) -> None:
-    """Only what differs is written, so that options keep the form that the user gave them."""
-    former = settings_of(change.study)
-    size = _whole(form["size"], Option("size"), min(MAX_TEAM_SIZE, len(change.study.people)))
-    largest = _whole(form["largest"] or str(size), "The largest size", MAX_TEAM_SIZE)
-    if (size, max(size, largest)) != (former["size"], former["largest"] or former["size"]):
-        change.set("size", [size, largest] if largest > size else size)
-    if form["goal"] in GOALS.keys() - {former["goal"]}:
-        change.set("goal", form["goal"])
-    if form["leftover"] in {"", *LEFTOVERS} - {former["leftover"]}:
-        change.set("leftover", form["leftover"] or None)
-    if form["repeats"] in REPEATS.keys() - {former["repeats"]}:
-        change.set("no_repeat_within", None)
-        change.set("no_repeat", form["repeats"] == "never")
-        change.set("fewest_repeats", form["repeats"] == "fewest")
-    change.set("no_repeat_team", "no_repeat_team" in form)
-
-
 def rules_of(study: Contents) -> list[RuleRow]:
-    values = study.options.values
     rules = [
         RuleRow(f"{label} ({column})", {"rule": rule, "column": column})
         for rule, label in COLUMN_RULES.items()
-        for column in values.get(rule, [])
+        for column in study.values.get(rule, [])
     ]
     return rules + [
         RuleRow(
@@ -91,99 +44,172 @@ def rules_of(study: Contents) -> list[RuleRow]:
     ]
 
 
-def pairs_of(study: Contents, rule: str) -> list[list[str]]:
-    """The people in the page's own file for this rule."""
-    path = str(study.root / PAIR_FILES[rule])
-    if path not in study.options.values.get(rule, []):
-        return []
-    listed = tables.read_teams(path, study.results.names, allow_strangers=True)
-    return tables.members_of(
-        tables.team_frame(listed.members, study.results.names + listed.strangers)
+def titles_in(study: Contents, rule: str) -> list[str]:
+    """The columns that a rule's text, such as "Rank *" or "Skills=Design", speaks of."""
+    pattern = study.column_and_value(rule)[0]
+    return (
+        list(study.roster.matching(pattern)) if study.roster and study.roster.has(pattern) else []
     )
 
 
-def put_pairs(change: Change, rule: str, pairs: list[list[str]]) -> None:
-    name = PAIR_FILES[rule]
-    if name not in change.get(rule):
-        change.keep_file(change.study.root / name)
-    width = max(map(len, pairs), default=0)
-    change.files[name] = as_csv(pairs, tables.member_titles(width)) if pairs else None
-    change.set(rule, [file for file in change.get(rule) if file != name] + [name] * bool(pairs))
+def uses_of(study: Contents) -> dict[str, list[str]]:
+    """For each column, the rules that read it."""
+    uses: dict[str, dict[str, None]] = {title.casefold(): {} for title in study.columns}
+    for rule in COLUMN_RULES:
+        for title in (t for text in study.values.get(rule, []) for t in titles_in(study, text)):
+            uses.get(title.casefold(), {})[rule] = None
+    return {title: list(uses[title.casefold()]) for title in study.columns}
 
 
-def tasks_of(study: Contents) -> list[TaskRow]:
-    if "tasks" not in study.options.values:
-        return []
-    listed = tables.read_tasks(study.options.values["tasks"], study.layout)
-    return [
-        TaskRow(name, int(teams), "" if not low else str(low) if low == high else f"{low}:{high}")
-        for name, teams, low, high in zip(*listed, strict=True)
-    ]
+def values_of(study: Contents, title: str) -> list[str]:
+    """A column's different answers. A cell may list several."""
+    assert study.roster
+    with wording.notices():
+        values = dict.fromkeys(value for cell in read_lists(study.roster, title) for value in cell)
+    return [value for value in values if value.casefold() not in NOTHING]
 
 
 def put_rule(change: Change, request: Mapping[str, str], *, wanted: bool) -> None:
     """Add a rule or a task, or remove it."""
-    study, rule = change.study, request["rule"]
+    rule = request["rule"]
+    change.label = f"{'adding' if wanted else 'removing'} a rule"
     if rule in COLUMN_RULES:
-        column = request["column"]
-        if wanted and column not in study.columns:
-            raise InputError(f'The list of people has no column "{column}".')
-        change.set(rule, [each for each in change.get(rule) if each != column] + [column] * wanted)
+        _put_column_rule(change, request, wanted=wanted)
     elif rule in PAIR_RULES:
-        pair = [request["first"], request["second"]]
-        if wanted:
-            found = tables.find_agents(pair, study.people, f"“{PAIR_RULES[rule]}”")
-            pair = [study.people[agent] for agent in found]
-            if len(set(pair)) < 2:
-                raise InputError("Choose two different people.")
-        others = [each for each in pairs_of(study, rule) if not set(pair) <= set(each)]
-        put_pairs(change, rule, others + [pair] * wanted)
+        _put_pair(change, rule, [request["first"], request["second"]], wanted=wanted)
+    elif rule == "use":
+        _put_use(change, _column(change.study, request["column"]), request["use"])
+    elif rule == "priority":
+        move_aim(change, request["aim"], -1 if request["way"] == "up" else 1)
+    elif rule == "meet":
+        change.set("meet", whole(request["times"], Option("meet"), _MOST_TIMES))
+    elif rule == "rotate_tasks":
+        change.set(rule, wanted)
+    elif rule in ("task", "share"):
+        _edit_tasks(change, request, wanted=wanted)
     else:
-        _put_tasks(change, _edited_tasks(tasks_of(study), request, wanted=wanted))
+        raise InputError("That rule is not known. Reload the page.")
+    tidy_rules(change)
 
 
-def _edited_tasks(
-    former: list[TaskRow], request: Mapping[str, str], *, wanted: bool
-) -> list[TaskRow]:
-    """A task that is given no number takes the teams that are left, or else all share evenly."""
-    name = " ".join(request.get("task", "").split())
-    tasks = {task.name.casefold(): task for task in former}
+def follow_advice(change: Change, use: Mapping[str, Any], drop: Sequence[Option]) -> None:
+    """Apply one of the ways out that came with rules that cannot be met."""
+    for name, value in drop:
+        rest = [each for each in change.get(name) if name in COLUMN_RULES and each != value]
+        change.set(name, rest if value is not None else None)
+    for name, value in use.items():
+        if name in COLUMN_RULES:  # a milder form takes the rule's place
+            stem = str(value).rpartition(":")[0]
+            value = [*(e for e in change.get(name) if str(e).rpartition(":")[0] != stem), value]
+        change.set(name, value)
+    change.label = "following the advice"
+    tidy_rules(change)
+
+
+def tidy_rules(change: Change) -> None:
+    """Drop the options that make no sense without another that has gone."""
+    if not (change.get("free") or change.get("busy")):
+        change.set("meet", None)
+    if not change.get("tasks"):
+        for rule in filter(change.get, ("choice", "rank", "rotate_tasks")):
+            change.set(rule, None)
+            change.news.append(f"“{wording.LABELS[rule]}” is dropped, as there are no tasks.")
+    tidy_aims(change)
+
+
+def _put_column_rule(change: Change, request: Mapping[str, str], *, wanted: bool) -> None:
+    rule, text = request["rule"], request["column"]
+    if wanted:
+        _add(change, rule, _column(change.study, text), request.get("value", "").strip())
+    else:
+        change.set(rule, [each for each in change.get(rule) if str(each) != text])
+
+
+def _put_use(change: Change, title: str, use: str) -> None:
+    """Make this the column's one rule. With no `use`, it has none."""
+    study = change.study
+    for rule in COLUMN_RULES:
+        change.set(rule, [e for e in change.get(rule) if title not in titles_in(study, str(e))])
+    if use in COLUMN_RULES:
+        _add(change, use, title, "")
+    change.label = f"changing the use of {title}"
+
+
+def _add(change: Change, rule: str, title: str, value: str) -> None:
+    study, texts = change.study, [title]
+    if value and rule in (*NEED_A_VALUE, "no_lone"):
+        texts = [f"{title}={value}"]
+    elif rule == "at_least" and 0 < len(skills := values_of(study, title)) <= _MOST_SKILLS:
+        texts = [f"{title}={skill}" for skill in skills]
+    elif rule in NEED_A_VALUE:
+        raise InputError(Option(rule), f' needs a value of "{title}". Choose one under Rules.')
+    elif rule == "rank":
+        texts = [_with_its_like(study, title)]
+    listed = list(dict.fromkeys([*change.get(rule), *texts]))
+    if rule == "choice":  # the first of the columns holds the first choice
+        listed.sort(key=lambda each: study.columns.index(each) if each in study.columns else -1)
+    change.set(rule, listed)
+    if rule in ("choice", "rank"):
+        _add_chosen_tasks(change, rule, texts[0])
+
+
+def _with_its_like(study: Contents, title: str) -> str:
+    """Such as "Rank *" for "Rank Solar", if there is also a "Rank Wind"."""
+    first = title.split()[0]
+    alike = [other.split() for other in study.columns if other.startswith(f"{first} ")]
+    shared = itertools.takewhile(lambda words: len(set(words)) == 1, zip(*alike, strict=False))
+    start = " ".join(words[0] for words in shared)
+    return f"{start} *" if len(alike) > 1 and title.startswith(f"{start} ") else title
+
+
+def _add_chosen_tasks(change: Change, rule: str, pattern: str) -> None:
+    """The answers name the tasks, unless the user has listed those by hand."""
+    study = change.study
+    assert study.roster
+    tasks = tasks_of(study)
+    if tasks and not (study.values.get(rule) and all(task.is_auto for task in tasks)):
+        return
+    names = study.roster.matching(pattern).values() if rule == "rank" else values_of(study, pattern)
+    known = {task.name.casefold() for task in tasks}
+    if added := [name for name in names if name.casefold() not in known]:
+        put_tasks(change, fitted([*tasks, *map(TaskRow, added)], study, ()))
+        change.news.append(f"These have been added under Tasks: {wording.joined(added)}.")
+
+
+def _column(study: Contents, title: str) -> str:
+    if title not in study.columns:
+        raise InputError(f'The list of people has no column "{title}".')
+    return title
+
+
+def _put_pair(change: Change, rule: str, pair: list[str], *, wanted: bool) -> None:
+    study = change.study
+    if wanted:
+        found = tables.find_agents(pair, study.people, f"“{PAIR_RULES[rule]}”")
+        pair = [study.people[agent] for agent in found]
+        if len(set(pair)) < 2:
+            raise InputError("Choose two different people.")
+    others = [each for each in pairs_of(study, rule) if not set(pair) <= set(each)]
+    put_pairs(change, rule, others + [pair] * wanted, study.listed_absent)
+
+
+def _edit_tasks(change: Change, request: Mapping[str, str], *, wanted: bool) -> None:
+    study, name = change.study, " ".join(request.get("task", "").split())
+    tasks = {task.name.casefold(): task for task in tasks_of(study)}
     if not wanted:
-        return [task for key, task in tasks.items() if key != name.casefold()]
-    if request["rule"] == "task":
-        size = request.get("size", tasks.get(name.casefold(), TaskRow(name, 0, "")).size)
+        tasks.pop(name.casefold(), None)
+    elif request["rule"] == "share":
+        tasks = {key: task._replace(is_auto=True) for key, task in tasks.items()}
+    else:
+        size = request.get("size", tasks.get(name.casefold(), TaskRow(name)).size)
         if request.get("size"):
-            _whole(size, "A task's size", MAX_TEAM_SIZE)
-        teams = (
-            _whole(request["teams"], "The number of teams", _MOST_TEAMS) if request["teams"] else 0
+            whole(size, "A task's size", MAX_TEAM_SIZE)
+        teams = whole(request["teams"] or "0", "The number of teams", _MOST_TEAMS, least=0)
+        tasks[name.casefold()] = TaskRow(name, teams, size, is_auto=not request["teams"])
+    listed = fitted(list(tasks.values()), study, study.absent(study.today))
+    if idle := [task.name for task in listed if task.is_auto and not task.teams]:
+        change.news.append(
+            f"No team is left for {wording.joined(idle)}. Lower another task's number."
         )
-        tasks[name.casefold()] = TaskRow(name, teams, size)
-        if teams:
-            return list(tasks.values())
-    total = _whole(request["total"], "The number of teams", _MOST_TEAMS)
-    if name and (left := total - sum(task.teams for task in tasks.values())) > 0:
-        tasks[name.casefold()] = tasks[name.casefold()]._replace(teams=left)
-        return list(tasks.values())
-    each, extra = divmod(total, max(len(tasks), 1))
-    return [task._replace(teams=each + (i < extra)) for i, task in enumerate(tasks.values())]
-
-
-def _put_tasks(change: Change, tasks: list[TaskRow]) -> None:
-    is_own = change.get("tasks") == [TASKS_FILE]
-    if tasks:
-        data = as_csv(tasks, ["task", "teams", "size"])
-        tables.read_tasks(tables.Upload("Tasks", data))
-        if not is_own:
-            change.keep_file(change.study.root / TASKS_FILE)
-        change.files[TASKS_FILE] = data
-    elif is_own:
-        change.files[TASKS_FILE] = None
-    change.set("tasks", TASKS_FILE if tasks else None)
-    if change.study.results.tasks and not change.get("task"):  # earlier rounds keep theirs
-        change.set("task", "task")
-
-
-def _whole(text: str, what: str | Option, most: int) -> int:
-    if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= most):
-        raise InputError(what, f" must be a whole number from 1 to {most}.")
-    return int(text)
+    put_tasks(change, listed)
+    change.label = "changing the tasks"

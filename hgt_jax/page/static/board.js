@@ -1,12 +1,14 @@
 // Drawing the teams, and what the server says about them.
 
-import { $, $$, element, fillList } from "./common.js";
+import { $, $$, element, fillList } from "./dom.js";
 
 const MANY_TEAMS = 60; // beyond this, the browser lays out only the cards in view
+const COUNTS = { decimals: 0, scale: 1, minimize: false };
 const copy = (template) => $(template).content.firstElementChild.cloneNode(true);
 const drawn = new WeakMap(); // what each card shows, so that a move redraws only two
 
-export const isLocked = (team) => Boolean(team.locked || team.cells.outcome);
+export const isMarked = (team) => [team.cells, ...Object.values(team.own ?? {})].some((each) => each.outcome);
+export const isLocked = (team) => Boolean(team.locked) || isMarked(team);
 
 function person(name) {
   const item = copy("#person");
@@ -26,7 +28,7 @@ function card(team, place, tasks, canLock) {
 
   const lock = $(".lock", item);
   lock.hidden = !canLock;
-  lock.disabled = Boolean(team.cells.outcome);
+  lock.disabled = isMarked(team);
   lock.title = lock.disabled ? "A team with an outcome is kept" : "Keep this team when redrawing";
   lock.textContent = isLocked(team) ? "Locked" : "Lock";
   lock.ariaLabel = `${lock.textContent}: ${title}`;
@@ -58,7 +60,7 @@ export function draw({ teams, unplaced, tasks, canLock }) {
   $("[data-without-teams]").hidden = teams.length > 0;
 }
 
-/** Such as " ▲ 1.2", or nothing if the page's precision shows no difference. */
+/** Such as " up 1.2", or nothing if the page's precision shows no difference. */
 function difference(now, before, { decimals, scale, minimize }) {
   const size = (Math.abs(now - before) * scale).toFixed(decimals);
   if (now == null || before == null || !Number(size)) return "";
@@ -78,7 +80,16 @@ function headline(check, earlier, kind, verb) {
   const more = all.length > 1 ? ` (and ${all.length - 1} more)` : "";
   const place = check.teams.findIndex((team) => team[kind].includes(newest));
   const who = place < 0 ? "This round" : `Team ${place + 1}`;
-  return newest && element("span", `${who} ${verb} a rule${more}: ${newest}`, `headline ${kind}`);
+  return newest && element("span", `${who} ${verb}${more}: ${newest}`, `headline ${kind}`);
+}
+
+/** A line of the scorecard, with how the last change moved it. */
+function score(aim, earlier) {
+  const before = earlier?.aims.find(({ name }) => name === aim.name)?.met;
+  const item = element("li", `${aim.name}: `, aim.met < aim.asked ? "short" : "");
+  item.title = aim.missed ? `${aim.summary} Missed out: ${aim.missed}.` : aim.summary;
+  item.append(element("strong", `${aim.met} of ${aim.asked}`), difference(aim.met, before, COUNTS));
+  return item;
 }
 
 /** Show a check of the teams. With an earlier one, also show what has changed since. */
@@ -94,13 +105,14 @@ export function annotate(check, earlier) {
     $(".reason", item).textContent = team.reason;
     $(".expected", item).replaceChildren(team.text, difference(team.expected, before, check.format));
   });
+  $("#aims").replaceChildren(...check.aims.map((aim) => score(aim, earlier)));
   fillList($("#problems"), check.problems);
   fillList($("#cautions"), check.cautions);
   // A caution that belongs to no team only states how a balance came out.
   const ofTeams = (each) => each && { ...each, cautions: [] };
   $("#verdict").replaceChildren(
-    headline(check, earlier, "problems", "breaks") ??
-      headline(ofTeams(check), ofTeams(earlier), "cautions", "falls short of") ??
+    headline(check, earlier, "problems", "breaks a rule") ??
+      headline(ofTeams(check), ofTeams(earlier), "cautions", "falls short of an aim") ??
       element("span", check.verdict, "headline"),
     check.text && ` ${check.text}`,
     difference(check.expected, earlier?.expected, check.format),

@@ -1,6 +1,6 @@
 // Picking a person up and putting them down: by dragging, by two clicks or taps, or by keys.
 
-import { $, $$ } from "./common.js";
+import { $, $$ } from "./dom.js";
 
 const board = $(".board");
 let held = null;

@@ -1,41 +1,57 @@
-// The teams for the projector: as large as fits the screen.
+// The teams for the projector: as large as fits the screen, with each name on one line if it can.
 
-import { $, $$ } from "./common.js";
+import { $, $$ } from "./dom.js";
 
-const SMALLEST_PX = 17; // below this the list scrolls instead
+const SMALLEST_PX = 14; // below this the list scrolls instead
+const GOOD_PX = 17; // below this, names may wrap
 const LARGEST_PX = 64;
-const MOST_COLUMNS = 10;
+const MOST_COLUMNS = 8;
+const MOST_FITTED = 250; // names; more would scroll anyway
+const PAPER = { usualPt: 12, smallestPt: 9, third: 145, half: 225 }; // the room for a name, in points
 const main = $("main");
+const names = $$("main li");
 
-/** Try each number of columns, from the cards' measures in units of the font's size. */
-function fit() {
-  const cards = $$("section");
-  const pen = document.createElement("canvas").getContext("2d");
-  pen.font = `100px ${getComputedStyle(main).fontFamily}`;
-  const widths = $$("li").map((name) => pen.measureText(name.textContent).width / 100);
-  const width = Math.min(Math.max(5, ...widths), 14) + 2.1; // a very long name wraps
-  const lines = Math.max(...cards.map((card) => $$("li, span", card).length));
-  const height = 1.3 * lines + 3.1;
-  const room = innerHeight - main.offsetTop - 24;
-
-  const most = Math.min(cards.length, MOST_COLUMNS);
-  const layouts = Array.from({ length: most }, (_, index) => {
-    const columns = index + 1;
-    const rows = Math.ceil(cards.length / columns);
-    return { columns, size: Math.min(main.clientWidth / columns / width, room / rows / height) };
-  });
-  let { columns, size } = layouts.reduce((best, each) => (each.size > best.size ? each : best));
-  if (size < SMALLEST_PX) {
-    size = SMALLEST_PX;
-    columns = Math.max(1, Math.min(cards.length, Math.floor(main.clientWidth / size / width)));
-  }
-  size = Math.min(size, LARGEST_PX);
+function apply({ columns, style, size }) {
+  main.className = style;
   main.style.setProperty("--columns", columns);
   main.style.setProperty("--size", `${size}px`);
-  while (size > SMALLEST_PX && document.documentElement.scrollHeight > innerHeight) {
-    size = Math.max(SMALLEST_PX, size * 0.95); // wrapped names and tasks take more than was reckoned
-    main.style.setProperty("--size", `${size}px`);
+}
+
+function fits(layout) {
+  apply(layout);
+  const isCut = (name) => name.scrollWidth > name.clientWidth;
+  return document.documentElement.scrollHeight <= innerHeight && !names.some(isCut);
+}
+
+/** Try each number of columns in each style, and keep the first layout with the largest letters. */
+function bestOf(styles, best) {
+  for (const style of styles) {
+    for (let columns = 1; columns <= Math.min(main.children.length, MOST_COLUMNS); columns += 1) {
+      for (let size = best.size + 1; size <= LARGEST_PX && fits({ columns, style, size }); size += 1) {
+        best = { columns, style, size };
+      }
+    }
   }
+  return best;
+}
+
+function fit() {
+  const columns = Math.max(1, Math.floor(main.clientWidth / GOOD_PX / 14));
+  let best = { columns, style: "wrapping", size: SMALLEST_PX - 1 };
+  if (names.length <= MOST_FITTED) {
+    best = bestOf(["", "beside"], best);
+    if (best.size < GOOD_PX) best = bestOf(["wrapping", "wrapping beside"], best);
+  }
+  apply(best.size < SMALLEST_PX ? { ...best, size: GOOD_PX } : best);
+}
+
+function fitPaper() {
+  const pen = document.createElement("canvas").getContext("2d");
+  pen.font = `100px ${getComputedStyle(main).fontFamily}`;
+  const widest = Math.max(...names.map((name) => pen.measureText(name.textContent).width / 100));
+  const size = Math.max(PAPER.smallestPt, Math.min(PAPER.usualPt, PAPER.half / widest));
+  main.style.setProperty("--paper-columns", widest * PAPER.usualPt > PAPER.third ? 2 : 3);
+  main.style.setProperty("--paper-size", `${size}pt`);
 }
 
 $("#print").addEventListener("click", () => print());
@@ -44,6 +60,7 @@ $("#full-screen").addEventListener("click", ({ target }) => {
   if (document.fullscreenElement) document.exitFullscreen();
   else document.documentElement.requestFullscreen();
 });
+fitPaper();
 addEventListener("resize", fit);
 fit();
 if (location.search === "?print") {

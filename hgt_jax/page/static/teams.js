@@ -1,30 +1,28 @@
 // One round's teams. Every change is drawn, saved and then checked against the rules.
 
-import { annotate, draw, highlight, isLocked } from "./board.js";
-import { $, $$, ask, change, count, fillList, follow, hideTrouble, memory } from "./common.js";
-import { noteSaved, settled, showTrouble } from "./common.js";
+import { annotate, draw, highlight, isLocked, isMarked } from "./board.js";
+import { $, $$, choose, count, fillList, memory, page } from "./dom.js";
 import { allowMoves, letGo, say } from "./moving.js";
+import { follow } from "./progress.js";
+import { ask, change, changeAndGo, hasFailed, hideTrouble, noteSaved, settled, showTrouble } from "./saving.js";
 import { saveSettings, showHeadCount, taskNames, watchSettings } from "./settings.js";
 
-const MOST_UNDONE = 50;
-const address = `/rounds/${$("#workspace").dataset.round}`;
+const number = Number($("#workspace").dataset.round);
+const address = `/rounds/${number}`;
 const start = JSON.parse($("#workspace").dataset.start);
 const board = $(".board");
-const withoutLocks = (teams) => JSON.stringify(teams.map((team) => [team.members, team.task]));
+const lineup = (teams) => JSON.stringify(teams.map((team) => [team.members, team.task]));
+const lockOf = (team) => JSON.stringify(team.members.toSorted());
 
 let state = { teams: start.teams, absent: start.absent };
-let past = [];
 let lastCheck = null;
 let checks = 0;
 let isDrawing = false;
+let mayChange = !state.teams.some(isMarked);
 
-// Locks and the steps to undo outlive a reload, as long as the files still hold the same teams.
-const remembered = memory.get(address);
-if (remembered && withoutLocks(remembered.teams) === withoutLocks(state.teams)) {
-  remembered.teams.forEach((team, place) => (state.teams[place].locked = team.locked));
-  const cells = (teams) => JSON.stringify(teams.map((team) => team.cells.outcome ?? ""));
-  if (cells(remembered.teams) === cells(state.teams)) past = remembered.past;
-}
+// Locks are no part of the study, but they outlive a reload.
+const locks = new Set(memory.get(address));
+for (const team of state.teams) team.locked = locks.has(lockOf(team));
 
 function show() {
   const { teams, absent } = state;
@@ -36,7 +34,6 @@ function show() {
   const away = $$("#absent input:checked").length;
   Object.assign($("#absent .badge"), { textContent: away, hidden: !away });
   showHeadCount(start.people.filter((name) => !absent.includes(name)).length);
-  Object.assign($("#undo"), { disabled: !past.length, hidden: !past.length && !teams.length });
   if (!start.latest) return;
   $("#next-round").hidden = !teams.length;
   $("#make").classList.toggle("primary", !teams.length);
@@ -63,35 +60,33 @@ async function check() {
 function adopt(next) {
   state = next;
   checks += 1; // an answer about the former teams would now mislead
-  past = past.slice(-MOST_UNDONE);
-  memory.set(address, { teams: state.teams, past });
+  memory.set(address, state.teams.filter((team) => team.locked).map(lockOf));
   show();
 }
 
 function save() {
-  change("PUT", address, state).catch((error) => showTrouble(error, save));
+  change("PUT", address, state, { part: "teams", retry: save }).catch(() => {});
   check();
 }
 
-/** Apply a change to a copy of the state, as one step that can be undone. */
-function edit(apply, { saving = true } = {}) {
-  if (isDrawing) return show();
+/** Outcomes say that a round has taken place, so a change to it is more likely a slip. */
+async function askLeave() {
+  const question = `${start.title} has outcomes already. Do you want to correct who was in its teams?`;
+  const answer = await choose(question, { yes: "Correct this round", next: "Go to today’s round" });
+  if (answer === "next") location.assign(`${page.base}/`);
+  return (mayChange = answer === "yes");
+}
+
+/** Apply a change to a copy of the state, and save it. */
+async function edit(apply, { saving = true } = {}) {
+  if (isDrawing || (saving && !mayChange && !(await askLeave()))) return show();
   const next = structuredClone(state);
   apply(next);
   next.teams = next.teams.filter((team) => team.members.some(Boolean));
-  past.push(state);
   adopt(next);
   fillList($("#notes"), []);
   if (saving) save();
   else check();
-}
-
-function undo() {
-  if (!past.length || isDrawing) return;
-  adopt(past.pop());
-  save();
-  say("The last change is undone.");
-  if (!past.length && document.activeElement === $("#undo")) $("#find").focus();
 }
 
 const isIn = (name, place) => state.teams[place]?.members.includes(name);
@@ -111,12 +106,11 @@ async function drawTeams(begin) {
   setDrawing(true);
   hideTrouble();
   try {
-    await begin();
+    if (!(await begin())) return;
     const answer = await follow(start.job);
     if (!answer) return say("Cancelled. The teams are as they were.");
     noteSaved(answer);
-    const isSame = withoutLocks(answer.teams) === withoutLocks(state.teams);
-    if (!isSame) past.push(state);
+    const isSame = lineup(answer.teams) === lineup(state.teams);
     adopt({ ...state, teams: answer.teams });
     const same = isSame ? ["No other teams were found that do as well, so these stay."] : [];
     fillList($("#notes"), [...same, ...answer.notes]);
@@ -152,20 +146,29 @@ allowMoves({
     say(`${name} has been moved.`);
   },
 });
-watchSettings(() => {
+watchSettings((here) => {
+  start.people = here;
   show();
   check();
 });
 
-$("#settings").addEventListener("submit", (event) => {
-  event.preventDefault();
-  if (!start.latest) return;
+async function makeTeams() {
+  if (!start.latest || (!mayChange && !(await askLeave()))) return;
   drawTeams(async () => {
     await saveSettings();
     await settled();
-    const teams = state.teams.map((team) => ({ ...team, locked: isLocked(team) }));
-    await ask("POST", `${address}/draw`, { ...state, teams });
+    if (hasFailed("settings") || hasFailed("teams")) return false;
+    return ask("POST", `${address}/draw`, state);
   });
+}
+
+$("#settings").addEventListener("submit", (event) => {
+  event.preventDefault();
+  makeTeams();
+});
+document.addEventListener("advice", async ({ detail: way }) => {
+  memory.set("make", true);
+  if (!(await changeAndGo("POST", "/advice", way))) memory.take("make");
 });
 $("#absent").addEventListener("change", ({ target }) => {
   const { checked, value: name } = target;
@@ -182,23 +185,24 @@ $("#teams").addEventListener("click", ({ target }) => {
 });
 $("#teams").addEventListener("change", ({ target }) => {
   const { place } = target.closest(".team").dataset;
-  edit(({ teams }) => (teams[place].task = target.value));
+  const task = target.value;
+  target.value = state.teams[place].task; // until the change is agreed to
+  edit(({ teams }) => (teams[place].task = task));
   $(`[data-place="${place}"] .task`).focus();
 });
-$("#discard")?.addEventListener("click", () => {
-  const hasOutcomes = state.teams.some((team) => team.cells.outcome);
-  if (hasOutcomes && !confirm("Delete these teams and their outcomes?")) return;
-  edit((next) => (next.teams = []));
-  $("#undo").focus();
+$("#discard").addEventListener("click", async () => {
+  const question = `Delete ${start.title} with its outcomes? Undo brings it back.`;
+  if (state.teams.some(isMarked) && !(await choose(question, { yes: "Delete the round" }))) return;
+  changeAndGo("DELETE", address, {}, start.latest ? address : "/");
 });
-$("#undo").addEventListener("click", undo);
+for (const button of $$("[data-to]")) {
+  const to = Number(button.dataset.to);
+  button.addEventListener("click", () => changeAndGo("POST", `${address}/move`, { to }, `/rounds/${to}`));
+}
 $("#find").addEventListener("input", ({ target }) => highlight(target.value));
 $("#find").addEventListener("keydown", (event) => event.key === "Enter" && $(".found")?.focus());
-document.addEventListener("keydown", (event) => {
-  const isTyping = event.target.matches("input:not([type=checkbox], [type=radio])");
-  if ((event.ctrlKey || event.metaKey) && event.key === "z" && !event.shiftKey && !isTyping) undo();
-});
 
 show();
-if (start.drawing) drawTeams(() => {});
+if (start.drawing) drawTeams(() => true);
+else if (memory.take("make")) makeTeams();
 else check();

@@ -3,23 +3,30 @@
 import contextlib
 import dataclasses
 import os
+import statistics
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
+from hgt_jax.members import sizes_of
+from hgt_jax.messages import Message
 from hgt_jax.options import Options, read_options
 from hgt_jax.page import wording
 from hgt_jax.page.store.folder import fingerprint
 from hgt_jax.page.store.rounds import SavedRound, rounds_of
-from hgt_jax.page.store.unlisted import Unlisted, find_unlisted
+from hgt_jax.page.store.shelf import SHELF_FILE, Entry, read_shelf
+from hgt_jax.page.store.unlisted import Unlisted, find_unlisted, options_for
 from hgt_jax.runtime.caching import cached_property
+from hgt_jax.tables.people.answers import read_holders
 
 OPTIONS_FILE = "study.toml"
 ABSENCES_FILE = "absences.csv"
+RESTING_FILE = "keep-together-resting.csv"
+UNNAMED_FILES = (ABSENCES_FILE, SHELF_FILE, RESTING_FILE)  # which only the page reads
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -28,26 +35,42 @@ class Contents:
 
     root: Path
     options: Options
-    found: dict[str, list[str]]  # the roster and results that study.toml does not name yet
+    found: dict[str, Any]  # the roster, results and their options, which study.toml lacks so far
     loose: Unlisted  # the folder's other tables
     version: str  # changes whenever one of the study's files does
 
     @classmethod
     def of(cls, root: Path) -> Self:
-        file = root / OPTIONS_FILE
+        file, unnamed = root / OPTIONS_FILE, [str(root / name) for name in UNNAMED_FILES]
         options = read_options(file) if file.exists() else Options({})
-        named = [*options.files, str(root / ABSENCES_FILE)]
-        unlisted = find_unlisted(root, named, layout_of(options))
+        unlisted = find_unlisted(root, [*options.files, *unnamed], layout_of(options))
         found = {}
         if "results" not in options.values:  # the files were given on the command line
-            if unlisted.results:
-                found["results"], unlisted = unlisted.results, unlisted._replace(results=[])
-            if "roster" not in options.values and len(unlisted.rosters) == 1:
-                found["roster"], unlisted = unlisted.rosters, unlisted._replace(rosters=[])
-        paths = {key: [str(root / name) for name in names] for key, names in found.items()}
-        options = Options({**options.values, **paths})
-        version = fingerprint([file, root / ABSENCES_FILE, *map(Path, options.files)])
-        return cls(root, options, found, unlisted, version)
+            found = options_for(root, unlisted, layout_of(options))
+            found = {key: value for key, value in found.items() if key not in options.values}
+        files = {key: names for key, names in found.items() if key in ("results", "roster")}
+        paths = {key: [str(root / name) for name in names] for key, names in files.items()}
+        options = Options({**options.values, **found, **paths})
+        version = fingerprint([file, *map(Path, [*unnamed, *options.files])])
+        loose = unlisted.without([name for names in files.values() for name in names])
+        return cls(root, options, found, loose, version)
+
+    def emptied(self) -> Self:
+        """The folder as it would be without this study."""
+        return dataclasses.replace(self, options=Options({}), found={})
+
+    @cached_property
+    def inferred(self) -> dict[str, Any]:
+        """The size of the latest teams, where study.toml gives none and they are no pairs."""
+        if not self.rounds or {"size", "sides", "side_column"} & set(self.options.values):
+            return {}
+        size = min(statistics.multimode(sizes_of(self.results.members[self.rounds[-1].rows])))
+        return {"size": int(size)} if size > 2 else {}
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The options that hold."""
+        return {**self.options.values, **self.inferred}
 
     @property
     def layout(self) -> tables.Layout:
@@ -62,14 +85,14 @@ class Contents:
         return self._tables[1]
 
     @property
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Message]:
         """What had to be assumed to read the files."""
         return self._tables[2]
 
     @cached_property
-    def _tables(self) -> tuple[tables.Roster | None, tables.Results, list[str]]:
+    def _tables(self) -> tuple[tables.Roster | None, tables.Results, list[Message]]:
         values = self.options.values
-        with wording.notices(self.root) as notices:
+        with wording.notices() as notices:
             roster = (
                 tables.read_roster([*map(Path, values["roster"])], self.layout)
                 if values.get("roster")
@@ -83,7 +106,7 @@ class Contents:
     ) -> tables.Results:
         """Any results, with the study's covariates and roles."""
         values = self.options.values
-        results = tables.read_results(
+        return tables.read_results(
             sources,
             layout,
             covariates=values.get("covariates", ()),
@@ -91,12 +114,6 @@ class Contents:
             ordered=any(values.get(name) for name in ("ordered", "sides", "side_column")),
             has_sides=values.get("sides") is True and not values.get("side_column"),
         )
-        if results.own is not None:
-            raise InputError(
-                "The page takes one outcome for each team. For members' own outcomes or for "
-                "ratings, use the command hgt suggest."
-            )
-        return results
 
     @cached_property
     def rounds(self) -> list[SavedRound]:
@@ -113,6 +130,11 @@ class Contents:
         return self.rounds[number - 1]
 
     @property
+    def today(self) -> int:
+        """The round to work on: the last, until it has taken place."""
+        return len(self.rounds) + (not self.rounds or self.rounds[-1].is_marked)
+
+    @property
     def people(self) -> tuple[str, ...]:
         return self.results.names if self.roster is None else self.roster.names
 
@@ -127,9 +149,48 @@ class Contents:
             set() if self.roster is None else set(np.array(self.people, object)[self.roster.absent])
         )
 
+    def here(self, absent: Collection[str] = ()) -> list[str]:
+        """Who is to be in a team, if these are absent."""
+        away = self.listed_absent.union(absent, self._passed_over)
+        return [name for name in self.people if name not in away]
+
+    @cached_property
+    def _passed_over(self) -> set[str]:
+        """Those whom the option `only` leaves out."""
+        wanted: dict[str, np.ndarray] = {}
+        with contextlib.suppress(InputError), wording.notices():  # making teams tells of a fault
+            for text in self.options.values.get("only", []):
+                title, value = self.column_and_value(text)
+                if self.roster is not None:
+                    are = read_holders(self.roster, title, value)[0]
+                    wanted[title.casefold()] = wanted.get(title.casefold(), False) | are
+        return {name for are in wanted.values() for name in np.array(self.people, object)[~are]}
+
+    def column_and_value(self, rule: str) -> tuple[str, str]:
+        """The two parts of "Skills=Design", of which either may hold a "=" of its own."""
+        ends = [at for at, sign in enumerate(f"{rule}=") if sign == "="]
+        end = next((at for at in ends if self.roster and self.roster.has(rule[:at])), ends[0])
+        return rule[:end].strip(), rule[end + 1 :].strip()
+
+    @cached_property
+    def placed(self) -> set[str]:
+        """Who has been in a team."""
+        agents = np.unique(self.results.members)
+        return {self.results.names[agent] for agent in agents[agents >= 0]}
+
+    @cached_property
+    def shelf(self) -> list[Entry]:
+        with wording.notices():
+            return read_shelf(self.root)
+
     @property
     def has_logins(self) -> bool:
         return self.roster is not None and self.roster.logins is not None
+
+    @cached_property
+    def without_login(self) -> set[str]:
+        logins = dict(zip(self.people, (self.roster and self.roster.logins) or (), strict=False))
+        return {name for name in self.results.names if name and not logins.get(name)}
 
     @property
     def has_outcomes(self) -> bool:
@@ -154,6 +215,8 @@ class Contents:
         ticked = {name for batch, name in self.absences if batch == label}
         if number >= len(self.rounds):
             ticked |= self.absent_by_option
+        if ticked:  # whoever was put in a team has come after all
+            ticked -= {name for team in self.round(number).teams for name in team.members}
         return [name for name in self.people if name in ticked]
 
     @property
@@ -174,7 +237,3 @@ def layout_of(options: Options) -> tables.Layout:
     given = options.study
     fields = (field.name for field in dataclasses.fields(tables.Layout))
     return tables.Layout(**{name: given[name] for name in fields if name in given})
-
-
-def as_csv(rows: Any, columns: Any) -> bytes:
-    return tables.to_bytes(pd.DataFrame(rows, columns=columns, dtype=object), ".csv")

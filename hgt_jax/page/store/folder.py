@@ -4,6 +4,7 @@ import contextlib
 import errno
 import hashlib
 import itertools
+import json
 import os
 import re
 import secrets
@@ -14,9 +15,11 @@ from pathlib import Path
 from hgt_jax.errors import InputError
 
 ORIGINALS = "originals"  # the subfolder for uploads, and for the user's files before a change
+HIDDEN = ".hgt"  # the subfolder for what only the page needs: the steps to undo
 
 Files = Mapping[str, bytes | None]  # new contents by name within the folder; None removes a file
 
+_UNFINISHED = ".hgt-saving.json"  # what a save of several files still has to rename
 _LONGEST_STEM = 60  # characters; even at four bytes each, a name that every system takes
 
 
@@ -35,7 +38,7 @@ def fingerprint(paths: Iterable[Path]) -> str:
     digest = hashlib.sha256()
     for path in paths:
         with contextlib.suppress(OSError), path.open("rb") as file:  # reading reports such faults
-            digest.update(hashlib.file_digest(file, "sha256").digest() + os.fsencode(path))
+            digest.update(hashlib.file_digest(file, "sha256").digest() + os.fsencode(path.name))
     return digest.hexdigest()[:32]
 
 
@@ -44,12 +47,31 @@ def is_inside(root: Path, path: Path) -> bool:
     return path.resolve().is_relative_to(root)
 
 
-def as_original(root: Path, name: str, data: bytes) -> Files:
+def as_spelt(root: Path, name: str) -> str:
+    """The name of the file that macOS and Windows, which ignore case, would take this one for."""
+    path = root / name
+    with contextlib.suppress(OSError):
+        alike = [
+            other.name
+            for other in path.parent.iterdir()
+            if other.name.casefold() == path.name.casefold()
+        ]
+        if alike and path.name not in alike:
+            return Path(name).with_name(min(alike)).as_posix()
+    return name
+
+
+def contents(root: Path, names: Iterable[str]) -> dict[str, bytes | None]:
+    """What to save in order to have these files as they are now."""
+    return {name: (root / name).read_bytes() if (root / name).exists() else None for name in names}
+
+
+def as_original(root: Path, name: str, data: bytes) -> dict[str, bytes]:
     """A copy to keep, under a harmless name that no other has. Nothing if it is kept already."""
     given = Path(re.sub(r"[^\w.()-]+", " ", re.split(r"[/\\]", name)[-1]).strip(". ") or "upload")
     for number in itertools.count(1):
         stem = given.stem[:_LONGEST_STEM] + ("" if number == 1 else f" ({number})")
-        kept = f"{ORIGINALS}/{stem}{given.suffix[:10]}"
+        kept = as_spelt(root, f"{ORIGINALS}/{stem}{given.suffix[:10]}")
         if not os.path.lexists(root / kept):
             break
         if is_inside(root, root / kept) and (root / kept).read_bytes() == data:
@@ -61,7 +83,7 @@ def save(root: Path, files: Files) -> None:
     """Write all of these files, in their order, or none.
 
     Each is first written in full beside its place, and only then are they renamed, so a full
-    disk changes nothing, and a killed process leaves every file either old or new.
+    disk changes nothing. If the process is killed between two renames, `finish` does the rest.
     """
     drafts: dict[str, Path] = {}
     replaced: dict[str, bytes | None] = {}
@@ -71,10 +93,14 @@ def save(root: Path, files: Files) -> None:
             _check_writable(root, name)
             if data is not None:
                 drafts[name] = _draft(root / name, data)
+        if len(files) > 1:
+            plan = {name: drafts[name].name if name in drafts else None for name in files}
+            drafts[_UNFINISHED] = _draft(root / _UNFINISHED, json.dumps(plan).encode())
+            _put(drafts[_UNFINISHED], root / _UNFINISHED)
         for name in files:
-            former = (root / name).read_bytes() if (root / name).exists() else None
+            before = contents(root, [name])
             _put(drafts.get(name), root / name)
-            replaced[name] = former
+            replaced |= before
     except OSError as error:
         for earlier, former in replaced.items():
             with contextlib.suppress(OSError):
@@ -88,8 +114,26 @@ def save(root: Path, files: Files) -> None:
             f"{name} could not be saved: {error.strerror}. {advice}, and try again."
         ) from None
     finally:
+        if _UNFINISHED in drafts:
+            (root / _UNFINISHED).unlink(missing_ok=True)
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
+
+
+def finish(root: Path) -> None:
+    """Complete a save that was cut off. What it replaces is kept, as it may have been edited."""
+    if not (record := root / _UNFINISHED).exists():
+        return
+    for name, draft in json.loads(record.read_bytes()).items():
+        path = root / name
+        source = draft and path.with_name(draft)
+        if is_inside(root, path) and (not source or source.exists()):
+            if path.exists():
+                for kept, data in as_original(root, name, path.read_bytes()).items():
+                    _check_writable(root, kept)
+                    _put(_draft(root / kept, data), root / kept)
+            _put(source, path)
+    record.unlink()
 
 
 def _check_writable(root: Path, name: str) -> None:

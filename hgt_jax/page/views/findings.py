@@ -8,16 +8,16 @@ from starlette.responses import JSONResponse, Response
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
-from hgt_jax.page.site import site_of
 from hgt_jax.page.views.requests import body_of, texts
+from hgt_jax.page.views.screens import show, site_of
+from hgt_jax.page.wording import joined
 from hgt_jax.page.work.jobs import Errand
 from hgt_jax.page.work.question import Question
 from hgt_jax.page.work.worker import Progress
 
 
 async def screen(request: Request) -> Response:
-    site = site_of(request)
-    return await site.screen("findings.html", study=await site.study())
+    return await show(request, "findings.html", study=await site_of(request).study())
 
 
 async def stylesheet(request: Request) -> Response:
@@ -25,15 +25,23 @@ async def stylesheet(request: Request) -> Response:
 
 
 async def begin(request: Request) -> Response:
+    return await _start(request, "findings", "html")
+
+
+async def forecast(request: Request) -> Response:
+    return await _start(request, "forecast", "lines")
+
+
+async def _start(request: Request, calculation: str, key: str) -> Response:
     site = site_of(request)
     study = await site.study()
     question = await asyncio.to_thread(Question.before, study, len(study.rounds) + 1)
 
     async def work(progress: Progress) -> dict[str, Any]:
-        return {"html": await site.worker.call("findings", question, progress=progress)}
+        return {key: await site.worker.call(calculation, question, progress=progress)}
 
-    site.jobs["findings"] = Errand(work)
-    return JSONResponse({"job": "findings"})
+    site.jobs[calculation] = Errand(work)
+    return JSONResponse({"job": calculation})
 
 
 async def team_mates(request: Request) -> Response:
@@ -44,7 +52,7 @@ async def team_mates(request: Request) -> Response:
         names = study.results.names
         name = names[tables.find_agents([asked], names, "Name")[0]]
         return [
-            f"{round.title}: {', '.join(sorted(team.identity[0] - {name})) or 'alone'}"
+            f"{round.title}: {joined(sorted(team.identity[0] - {name})) or 'alone'}"
             for round in study.rounds
             for team in round.teams
             if name in team.members

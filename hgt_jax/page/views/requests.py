@@ -8,8 +8,13 @@ from starlette.requests import Request
 
 from hgt_jax.errors import InputError
 from hgt_jax.members import MAX_TEAM_SIZE
+from hgt_jax.page.changes.marks import Typing
 from hgt_jax.page.store.contents import Contents
-from hgt_jax.page.store.rounds import Team, without_trailing_gaps
+from hgt_jax.page.store.shelf import Entry
+from hgt_jax.page.store.teams import Team, without_trailing_gaps
+from hgt_jax.tables.cells.text import tidy
+
+_LONGEST_ENTRY = 1000  # characters
 
 
 class MalformedError(InputError):
@@ -55,6 +60,24 @@ def teams_in(body: dict[str, Any], study: Contents) -> list[Team]:
 
 def absent_in(body: dict[str, Any], study: Contents) -> list[str]:
     return _names(body.get("absent"), set(study.people))
+
+
+def typings_in(body: dict[str, Any]) -> list[Typing]:
+    typings = []
+    for given in expect(body.get("entries"), list):
+        fields = {
+            name: expect(expect(given, dict).get(name), str)
+            for name in ("round", "task", "seat", "column", "typed")
+        }
+        members, replaces = (
+            [expect(text, str) for text in expect(given.get(name), list)]
+            for name in ("members", "replaces")
+        )
+        fields["typed"] = tidy(fields["typed"])[:_LONGEST_ENTRY]
+        repeat = abs(expect(given.get("repeat", 0), int))
+        entry = Entry(members=tuple(members[:MAX_TEAM_SIZE]), repeat=repeat, **fields)
+        typings.append(Typing(entry, list(map(tidy, replaces))))
+    return typings
 
 
 def _names(value: Any, known: Collection[str]) -> list[str]:

@@ -5,13 +5,15 @@ import re
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import RedirectResponse, Response
+from starlette.responses import Response
 
 from hgt_jax import tables
 from hgt_jax.errors import InputError
-from hgt_jax.page.site import site_of
+from hgt_jax.page import wording
 from hgt_jax.page.store.contents import Contents
-from hgt_jax.page.store.rounds import SavedRound, as_table, with_numbers
+from hgt_jax.page.store.rounds import SavedRound
+from hgt_jax.page.store.teams import Team, as_table, with_numbers
+from hgt_jax.page.views.screens import redirect, show, site_of
 
 _CSV = "text/csv; charset=utf-8"
 _FORMS = {
@@ -25,13 +27,15 @@ async def projector(request: Request) -> Response:
     site, number = site_of(request), request.path_params["number"]
     study = await site.study()
     if not 1 <= number <= len(study.rounds):
-        return RedirectResponse("/", 303)
+        return redirect(request, "/")
     round = study.round(number)
-    taken = {*study.absent(number), *study.listed_absent}.union(*(t.members for t in round.teams))
-    resting = [name for name in study.people if name not in taken]
-    if number < len(study.rounds):  # the list may have been another then
+    placed = {name for team in round.teams for name in team.members}
+    resting = [name for name in study.here(study.absent(number)) if name not in placed]
+    if number < study.today:  # the list may have been another then
         resting = []
-    return await site.screen("show.html", study=study, number=number, round=round, resting=resting)
+    return await show(
+        request, "show.html", study=study, number=number, round=round, resting=resting
+    )
 
 
 async def download(request: Request) -> Response:
@@ -49,11 +53,18 @@ async def download(request: Request) -> Response:
 
 def _file(study: Contents, round: SavedRound, form: str) -> bytes:
     """The column of outcomes is left empty, to be filled in and dropped on the page again."""
-    table = as_table([team._replace(cells={}) for team in round.teams], round.label)
+    teams = [Team(team.members, team.task, {}) for team in round.teams]
     if form == "canvas":
-        if not study.has_logins:
-            raise InputError('For Canvas, the list of people needs a column "login_id".')
-        return tables.to_bytes(tables.by_member(table, study.roster), ".csv")
+        if lacking := [
+            name for team in teams for name in team.members if name in study.without_login
+        ]:
+            raise InputError(
+                f"Canvas needs a login for {wording.joined(lacking)}. "
+                "Enter it under People, with Edit."
+            )
+        return tables.to_bytes(tables.by_member(as_table(teams, round.label), study.roster), ".csv")
+    table = as_table(teams, round.label, study.results.kind)
     table = with_numbers(table) if form == "xlsx" else table
-    table.insert(int("batch" in table), "team", range(1, len(table) + 1))
+    if "team" not in table:
+        table.insert(1, "team", range(1, len(table) + 1))
     return tables.to_bytes(table, ".xlsx" if form == "xlsx" else ".csv")

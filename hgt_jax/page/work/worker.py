@@ -94,8 +94,7 @@ class Worker:
         elif kind == "result":
             call.answer.set_result(content)
         else:
-            error = InputError(*content) if kind == "refusal" else RuntimeError(content)
-            call.answer.set_exception(error)
+            call.answer.set_exception(content if kind == "refusal" else RuntimeError(content))
 
 
 def _send(connection: Connection, lock: threading.Lock, message: Any) -> None:
@@ -117,7 +116,7 @@ def _answer_calls(module_name: str, connection: Connection) -> None:
             work = getattr(module, function)
             send((number, "result", work(lambda stage: send((number, "stage", stage)), *arguments)))
         except InputError as error:
-            send((number, "refusal", error.message.parts))
+            send((number, "refusal", error))
         except Exception:
             send((number, "fault", traceback.format_exc()))
 

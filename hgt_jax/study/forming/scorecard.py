@@ -12,7 +12,7 @@ from hgt_jax.matching import Matching, broken_rules
 from hgt_jax.matching.check import as_batch
 from hgt_jax.matching.demands import Rule
 from hgt_jax.matching.plans import after_round
-from hgt_jax.matching.wording import listing
+from hgt_jax.matching.wording import listing, separator
 from hgt_jax.members import sizes_of
 from hgt_jax.messages import Message, Option
 from hgt_jax.study.forming.plan import Plan
@@ -52,7 +52,8 @@ class Scorecard:
         lines = [Message("Broken: ", breach) for breach in self.broken] + [self.verdict]
         for aim in self.aims.values():
             lines.append(Message(aim["summary"]))
-            lines += [Message(f"  Missed out: {', '.join(aim['missed'])}.")] * bool(aim["missed"])
+            if missed := aim["missed"]:
+                lines.append(Message(f"  Missed out: {separator(missed).join(missed)}."))
         return Message(*[part for line in lines if line for part in ("\n", line)][1:])
 
 

@@ -31,6 +31,11 @@ _NOTATIONS = {
 }
 _FRACTION = re.compile(r"(\d+(?:[.,]\d+)?) ?(?:/|⁄|out of|of|von|sur) ?([1-9]\d*(?:[.,]\d+)?)")
 _DURATION = re.compile(r"(?:(\d+):(?=[0-5]\d:))?(\d+):([0-5]\d(?:[.,]\d+)?)")
+_SPELT_DURATION = re.compile(  # "45m" alone may be metres
+    r"(?=\d)(?:(\d+(?:[.,]\d+)?) ?(?:h|hrs?|hours?) ?)?"
+    r"(?:(\d+(?:[.,]\d+)?) ?(?:mins?|minutes?|m(?= ?\d)) ?)?"
+    r"(?:(\d+(?:[.,]\d+)?) ?(?:s|secs?|seconds?))?"
+)
 _CURRENCY = re.compile(r" ?[$€£¥￥] ?")
 
 
@@ -72,7 +77,7 @@ def read_numbers(table: Table, position: int, layout: Layout) -> np.ndarray:
 def parse_numbers(
     table: Table, column: Column, layout: Layout, *, fractions: bool = False
 ) -> Numbers:
-    """Parse what is a number, and mark what is not. With `fractions`, 7/10 and 1:05 are numbers."""
+    """Parse what is a number, and mark what is not. With `fractions`, 7/10, 1:05 and 45s count."""
     usual = _usual_mark(table, layout)
     numbers = _plain(column.values) if usual == "." else None
     if not numbers and table.delimiter and layout.decimal != ".":
@@ -125,7 +130,7 @@ def _spelled(column: Column, named: str | None, usual: str | None, fractions: bo
             values[index], is_share[index] = got / most, True
             maxima[index] = most
             continue
-        if fractions and (time := _DURATION.fullmatch(text)):
+        if fractions and (time := _DURATION.fullmatch(text) or _SPELT_DURATION.fullmatch(text)):
             hours, minutes, seconds = (
                 float((part or "0").replace(",", ".")) for part in time.groups()
             )

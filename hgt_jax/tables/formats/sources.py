@@ -15,7 +15,7 @@ from hgt_jax.errors import InputError
 from hgt_jax.tables.cells.text import header_key, quote, tidy
 from hgt_jax.tables.formats.delimited import read_delimited
 from hgt_jax.tables.formats.header import TableKind
-from hgt_jax.tables.layout import Layout, Source, Upload
+from hgt_jax.tables.layout import Excerpt, Layout, Source, Upload
 from hgt_jax.tables.limits import MAX_FILE_BYTES, check_shape, check_size
 from hgt_jax.tables.table import Table
 
@@ -82,7 +82,8 @@ def load(source: Source, kind: TableKind, layout: Layout, suffix: str = "") -> l
     if isinstance(source, str | os.PathLike):
         source = in_memory(source)
     if isinstance(source, Upload):
-        return _from_file(source.name, source.data, kind, layout)
+        found = _from_file(source.name, source.data, kind, layout)
+        return [_cut(table, source) for table in found] if isinstance(source, Excerpt) else found
     if isinstance(source, pd.DataFrame):
         return [_from_frame(f"DataFrame{suffix}", source)]
     is_of_names = kind.name in ("roster", "preview")
@@ -127,6 +128,13 @@ def _from_file(name: str, data: bytes, kind: TableKind, layout: Layout) -> list[
             "Save it as plain xlsx or CSV."
         ) from error
     return [replace(table, sheet=title if len(sheets) > 1 else None) for title, table in sheets]
+
+
+def _cut(table: Table, excerpt: Excerpt) -> Table:
+    kept = [place for place in range(len(table.header)) if place not in excerpt.without_columns]
+    cells = table.cells.loc[~table.cells.index.isin(excerpt.without_lines)].iloc[:, kept]
+    header = tuple(table.header[place] for place in kept)
+    return replace(table, header=header, cells=cells, is_list=excerpt.keeps_the_rest)
 
 
 def _read_bytes(name: str) -> bytes:

@@ -1,7 +1,6 @@
 """A reading that makes no sense, and advice that is tried before it is offered."""
 
 import dataclasses
-import re
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -13,7 +12,6 @@ from hgt_jax.tables.notices import Doubt, silenced
 Read = TypeVar("Read")
 
 _FIELDS = {field.name for field in dataclasses.fields(Layout)}
-_BETWEEN_SENTENCES = re.compile(r"(?<=[.?]\s)")
 _NO_WAY_OUT = "No option gives a reading that makes sense, so mend the file."
 
 
@@ -37,23 +35,11 @@ def with_tried_advice(read: Callable[[Layout], Read], layout: Layout) -> Read:
     try:
         return read(layout)
     except InputError as error:
-        sentences = _sentences(error)
-        offers = ([part for part in each if isinstance(part, Option)] for each in sentences)
-        are_kept = [not (options and all(map(misleads, options))) for options in offers]
-        if all(are_kept):
+        sentences = error.message.sentences
+        sound = [s for s in sentences if not (s.options and all(map(misleads, s.options)))]
+        if len(sound) == len(sentences):
             raise
-        kept = [
-            part for each, keep in zip(sentences, are_kept, strict=True) if keep for part in each
-        ]
+        kept = [part for sentence in sound for part in sentence.parts]
         has_advice = any(isinstance(part, Option) for part in kept) or isinstance(error, Doubt)
         *start, end = kept if has_advice else [*kept, _NO_WAY_OUT]
         raise type(error)(*start, end.rstrip() if isinstance(end, str) else end) from None
-
-
-def _sentences(error: InputError) -> list[list[str | Option]]:
-    sentences: list[list[str | Option]] = [[]]
-    for part in error.message.parts:
-        first, *later = [part] if isinstance(part, Option) else _BETWEEN_SENTENCES.split(part)
-        sentences[-1].append(first)
-        sentences += [[text] for text in later]
-    return sentences
