@@ -212,3 +212,11 @@ def test_dropped_ratings_fill_their_round_and_lead_to_the_next(page, served, pla
     page.locator("#outcomes tbody input").first.fill("4")
     status(page)
     assert f"outcomes={len(rows) + 1}" in repr(served.study())
+
+
+def test_a_fraction_among_marks_is_refused_with_one_example(grid):
+    grid.keyboard.type("71\n65\n7/10\n")
+    status(grid, "1 entry needs a look")
+    expect(grid.locator("#cell-2-1-reason")).to_have_text(
+        'Outcome "71" is not like 7/10. Write them all alike.'
+    )

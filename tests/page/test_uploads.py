@@ -164,3 +164,15 @@ def test_a_folder_made_as_in_the_readme_opens_whole(page, served, monkeypatch):
     button(page, "Make teams").click()
     expect(page.locator("#teams > li")).to_have_count(3)
     assert served.options()["size"] == 4 and served.study().agents == everyone
+
+
+def test_a_slip_is_suspected_among_groups_but_not_among_wishes_or_times(brief):
+    names = ["Hana Adams", "Ana Adams", *FULL[2:]]
+    survey = {
+        "Name": names,
+        "House": ["Kestrel"] * 11 + ["Kestrl"],
+        "Wish": ["Ana Adams", "Hana Adams", *["Ana Adams"] * 10],
+        "Free": ["Mon pm, Wed am"] * 11 + ["Mon am, Wed am"],
+    }
+    preview = brief.give(pd.DataFrame(survey).to_csv(index=False), "preview")
+    assert preview.count("Did you mean") == 1 and 'Did you mean "Kestrel"' in preview

@@ -158,7 +158,8 @@ def _entered(
 
     cells = sorted((c for c in waiting if waiting[c].typed), key=lambda c: c[2] == "outcome")
     for cell, error in _refused(cells, place_all):
-        reason = " ".join(_PLACE.sub("", wording.worded(error.message, change.study.root)).split())
+        cause, *rest = _PLACE.sub("", wording.worded(error.message, change.study.root)).split("\n")
+        reason = " ".join(" ".join([cause, *rest[-1:]]).split())  # one example, and the way out
         change.shelf.append(waiting[cell]._replace(reason=reason[:1].upper() + reason[1:]))
     return teams
 

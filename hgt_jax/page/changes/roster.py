@@ -20,6 +20,8 @@ LEFT, TICK = "absent", "x"  # the column, and its cell, by which the command lea
 LOGIN = "login_id"
 
 _USUAL_SIZE = 4  # of a class's teams; a list too short for two of them starts with pairs
+_PARTING = frozenset(",;|")
+_MOST_ANSWERS = 0.25  # the share of names and lists in a column that is still one of groups
 
 
 def roster_table(roster: tables.Roster) -> pd.DataFrame:
@@ -103,12 +105,22 @@ def _as_file(table: pd.DataFrame) -> tuple[bytes, tables.Roster]:
 
 def _texts(roster: tables.Roster, title: str) -> pd.Series:
     """A form's answers may hold line breaks between their values, which a label would lose."""
-    labels = roster.labels(title)
+    with wording.notices() as doubts:
+        labels = roster.labels(title)
+    if _holds_groups(labels.dropna(), roster):
+        for doubt in doubts:
+            wording.notify(doubt)
     for column, agents in roster.cells(title):
         for row, code in enumerate(column.codes.tolist()):
             if isinstance(cell := column.values[code], str) and "\n" in cell.strip():
                 labels[agents[row]] = "; ".join(filter(None, map(str.strip, cell.splitlines())))
     return labels
+
+
+def _holds_groups(cells: pd.Series, roster: tables.Roster) -> bool:
+    """Cells that name people or list several values often differ by a letter, and rightly."""
+    are_answers = cells.isin(roster.names) | cells.map(lambda cell: bool(_PARTING & set(cell)))
+    return bool(are_answers.sum() <= _MOST_ANSWERS * len(cells))
 
 
 def _drop_rules_on_lost_columns(change: Change, roster: tables.Roster) -> None:

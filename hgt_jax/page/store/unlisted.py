@@ -15,7 +15,7 @@ from hgt_jax.page.guards import MAX_UPLOAD_MIB
 from hgt_jax.page.store.folder import ORIGINALS, as_spelt
 from hgt_jax.tables.cells.text import name_key
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet")
 _MOST_FILES = 200  # a folder with more is no study's own, and is not searched to its end
 _MOST_LISTS = 20  # that are tried as the roster
 _LEAST_SHARE = 0.5  # of a roster's people, who must be in the results
