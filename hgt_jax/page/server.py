@@ -37,6 +37,7 @@ def serve(
         keys = Keys.fresh(listener.getsockname()[1])
         config = uvicorn.Config(
             make_app(root, keys),
+            log_config=None,  # its own would close every handler of the calling program
             log_level="warning",
             access_log=False,  # it would record the token
             server_header=False,

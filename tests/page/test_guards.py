@@ -1,8 +1,10 @@
 """Nobody else gets in. Every request here goes to the server that these tests started."""
 
 import asyncio
+import contextlib
 import http.client
 import http.server
+import logging
 import queue
 import re
 import socket
@@ -106,6 +108,14 @@ def test_the_browser_is_opened_with_an_address_that_works_once(tmp_path, monkeyp
 
     with ThreadPoolExecutor() as pool:  # Playwright may have this thread's event loop
         assert pool.submit(asyncio.run, twice()).result() == (303, 403)
+
+
+def test_serving_leaves_the_programs_own_log_open(tmp_path, monkeypatch):
+    monkeypatch.setattr(server.uvicorn.Server, "run", lambda self, _: None)
+    with contextlib.closing(logging.FileHandler(tmp_path / "log", "w")) as handler:
+        serve(tmp_path, port=0, open_browser=False)
+        handler.emit(logging.makeLogRecord({"msg": "still open"}))
+    assert (tmp_path / "log").read_text() == "still open\n"
 
 
 def test_no_class_lies_outside_the_folder(served, played, tmp_path):
