@@ -14,21 +14,19 @@ IMPORTS = "-c", "import jax, numpyro, optax, pandas, networkx, scipy.optimize, h
 HGT = "-m", "hgt_jax"
 
 
-def run(
-    *arguments: object, cache: Path, code: Path = CHECKOUT, python: object = sys.executable
-) -> tuple[float, str]:
+def run(*arguments: object, cache: Path, python: object = sys.executable) -> tuple[float, str]:
     """The seconds that Python takes with these arguments, and what it prints.
 
-    `cache` is the folder for compiled code, and `code` the one that holds the package.
+    `cache` is the folder for compiled code.
     """
     settings = {
-        "PYTHONPATH": str(code.resolve()),
+        "PYTHONPATH": str(CHECKOUT),
         "JAX_COMPILATION_CACHE_DIR": str(cache.resolve()),
     }
     begun = time.perf_counter()
     done = subprocess.run(
         list(map(str, (python, *arguments))),
-        cwd=code,
+        cwd=CHECKOUT,
         env=os.environ | settings,
         capture_output=True,
         encoding="utf-8",

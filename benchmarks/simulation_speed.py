@@ -1,10 +1,9 @@
-"""Whole `hgt simulate` commands, against a released commit and against the plain loop."""
+"""Whole `hgt simulate` commands, and the paper's policy against a plain loop."""
 
 import argparse
 import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 from unittest import mock
 
 import jax
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import loop_baseline
-from benchmarks.commands import CHECKOUT, HGT, run, spread
+from benchmarks.commands import HGT, run, spread
 from benchmarks.common import later_regret, parser_for, run_parts, with_error
 from benchmarks.own_policy import own_hgt
 from hgt_jax import load_scenario, simulate
@@ -21,37 +20,26 @@ from hgt_jax.benchmarking.clocks import covered
 REPS = {"weekly": 300, "k3": 300, "sparse": 300, "classroom": 20, "projects": 12}
 
 
-def command(folder: Path, options: argparse.Namespace, *arguments: object) -> tuple[float, str]:
+def command(options: argparse.Namespace, *arguments: object) -> tuple[float, str]:
     """The seconds from the start of the process, and the regret after the first batch."""
     output = (options.out / "runs.csv").resolve()
     seconds, _ = run(
-        *(*HGT, "simulate", *arguments, "-o", output, "--force"),
-        cache=options.out / "compiled",
-        code=folder,
+        *HGT, "simulate", *arguments, "-o", output, "--force", cache=options.out / "compiled"
     )
     runs = pd.read_csv(output).assign(scenario="")
     return seconds, with_error(later_regret(runs).iloc[:, 0], 1)
 
 
 def pooled(options: argparse.Namespace) -> pd.DataFrame:
-    """The release runs once, between this version's runs. Each has its compiled code on disk."""
-    if options.release is None:
-        sys.exit("Name the folder of the released commit with --release.")
-    release, rows = options.release.resolve(), []
+    """A short first run puts the compiled code on disk."""
+    rows = []
     for scenario, reps in REPS.items():
         arguments, reps = (scenario, "--policy", "pooled", "--reps"), 2 if options.quick else reps
-        for folder in (release, CHECKOUT):
-            command(folder, options, *arguments, 2)
-        first, (before, regret), *later = (
-            command(folder, options, *arguments, reps)
-            for folder in (CHECKOUT, release, CHECKOUT, CHECKOUT)
-        )
-        seconds = [taken for taken, _ in (first, *later)]
-        ratio = f"{before / np.median(seconds):.1f}×"
-        rows.append((scenario, reps, spread(seconds), f"{before:.0f}", ratio, first[1], regret))
+        command(options, *arguments, 2)
+        seconds, regrets = zip(*(command(options, *arguments, reps) for _ in range(3)), strict=True)
+        rows.append((scenario, reps, spread(seconds), regrets[0]))
         print(*rows[-1], file=sys.stderr)
-    columns = ["scenario", "reps", "seconds", "the release's", "ratio", "regret", "the release's"]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=["scenario", "reps", "seconds", "regret"])
 
 
 def compiled_share(work: Callable[[], object]) -> float:
@@ -109,6 +97,5 @@ def paper(options: argparse.Namespace) -> pd.DataFrame:
 if __name__ == "__main__":
     PARTS = {"pooled": pooled, "compiled": compiled, "paper": paper}
     parser = parser_for(__doc__, PARTS)
-    parser.add_argument("--release", type=Path, help="a folder with the released commit")
     parser.add_argument("--quick", action="store_true", help="few repetitions, to try it out")
     run_parts(parser, PARTS)

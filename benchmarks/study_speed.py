@@ -6,7 +6,6 @@ Nothing else should run meanwhile.
 import argparse
 import io
 import json
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -15,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.classes import NOISE_SD, WORLDS, Classroom
-from benchmarks.commands import CHECKOUT, HGT, IMPORTS, run, spread
+from benchmarks.commands import HGT, IMPORTS, run, spread
 from benchmarks.common import parser_for, run_parts
 from benchmarks.timing import peak_mib
 from hgt_jax import History, Study, infer
@@ -67,29 +66,12 @@ def weeks(options: argparse.Namespace) -> pd.DataFrame:
 
 
 def screen(options: argparse.Namespace) -> pd.DataFrame:
-    """The default fit of the drug pairs, by turns with the released commit."""
-    if options.release is None:
-        sys.exit("Name the folder of the released commit with --release.")
-    versions, file = (
-        {"released": options.release, "this version": CHECKOUT},
-        options.data / "drug_pairs.csv",
-    )
+    """The default fit of the drug pairs."""
+    file = (options.data / "drug_pairs.csv").resolve()
     with tempfile.TemporaryDirectory() as cache:
-        turns = [
-            [
-                run(*HGT, "fit", file.resolve(), cache=Path(cache), code=code)[0]
-                for code in versions.values()
-            ]
-            for _ in range(1 + options.repeats)
-        ]
-    empty, *warm = np.array(turns)
+        runs = [run(*HGT, "fit", file, cache=Path(cache))[0] for _ in range(1 + options.repeats)]
     return pd.DataFrame(
-        {
-            "fit drug_pairs.csv": list(versions),
-            "empty cache, seconds": empty.round(1),
-            "warm, seconds": [spread(each) for each in np.transpose(warm)],
-            "times as fast, warm": (np.median(warm, axis=0)[0] / np.median(warm, axis=0)).round(2),
-        }
+        {"cache": ["empty", "warm"], "seconds": [spread(runs[:1]), spread(runs[1:])]}
     )
 
 
@@ -134,7 +116,6 @@ if __name__ == "__main__":
     PARTS = {"weeks": weeks, "screen": screen, "many-teams": many_teams}
     parser = parser_for(__doc__, PARTS)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="their folder")
-    parser.add_argument("--release", type=Path, help="a folder with the released commit")
     parser.add_argument("--repeats", type=int, default=2, help="of the warm fits")
     parser.add_argument("--agents", type=int, default=100_000, help="of the larger study of teams")
     run_parts(parser, PARTS)

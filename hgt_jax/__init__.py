@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hgt_jax.runtime import source as _source  # noqa: F401  it notes which code is being loaded
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from hgt_jax import functional as functional

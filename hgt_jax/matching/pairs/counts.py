@@ -37,13 +37,8 @@ class Counts(NamedTuple):
     notes: tuple[str, ...]
 
 
-def classify(types: np.ndarray, rules: Rules) -> Classes:
-    """Classes by type, load and labels, blind to listed pairs."""
-    return _with_cells(*_sort_agents(types, rules), rules)
-
-
 def few_classes(types: np.ndarray, rules: Rules) -> Classes | None:
-    """`classify`, unless there would be too many cells for that to save work."""
+    """Classes by type, load and labels, blind to listed pairs; None if too many to save work."""
     of_agent, example = _sort_agents(types, rules)
     n_cells = (np.bincount(rules.groups[example]) ** 2).sum() // 2
     if n_cells > min(_MOST_CELLS, 200 + 2 * rules.n_agents):
