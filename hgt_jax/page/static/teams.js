@@ -36,6 +36,7 @@ function show() {
   showHeadCount(start.people.filter((name) => !absent.includes(name)).length);
   if (!start.latest) return;
   $("#next-round").hidden = !teams.length;
+  $("#make").disabled = false; // a press before this script had loaded would have been lost
   $("#make").classList.toggle("primary", !teams.length);
   const again = teams.some(isLocked) ? "Redraw the rest" : "Redraw teams";
   $("#make").textContent = teams.length ? again : "Make teams";
