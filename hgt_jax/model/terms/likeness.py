@@ -20,6 +20,7 @@ class Likeness(Term):
     description = "likeness to teams already seen"
     switch = "likeness"
     typical_scale = 0.7
+    claim = 2.0  # it applies only to screens, where teams are seldom a sum of their members
     joins_late = True
     mimics_noise = True
 
