@@ -1,9 +1,10 @@
 """What is noticed of how outcomes were recorded, and what is left alone."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from hgt_jax import Assumptions, History
+from hgt_jax import Assumptions, History, Study
 from hgt_jax.inference.choosing.families import are_amounts_with_zeros, first_family
 from hgt_jax.inference.choosing.recording import (
     NO_ENDS,
@@ -29,6 +30,22 @@ def test_an_end_is_noticed_where_outcomes_pile_up(seed):
     assert noticed_ends(np.minimum(marks(seed), 73)) == (-np.inf, 73)
     assert noticed_ends(np.maximum(marks(seed) - 68, 0)) == (0, np.inf)
     assert noticed_ends(np.r_[1, 5, np.clip(marks(seed) // 8 - 5, 1, 5)]) == (1, 5)
+
+
+def test_a_coarse_scale_has_a_ceiling_if_its_top_is_the_commonest_value():
+    scores = np.repeat([15, 16, 17, 18, 19, 20], [2, 4, 7, 12, 25, 30])
+    assert noticed_ends(scores) == (-np.inf, 20)
+    assert noticed_ends(32 - scores) == (12, np.inf)
+    bells = (np.random.default_rng(seed).normal(17, 1.5, 80).round() for seed in range(200))
+    assert sum(noticed_ends(each) != NO_ENDS for each in bells) <= 6
+
+
+def test_scores_near_a_ceiling_predict_the_next_round(public_data):
+    table = pd.read_csv(public_data / "tangram_pairs.csv")
+    seen, later = table[table["batch"] <= 2], table[table["batch"] > 2]
+    expected = Study(seen).predict(later[["agent_a", "agent_b"]])["expected"].to_numpy()
+    ours, means = (np.sum((later["outcome"] - e) ** 2) for e in (expected, seen["outcome"].mean()))
+    assert 1 - ours / means > 0.1 and expected.max() <= 16
 
 
 def test_ordinary_outcomes_seldom_get_a_notice():

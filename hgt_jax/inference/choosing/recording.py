@@ -10,7 +10,9 @@ from hgt_jax.model import NOBODY, History
 NO_ENDS = -np.inf, np.inf
 
 _USUAL_ENDS = (0, 1), (5, 10, 100)  # for which one outcome is evidence enough
-_PILE = 3  # outcomes at any other end, which must also be twice those at the next value
+# At any other end it takes so many outcomes, and twice those at the next value. On a coarse scale
+# as many as at the next will do, if a bell curve would have put so many beyond.
+_PILE = 3
 _RATINGS = 1, 2, 3, 4, 5
 
 # A wild outcome is cut off from the others by this many times their own reach from the median,
@@ -34,7 +36,8 @@ def noticed_ends(outcome: np.ndarray) -> tuple[float, float]:
         if values[side] in usual:
             is_end = are_ratings or missing * counts[side] >= 0.5
         else:
-            is_end = counts[side] >= max(_PILE, 2 * counts[inward]) and missing >= 1
+            is_pile = counts[side] >= max(_PILE, 2 * counts[inward]) and missing >= 1
+            is_end = is_pile or (counts[side] >= counts[inward] and missing >= _PILE)
         return float(values[side]) if is_end else NO_ENDS[side]
 
     return end(0, 1, _USUAL_ENDS[0]), end(-1, -2, _USUAL_ENDS[1])
