@@ -15,7 +15,7 @@ from starlette.types import ASGIApp
 from hgt_jax.errors import InputError
 from hgt_jax.page import wording
 from hgt_jax.page.advice import Refusal, refusal_of
-from hgt_jax.page.classes import Classes
+from hgt_jax.page.classes import Sites
 from hgt_jax.page.guards import Guards, Keys
 from hgt_jax.page.store.folder import ConflictError
 from hgt_jax.page.views import findings, outcomes, people, rules, showing, study, teams, uploads
@@ -64,7 +64,7 @@ ROUTES = (
 
 
 def make_app(root: Path, keys: Keys) -> ASGIApp:
-    classes = Classes(root, keys.change)
+    classes = Sites(root, keys.change)
 
     @contextlib.asynccontextmanager
     async def lifespan(app: Starlette) -> AsyncIterator[None]:

@@ -20,7 +20,7 @@ _NAME = re.compile(r"\w(?:[\w ().,&'+-]{0,58}[\w)])?")
 _RESERVED = re.compile(rf"(?i)(?:{folder.ORIGINALS}|con|prn|aux|nul|com\d|lpt\d)(?:\..*)?")
 
 
-class Classes:
+class Sites:
     """Every class of one running page. They share the worker."""
 
     def __init__(self, root: Path, change_key: str) -> None:

@@ -38,7 +38,9 @@ def test_a_full_disk_is_an_error_in_one_sentence(shell, output):
 
 def test_ctrl_c_ends_work_that_does_not_listen():
     deaf = "lambda: print(flush=True) or hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)"
-    code = f"import hashlib; from hgt_jax import cli; cli.main = {deaf}; cli.script()"
+    listen = "signal.signal(signal.SIGINT, signal.default_int_handler)"  # a background job does not
+    code = f"import hashlib, signal; {listen}; from hgt_jax import cli; cli.main = {deaf}"
+    code += "; cli.script()"
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as command:
         command.stdout.readline()
         with pytest.raises(subprocess.TimeoutExpired):

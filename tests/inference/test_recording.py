@@ -36,6 +36,7 @@ def test_a_coarse_scale_has_a_ceiling_if_its_top_is_the_commonest_value():
     scores = np.repeat([15, 16, 17, 18, 19, 20], [2, 4, 7, 12, 25, 30])
     assert noticed_ends(scores) == (-np.inf, 20)
     assert noticed_ends(32 - scores) == (12, np.inf)
+    assert noticed_ends(np.linspace(20, 80, 500)) == NO_ENDS  # no value comes twice
     bells = (np.random.default_rng(seed).normal(17, 1.5, 80).round() for seed in range(200))
     assert sum(noticed_ends(each) != NO_ENDS for each in bells) <= 6
 

@@ -15,8 +15,12 @@ def server(tmp_path_factory):
 @pytest.fixture
 def served(server):
     """The files are the whole state, so an emptied folder is as good as another server."""
-    for path in server.folder.iterdir():
-        shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+    while paths := list(server.folder.iterdir()):  # the last test's save may still be under way
+        for path in paths:
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path, ignore_errors=True)
+            else:
+                path.unlink(missing_ok=True)
     return server
 
 

@@ -36,8 +36,8 @@ def noticed_ends(outcome: np.ndarray) -> tuple[float, float]:
         if values[side] in usual:
             is_end = are_ratings or missing * counts[side] >= 0.5
         else:
-            is_pile = counts[side] >= max(_PILE, 2 * counts[inward]) and missing >= 1
-            is_end = is_pile or (counts[side] >= counts[inward] and missing >= _PILE)
+            least = counts[inward] * (1 if missing >= _PILE else 2)
+            is_end = counts[side] >= max(_PILE, least) and missing >= 1
         return float(values[side]) if is_end else NO_ENDS[side]
 
     return end(0, 1, _USUAL_ENDS[0]), end(-1, -2, _USUAL_ENDS[1])

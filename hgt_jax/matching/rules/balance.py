@@ -171,7 +171,7 @@ def _team_means(column: Attribute, members: np.ndarray) -> tuple[np.ndarray, flo
     if not len(values := column.values[members[filled]]):
         return means, np.nan, np.zeros(len(means), bool)
     # Levels such as 1, 2 and 3 move a team's mean in steps, so less than one step off is even.
-    step = np.diff(np.unique(values)).min(initial=np.inf) / counts
+    step = np.diff(np.unique(values).astype(float)).min(initial=np.inf) / counts
     off = np.abs(means - values.mean())
     is_far = (off > _NEAR_THE_MEAN * values.std()) & ((off > step) | np.isclose(off, step, atol=0))
     return means, values.mean(), is_far

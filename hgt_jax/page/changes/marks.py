@@ -11,7 +11,7 @@ from hgt_jax.page import wording
 from hgt_jax.page.changes.round_files import check_outcomes, put_rounds
 from hgt_jax.page.store.change import Change
 from hgt_jax.page.store.contents import Contents
-from hgt_jax.page.store.shelf import GRADES, Entry, Finder
+from hgt_jax.page.store.shelf import GRADES, Finder, TypedCell
 from hgt_jax.page.store.teams import Team
 
 Cell = tuple[int, str, str]  # a team's place in its round, a seat and a column
@@ -24,7 +24,7 @@ _PLACE = re.compile(r"^round, lines? [\d, ]+: ", re.MULTILINE)
 
 
 class Typing(NamedTuple):
-    entry: Entry
+    entry: TypedCell
     replaces: Collection[str]  # the texts that the typist has seen in that cell
 
 
@@ -38,8 +38,8 @@ def scale_of(study: Contents) -> str:
 
 
 def waiting_in(
-    shelf: Sequence[Entry], label: str, teams: Sequence[Team], kind: str
-) -> dict[Cell, Entry]:
+    shelf: Sequence[TypedCell], label: str, teams: Sequence[Team], kind: str
+) -> dict[Cell, TypedCell]:
     """The entries on the shelf whose cells are there and empty. The screen shows them in place."""
     finder = Finder(teams, kind)
     places = ((finder.place(entry), entry) for entry in shelf if entry.round == label)
@@ -83,7 +83,7 @@ def put_scale(change: Change, grades: str) -> None:
             study.read_results(study.values.get("results", []), layout, study.roster)
     except InputError as error:
         reason = " ".join(wording.worded(error.message, study.root).split())
-        change.shelf.append(Entry("", (), "", "", GRADES, grades, reason=reason))
+        change.shelf.append(TypedCell("", (), "", "", GRADES, grades, reason=reason))
     else:
         if grades != scale_of(study):
             change.set("grades", grades or None)
@@ -178,7 +178,7 @@ def _refused(
     return []
 
 
-def _set_aside(change: Change, entry: Entry, replaces: Collection[str], reason: str) -> None:
+def _set_aside(change: Change, entry: TypedCell, replaces: Collection[str], reason: str) -> None:
     outdated = {*replaces, entry.typed}
     change.shelf = [e for e in change.shelf if e.cell != entry.cell or e.typed not in outdated]
     if entry.typed:

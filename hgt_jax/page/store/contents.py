@@ -18,7 +18,7 @@ from hgt_jax.options import Options, read_options
 from hgt_jax.page import wording
 from hgt_jax.page.store.folder import fingerprint
 from hgt_jax.page.store.rounds import SavedRound, rounds_of
-from hgt_jax.page.store.shelf import SHELF_FILE, Entry, read_shelf
+from hgt_jax.page.store.shelf import SHELF_FILE, TypedCell, read_shelf
 from hgt_jax.page.store.unlisted import Unlisted, find_unlisted, options_for
 from hgt_jax.runtime.caching import cached_property
 from hgt_jax.tables.people.answers import read_holders
@@ -179,7 +179,7 @@ class Contents:
         return {self.results.names[agent] for agent in agents[agents >= 0]}
 
     @cached_property
-    def shelf(self) -> list[Entry]:
+    def shelf(self) -> list[TypedCell]:
         with wording.notices():
             return read_shelf(self.root)
 

@@ -15,7 +15,7 @@ GRADES = "grades"  # the column of an entry that is a scale of letter grades
 _COLUMNS = ("batch", "typed", "reason", "column", "person", "team-mate", "task", "repeat")
 
 
-class Entry(NamedTuple):
+class TypedCell(NamedTuple):
     """The text of one cell. It knows its team by the members, since rows may move."""
 
     round: str  # the label
@@ -44,16 +44,16 @@ class Finder:
             for seat in team.seats(kind):
                 self._places.setdefault(self._key(seat, team.members), []).append(place)
 
-    def place(self, entry: Entry) -> int | None:
+    def place(self, entry: TypedCell) -> int | None:
         places = self._places.get(self._key(entry.seat, entry.members), [])
         return places[entry.repeat] if entry.repeat < len(places) else None
 
-    def entry(self, label: str, place: int, seat: str, column: str) -> Entry:
+    def entry(self, label: str, place: int, seat: str, column: str) -> TypedCell:
         """What a cell holds now."""
         team = self._teams[place]
         repeat = self._places.get(self._key(seat, team.members), [place]).index(place)
         members = tuple(filter(None, team.members))
-        return Entry(label, members, team.task, seat, column, team.text(seat, column), repeat)
+        return TypedCell(label, members, team.task, seat, column, team.text(seat, column), repeat)
 
     @staticmethod
     def _key(seat: str, members: Sequence[str]) -> tuple[str, frozenset[str]]:
@@ -61,7 +61,7 @@ class Finder:
         return seat, frozenset(() if seat else filter(None, members))
 
 
-def read_shelf(root: Path) -> list[Entry]:
+def read_shelf(root: Path) -> list[TypedCell]:
     path = root / SHELF_FILE
     if not path.is_file() or path.is_symlink():
         return []
@@ -69,7 +69,7 @@ def read_shelf(root: Path) -> list[Entry]:
     if table.header[: len(_COLUMNS)] != _COLUMNS:
         raise InputError(f"{SHELF_FILE} is not as the page wrote it. Give it another name.")
     return [
-        Entry(
+        TypedCell(
             label,
             tuple(filter(None, members)),
             task,
@@ -83,12 +83,12 @@ def read_shelf(root: Path) -> list[Entry]:
     ]
 
 
-def as_file(entries: Sequence[Entry]) -> bytes | None:
+def as_file(entries: Sequence[TypedCell]) -> bytes | None:
     if not entries:
         return None
     titles = [*_COLUMNS, *tables.member_titles(max(len(entry.members) for entry in entries))]
 
-    def row(entry: Entry) -> dict[str, object]:
+    def row(entry: TypedCell) -> dict[str, object]:
         person, mate, *_ = *names_in(entry.seat), "", ""
         cells = entry.round, entry.typed, entry.reason, entry.column, person, mate, entry.task
         return dict(itertools.zip_longest(titles, [*cells, entry.repeat or "", *entry.members]))

@@ -16,7 +16,7 @@ from hgt_jax.page.changes.round_files import put_rounds
 from hgt_jax.page.store.change import Change, UnreadableError
 from hgt_jax.page.store.contents import Contents
 from hgt_jax.page.store.rounds import SavedRound
-from hgt_jax.page.store.shelf import GRADES, Entry, Finder
+from hgt_jax.page.store.shelf import GRADES, Finder, TypedCell
 from hgt_jax.page.store.teams import names_in
 from hgt_jax.page.views.requests import MalformedError, body_of, expect, texts, typings_in
 from hgt_jax.page.views.screens import changed, redirect, render, saving, screen_of, show, site_of
@@ -169,7 +169,7 @@ def _grid(study: Contents, number: int) -> dict[str, Any]:
     }
 
 
-def _nearest(entry: Entry, round: SavedRound, kind: str) -> int | None:
+def _nearest(entry: TypedCell, round: SavedRound, kind: str) -> int | None:
     """The team that an entry was most likely meant for."""
     shared = {
         place: len(team.identity[0].intersection(entry.members)) or bool(entry.seat)

@@ -10,7 +10,7 @@ from hgt_jax.errors import InputError
 from hgt_jax.members import MAX_TEAM_SIZE
 from hgt_jax.page.changes.marks import Typing
 from hgt_jax.page.store.contents import Contents
-from hgt_jax.page.store.shelf import Entry
+from hgt_jax.page.store.shelf import TypedCell
 from hgt_jax.page.store.teams import Team, without_trailing_gaps
 from hgt_jax.tables.cells.text import tidy
 
@@ -75,7 +75,7 @@ def typings_in(body: dict[str, Any]) -> list[Typing]:
         )
         fields["typed"] = tidy(fields["typed"])[:_LONGEST_ENTRY]
         repeat = abs(expect(given.get("repeat", 0), int))
-        entry = Entry(members=tuple(members[:MAX_TEAM_SIZE]), repeat=repeat, **fields)
+        entry = TypedCell(members=tuple(members[:MAX_TEAM_SIZE]), repeat=repeat, **fields)
         typings.append(Typing(entry, list(map(tidy, replaces))))
     return typings
 

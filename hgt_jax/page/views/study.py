@@ -8,7 +8,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
 from hgt_jax.errors import InputError
-from hgt_jax.page.classes import Classes
+from hgt_jax.page.classes import Sites
 from hgt_jax.page.store import history
 from hgt_jax.page.store.contents import OPTIONS_FILE
 from hgt_jax.page.views.requests import body_of, texts
@@ -55,5 +55,5 @@ async def _take_back(request: Request, pile: str, verb: str) -> Response:
     return JSONResponse({"screen": step.screen, "news": [f"{verb}: {step.label}."]})
 
 
-def _classes_of(request: Request) -> Classes:
+def _classes_of(request: Request) -> Sites:
     return request.scope["classes"]

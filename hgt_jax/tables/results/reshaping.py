@@ -94,8 +94,9 @@ def split_members(table: Table, layout: Layout, directory: Directory) -> Table |
     if not _lists_members(column, directory, is_one_row_each, bool(labels)):
         return None
     parted = [_members_in(cell, directory) for cell in column.values]
-    members = pd.DataFrame([parted[code] for code in column.codes], table.cells.index, dtype=object)
-    members = members.reindex(columns=range(max(members.shape[1], 2))).fillna("")
+    width = max([2, *(len(parted[code]) for code in column.codes)])
+    rows = [[*parted[code], *[""] * (width - len(parted[code]))] for code in column.codes]
+    members = pd.DataFrame(rows, table.cells.index, dtype=object)
     header = [*table.header, *member_titles(members.shape[1])]
     said = f"{table.name}: each cell under {quote(column.title)} is read as a team's members"
     marks = [p for p, title in enumerate(table.header) if sounds_like_outcome(title)]
