@@ -12,6 +12,8 @@ from hgt_jax import Study
 from tests.combinations.running import hgt
 from tests.combinations.world import TASKS, World, table_of
 
+pytestmark = pytest.mark.slow  # most of these compile a model of their own
+
 # The default model, and so all the terms that it may choose.
 STUDIES = {
     "pairs": ("--size 2 --effects", {}, 2),
@@ -26,7 +28,7 @@ ESTIMATES = ["expected", "lower", "upper"]
 QUICK = 0.3
 
 
-@pytest.fixture(scope="module", params=["pairs", pytest.param("teams", marks=pytest.mark.slow)])
+@pytest.fixture(scope="module", params=["pairs", "teams"])
 def case(request, tmp_path_factory):
     line, options, size = STUDIES[request.param]
     with contextlib.chdir(tmp_path_factory.mktemp("world")):

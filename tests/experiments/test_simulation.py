@@ -12,6 +12,8 @@ from hgt_jax.experiments.simulated import Simulated, false_label_rate
 from hgt_jax.policies import POLICIES, make_policy
 from tests import made_up
 
+pytestmark = pytest.mark.slow  # most of these compile a model of their own
+
 K2 = load_scenario("k2")
 
 
@@ -25,7 +27,6 @@ def later_regret(table):
     )
 
 
-@pytest.mark.slow
 def test_every_policy_learns_and_pooled_learns_best():
     table = simulate("k2", [*POLICIES, "known"], reps=8)
     regret = later_regret(table)
@@ -35,7 +36,6 @@ def test_every_policy_learns_and_pooled_learns_best():
     np.testing.assert_allclose(table["oracle_output"] - table["output"], table["regret"], atol=1e-9)
 
 
-@pytest.mark.slow
 def test_pooled_learns_at_one_partner_each_where_the_paper_cannot():
     regret = later_regret(
         simulate(

@@ -6,6 +6,8 @@ import pytest
 from hgt_jax import Assumptions, History, InputError, infer
 from hgt_jax.inference.choosing.dilution import learn_dilution
 
+pytestmark = pytest.mark.slow  # most of these compile a model of their own
+
 AGENTS = 28
 RNG = np.random.default_rng(0)
 LEVELS, TYPES = RNG.normal(0, 8, AGENTS), np.arange(AGENTS) % 3
@@ -48,7 +50,7 @@ def two_tasks(teams, task):
 
 @pytest.fixture(
     scope="module",
-    params=[pytest.param(route, marks=pytest.mark.slow) for route in ("sampler", "variational")],
+    params=["sampler", "variational"],
 )
 def on_tasks(request):
     rng = np.random.default_rng(2)

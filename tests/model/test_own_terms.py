@@ -24,6 +24,8 @@ from hgt_jax import (
     simulate,
 )
 
+pytestmark = pytest.mark.slow  # most of these compile a model of their own
+
 AGENTS = 16
 
 
@@ -65,9 +67,9 @@ TRUTHS = {
     ("kind", "inference"),
     [
         (Grumpiest, "sampler"),
-        pytest.param(Lead, "sampler", marks=pytest.mark.slow),
-        pytest.param(Lead, "variational", marks=pytest.mark.slow),
-        pytest.param(Grumpiest, "variational", marks=pytest.mark.slow),
+        (Lead, "sampler"),
+        (Lead, "variational"),
+        (Grumpiest, "variational"),
     ],
 )
 def test_a_term_recovers_what_nothing_else_in_the_model_can(kind, inference):
@@ -77,7 +79,6 @@ def test_a_term_recovers_what_nothing_else_in_the_model_can(kind, inference):
     assert np.std(mean - truth) < 0.3 * truth.std()
 
 
-@pytest.mark.slow
 def test_a_term_that_explains_nothing_shrinks_away():
     history, members = trios(lambda members: np.full(len(members), 70.0))
     assert infer(history, with_only(Grumpiest())).team_moments(members)[0].std() < 0.15
@@ -85,7 +86,7 @@ def test_a_term_that_explains_nothing_shrinks_away():
 
 @pytest.mark.parametrize(
     ("kind", "guide"),
-    [(Seniors, "point_guide"), pytest.param(Lead, "guide", marks=pytest.mark.slow)],
+    [(Seniors, "point_guide"), (Lead, "guide")],
 )
 def test_the_guides_fit_a_term_and_predict_by_it(kind, guide):
     (history, members), model = trios(TRUTHS[kind]), BlockModel("gaussian", 1, terms=[kind()])
@@ -98,7 +99,6 @@ def test_the_guides_fit_a_term_and_predict_by_it(kind, guide):
     assert np.sqrt(np.mean((outcomes["outcome"].mean(0) - truth) ** 2)) < 0.25 * truth.std()
 
 
-@pytest.mark.slow
 def test_a_study_reports_a_term_and_forms_teams_by_it():
     history, members = trios(TRUTHS[Seniors])
     roster = [f"p{agent:02}" for agent in range(AGENTS)]
@@ -111,7 +111,6 @@ def test_a_study_reports_a_term_and_forms_teams_by_it():
     assert teams.isin(roster[:8]).all(axis=1).sum() == 2
 
 
-@pytest.mark.slow
 def test_a_simulation_draws_a_term_and_the_default_policy_learns_it():
     scenario = Scenario(
         agents=12,

@@ -6,6 +6,12 @@ from tests.page.browsing import PATIENCE_MS, enter
 from tests.page.served import BRIEF, FOURS, NAMES, Tab, serving
 
 
+def pytest_itemcollected(item):
+    """A test in the browser takes some seconds, so the quick run has only the shortest path."""
+    if "page" in item.fixturenames and "three_clicks" not in item.name:
+        item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     with serving(tmp_path_factory.mktemp("page") / "Class 9b") as served:

@@ -10,7 +10,10 @@ from hgt_jax import plots
 from hgt_jax.tables import members_of
 from tests.made_up import PUPIL_LEVELS, PUPILS
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning"),
+    pytest.mark.slow,
+]
 
 
 @pytest.fixture(scope="module")

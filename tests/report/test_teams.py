@@ -10,6 +10,8 @@ from hgt_jax.tables import members_of
 from tests.made_up import PUPILS
 from tests.report.reading import altered, rows_of, words
 
+pytestmark = pytest.mark.slow  # most of these compile a model of their own
+
 RULES = {"size": (3, 4), "tasks": {"essay": 2, "<i>lab": 2}}
 
 

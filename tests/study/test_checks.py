@@ -12,6 +12,8 @@ from hgt_jax.study.forming.control import compare_arms
 from tests import made_up
 from tests.made_up import class_results
 
+pytestmark = pytest.mark.slow  # most of these compile a model of their own
+
 NAMES = [f"p{pupil:02}" for pupil in range(24)]
 QUICK = {"plain": True, "types": 2, "family": "gaussian"}
 

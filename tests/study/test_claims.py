@@ -8,6 +8,8 @@ from hgt_jax import InputError, Study
 from hgt_jax.inference.spreads import Spreads
 from tests.made_up import class_results
 
+pytestmark = pytest.mark.slow  # most of these compile a model of their own
+
 ENDS = ["expected", "lower", "upper"]
 
 
@@ -87,7 +89,6 @@ def test_one_success_stays_near_the_base_rate():
     assert study.fit().levels[["lower", "upper"]].abs().max(axis=None) < 1  # chances, not logits
 
 
-@pytest.mark.slow
 def test_revenue_is_expected_near_its_mean_and_shows_no_fit():
     rng, results = np.random.default_rng(0), class_results(0, 20)
     size = rng.lognormal(9.5, 0.8, len(results)).round(-2)

@@ -14,6 +14,8 @@ from hgt_jax.cli import main
 from hgt_jax.inference.choosing.families import first_family
 from hgt_jax.members import MEMBER, RATING, member_rows
 
+pytestmark = pytest.mark.slow  # most of these compile a model of their own
+
 NAMES = [str(pupil) for pupil in range(PUPILS)]
 MARKS = "team,agent,outcome\nA,Ada,60\nA,Ben,71\nB,Cy,55\nB,Di,\n"
 RATINGS = "rater,rated,outcome\nAda,Ben,4\nBen,Ada,5\nCy,Di,2\nAda,Ada,5\n"
@@ -150,7 +152,6 @@ def test_the_scenarios_draw_a_row_for_each_outcome(scenario, rows):
     assert set(draw_results(scenario)[0].groupby("batch").size()) == {rows}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("world", ["levels alone", "one way"])
 def test_fit_is_claimed_only_where_it_is_and_the_report_names_nobody(run, world):
     levels = Pupils.draw(np.random.default_rng(0), "levels alone", "marks")
