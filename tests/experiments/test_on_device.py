@@ -138,7 +138,8 @@ def test_the_papers_policy_stays_under_the_papers_false_labels():
 @pytest.mark.slow
 def test_ctrl_c_stops_a_long_simulation():
     script = """
-import _thread, hgt_jax
+import _thread, signal, hgt_jax
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 from hgt_jax.experiments import on_device
 measure, measured = on_device._measure, []
 def interrupting(*arguments):
