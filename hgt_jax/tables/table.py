@@ -135,7 +135,10 @@ class Table:
 
     def dropping(self, rows: np.ndarray, reason: str) -> "Table":
         """Leave out the rows of this mask, of which the user has been told."""
-        skipped = tuple((line, reason) for line in self.where.lines[rows].tolist())
+        lines = self.where.lines[rows]
+        if not self.cells.index.is_unique:  # a line of several rows is skipped only with its last
+            lines = np.setdiff1d(lines, self.where.lines[~rows])
+        skipped = tuple((line, reason) for line in lines.tolist())
         return replace(self, cells=self.cells[~rows], skipped=self.skipped + skipped)
 
     def without_filler(self) -> "Table":

@@ -54,6 +54,20 @@ def test_each_project_of_a_gradebook_is_a_round_and_nobody_is_left_off(
     assert listed(visit(page, "/people")) == NAMES
 
 
+def test_those_who_missed_a_project_count_in_the_others(page, served):
+    last = ["Max", None, None, None, None, 3, 83]
+    marks = {
+        title: [*cells, cell]
+        for (title, cells), cell in zip(gradebook().items(), last, strict=True)
+    }
+    drop(visit(page, "/people"), marks_xlsx=workbook(Marks=marks))
+    found(page, "Found 9 teams in 3 rounds")
+    expect(page.locator("#reading")).to_contain_text('no team is given for "Project 1"')
+    expect(page.get_by_role("button", name="Keep")).to_have_count(0)
+    reloading(page, button(page, "Add these results"))
+    assert [sum(map(len, teams)) for teams in served.teams()] == [11, 12, 13]
+
+
 def test_several_projects_come_in_one_drop_and_each_can_be_undone(page, served, played):
     files = {
         "p10_csv": sheet(MIXED, [7, 8, 9]),

@@ -228,3 +228,14 @@ def test_canvas_gets_only_what_it_reads_as_meant():
         by_member(pd.concat([teams, teams.assign(batch="3")]), roster)
     with pytest.raises(InputError, match="Excel has rounded"):
         by_member(teams.assign(agent_b="C"), roster)
+
+
+def test_a_missed_project_is_named_and_the_rest_of_its_line_counts(caplog):
+    text = "Name,Art group,Art mark,Maths group,Maths mark\n"
+    text += "Ada,,{},1,9\nBen,1,7,1,9\nCleo,1,7,2,8\nDev,2,6,2,8\nEli,2,6,2,8\nFay,,,,\n"
+    results = read_results([file(text.format(""))], Layout())
+    assert sorted(results.outcome) == [6, 7, 8, 9] and "Ada" in results.names
+    assert [line for line, _ in results.readings[0].skipped] == [7]
+    assert 'lines 2, 7: left out, as no team is given for "Art", "Maths"' in caplog.text
+    with pytest.raises(InputError, match='line 2: no team is given for "Art"\\. Fill'):
+        read_results([file(text.format(5))], Layout())
