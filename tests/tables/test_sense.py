@@ -239,3 +239,18 @@ def test_a_missed_project_is_named_and_the_rest_of_its_line_counts(caplog):
     assert 'lines 2, 7: left out, as no team is given for "Art", "Maths"' in caplog.text
     with pytest.raises(InputError, match='line 2: no team is given for "Art"\\. Fill'):
         read_results([file(text.format(5))], Layout())
+
+
+@pytest.mark.parametrize("labels", [("A", "B"), ("Team A", "Team B"), ("1", "2")])
+def test_the_absent_are_no_team_among_counted_ones(caplog, labels):
+    text = "team,name,mark\n{0},Ada,7\n{0},Bo,7\n{1},Cy,5\n{1},Di,5\nill,Ed,\nill,Flo,\n"
+    assert len(read_results([file(text.format(*labels))]).members) == 2
+    assert 'lines 6, 7: left out, as no team is meant by "ill"' in caplog.text
+    assert len(read_results([file(text.format("Oak", "Elm"))]).members) == 3
+
+
+@pytest.mark.parametrize(("field", "is_named"), [("Cc:", True), ("Bcc:", True), ("", False)])
+def test_those_in_copy_of_an_email_are_named(caplog, field, is_named):
+    text = f"To: Ada Voss <ada@x.org>; Bo Ray <bo@x.org>;\n{field} Ms Oak <oak@x.org>\n"
+    assert read_roster(file(text)).names == ("Ada Voss", "Bo Ray", "Ms Oak")
+    assert ('in copy count too: "Ms Oak"' in caplog.text) == is_named

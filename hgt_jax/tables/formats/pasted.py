@@ -6,12 +6,14 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from hgt_jax.tables.cells.text import quote
+from hgt_jax.tables.cells.text import quote, quote_some
 from hgt_jax.tables.notices import notify
 
 _ADDRESSED = re.compile(r"([^<>]*)<([^<>@\s]+@[^<>\s]+)>")
 _BARE_ADDRESS = re.compile(r"""[^\s<>,;"']+@[^\s<>,;"']+""")
 _FIELD = re.compile(r"(?im)^(?:to|cc|bcc):")
+_TO = re.compile(r"(?im)^to:")
+_COPIED = re.compile(r"(?ims)^b?cc:(.*?)(?=^to:|\Z)")
 _MARKER = re.compile(r"\s*(?:(\d{1,4})(?:[.)]\s*|\s+)|[-*•·–]\s+)(?=[^\d\s,;|])")
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
 _MOST_OTHER_LINES = 0.4  # of a numbered list
@@ -20,6 +22,7 @@ _EDGES_TO_JUDGE = 2000
 
 def addresses_as_csv(name: str, text: str) -> str | None:
     """The people of an email's address line, as a table of names and addresses."""
+    copied = " ".join(_COPIED.findall(text)) if _TO.search(text) else ""
     text, people = _FIELD.sub("", text), []
     matches = list(_ADDRESSED.finditer(text))
     if len(matches) < 2 or "\t" in text:
@@ -36,6 +39,12 @@ def addresses_as_csv(name: str, text: str) -> str | None:
         people += [(bare, bare) for bare in _BARE_ADDRESS.findall(before) if bare != address]
         people += [(_bare_name(person) or address, address)] if address else []
     notify(f"{name} is read as {len(people)} names with addresses, from {quote(people[0][0])} on.")
+    addresses = set(_BARE_ADDRESS.findall(copied))
+    if onlookers := [person for person, address in people if address in addresses]:
+        notify(
+            f"{name}: those in copy count too: {quote_some(onlookers)}. "
+            "Remove anyone who is not to be in a team."
+        )
     return _as_csv([("agent", "email"), *people])
 
 

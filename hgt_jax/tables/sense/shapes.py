@@ -18,6 +18,7 @@ _FEWEST_FOR_A_PATTERN = 3
 _NO_TEAM = re.compile(
     r"none|un(?:grouped|assigned|allocated)\b.*|(?:no|not|without)\b.*\b(?:group|team|assigned)\w*"
 )
+_COUNTED = re.compile(r"\d|(?<!\S)[A-Z]$")  # such as "Table 3" or "Team B"
 _OVERSIZE = 3  # times the usual team
 _ROWS_TO_GLANCE_AT = 200
 _NUMBER = re.compile(r"\d*[.,]?\d+(?:e-?\d+)?")
@@ -36,12 +37,13 @@ def without_the_ungrouped(table: Table, position: int, outcome: int | None) -> T
             "seems to collect those who are in no team, but has an outcome. Remove these rows, or "
             "give the team another name."
         )
-    return table.without(rows, f"{teams.title} names no team")
+    labels = [teams.texts[code] for code in np.unique(teams.codes[rows])]
+    return table.without(rows, f"no team is meant by {quote_some(labels)}")
 
 
 def _is_the_odd_one_out(teams: Column, marks: Column | None) -> np.ndarray:
-    """The rows of the one team that has no number and earned nothing, such as "Absent"."""
-    plain = [value for value, text in enumerate(teams.texts) if text and not re.search(r"\d", text)]
+    """The rows of the one team with no number or letter that earned nothing, such as "Absent"."""
+    plain = [value for value, text in enumerate(teams.texts) if text and not _COUNTED.search(text)]
     rows = np.isin(teams.codes, plain)
     if len(plain) != 1 or marks is None:
         return np.zeros_like(rows)
