@@ -78,8 +78,10 @@ class Table:
 
     def matching(self, pattern: str) -> list[tuple[str, str]]:
         """The titles that fit, each with what * stands for, or else what its brackets hold."""
-        if self.has(pattern) or "*" not in pattern:
-            return [(pattern, _short(pattern))] * self.has(pattern)
+        if self.has(pattern):
+            return [(pattern, _short(pattern))]
+        if "*" not in pattern:  # a form exports a grid as its question, with each row in brackets
+            return self.matching(f"{pattern} [*]")
         parts = (
             r"[\s_]*".join(map(re.escape, re.findall(r"[^\s_]", p))) for p in pattern.split("*")
         )

@@ -254,3 +254,35 @@ def test_those_in_copy_of_an_email_are_named(caplog, field, is_named):
     text = f"To: Ada Voss <ada@x.org>; Bo Ray <bo@x.org>;\n{field} Ms Oak <oak@x.org>\n"
     assert read_roster(file(text)).names == ("Ada Voss", "Bo Ray", "Ms Oak")
     assert ('in copy count too: "Ms Oak"' in caplog.text) == is_named
+
+
+def test_two_lines_of_a_gradebook_are_never_one_person():
+    text = "Name,Art group,Art mark,Maths group,Maths mark\n"
+    text += "Ada,1,7,{}\nBen,1,7,2,8\nCleo,2,5,1,6\nDev,2,5,2,8\nEli,2,5,1,6\nada,{},1,6\n"
+    with pytest.raises(InputError, match='lines 2, 7: "Ada" has more than one line'):
+        read_results([file(text.format("2,8", "2,5"))])
+    # Someone who left and came back has two lines, but never both for one project.
+    assert len(read_results([file(text.format(",", ","))]).names) == 5
+
+
+@pytest.mark.parametrize(
+    ("text", "is_flagged"),
+    [
+        ("Members,Mark\nSam & Ben,7\nCleo & Dev,5\nSam & Fay,4\n", True),
+        ("Name,team,mark\nSam,1,7\nBen,1,7\nCleo,2,5\nDev,2,5\nSam,3,4\nFay,3,4\n", True),
+        ("agent,team,mark\nSam,1,7\nBen,1,7\nCleo,2,5\nDev,2,5\nSam,3,4\nFay,3,4\n", False),
+        ("Members,Mark,batch\nSam & Ben,7,1\nCleo & Dev,5,1\nSam & Fay,4,2\n", False),
+        ("Members,Mark\nSam & Ben,7\nBen & Dev,5\nSam & Dev,4\nEli & Fay,6\n", False),
+        (PAIRS + "Sam,Ben,7\nCleo,Dev,5\nSam,Fay,4\n", False),
+    ],
+)
+def test_a_name_that_alone_is_in_two_teams_may_be_two_people(caplog, text, is_flagged):
+    read_results([file(text)])
+    assert ('line 2: "Sam" is in several teams of one batch' in caplog.text) == is_flagged
+
+
+def test_the_question_of_a_grid_names_its_columns():
+    roster = read_roster(file("agent,Busy? [Mon],Busy? [Tue],Busy? Why?\nAda,9,10,x\nBo,9,,y\n"))
+    assert roster.matching("Busy?") == {"Busy? [Mon]": "Mon", "Busy? [Tue]": "Tue"}
+    with pytest.raises(InputError, match='has no column "Bus"'):
+        roster.matching("Bus")

@@ -28,7 +28,11 @@ from hgt_jax.tables.results.members import (
     teams_of_rows,
 )
 from hgt_jax.tables.results.ratings import teams_of_ratings
-from hgt_jax.tables.sense.identities import check_one_label_one_team, check_one_name_one_person
+from hgt_jax.tables.sense.identities import (
+    check_one_label_one_team,
+    check_one_line_one_person,
+    check_one_name_one_person,
+)
 from hgt_jax.tables.sense.lookalikes import flag_notes
 from hgt_jax.tables.sense.shapes import check_sizes, without_the_ungrouped
 from hgt_jax.tables.table import Table
@@ -145,6 +149,7 @@ def line_up(table: Table, layout: Layout, directory: Directory, outcome: int | N
     titles = (*layout.team, *layout.headers("batch"), *layout.headers("task"), *layout.outcome)
     used = [team, *names, *map(table.find, titles)]
     check_one_name_one_person(table, people, used, is_one_batch=not batch.any())
+    check_one_line_one_person(table, people, batch)
     check_one_label_one_team(table, table.column(team), team_of_row, people, outcome, used, layout)
     check_sizes(table, team_of_row, table.column(team), layout)
     return Lineup(table, names, team, team_of_row)

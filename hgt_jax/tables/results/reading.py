@@ -43,6 +43,7 @@ from hgt_jax.tables.results.repeats import find_repeats
 from hgt_jax.tables.results.reshaping import split_members, stack_projects
 from hgt_jax.tables.results.successors import name_batches, next_labels
 from hgt_jax.tables.sense.doubts import with_tried_advice
+from hgt_jax.tables.sense.identities import flag_namesakes, may_have_namesakes
 from hgt_jax.tables.sense.shapes import flag_links_alone
 from hgt_jax.tables.table import Reading, Table
 
@@ -139,6 +140,7 @@ def _read(
         )
     tables = load_all(sources, results_kind(layout), layout)
     directory = roster.directory() if isinstance(roster, Roster) else Directory(roster or ())
+    by_name_alone = np.flatnonzero([may_have_namesakes(table) for table in tables])
     tables = [_as_teams(table, layout, directory, ordered) for table in tables]
     tables = with_sides_apart(tables, layout) if has_sides and not directory.known else tables
     check_size("The results", sum(map(len, tables)), MAX_ROWS, "rows")
@@ -182,6 +184,9 @@ def _read(
         arm = None if arm is None else arm[rows.index]
         names, members = _renumber(directory, members[rows.index])
     _flag_foreign_names(directory, members)
+    if by_name_alone.size:
+        named = rows["file"].isin(by_name_alone).to_numpy()
+        flag_namesakes(names, members[named], rows.loc[named, ["batch", "file", "line"]], tables)
     if layout.unlisted is None:
         flag_links_alone(members, rows["outcome"].to_numpy())
     elif kind != TEAM or task_names or layout.trials or arm is not None:

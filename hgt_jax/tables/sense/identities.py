@@ -1,22 +1,25 @@
 """Does another column show that one name is two people, or that one team is two?"""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
+from hgt_jax.members import NOBODY
 from hgt_jax.messages import Option
 from hgt_jax.tables.cells.column import Column, name_codes
 from hgt_jax.tables.cells.text import quote, quote_some
 from hgt_jax.tables.layout import Layout
-from hgt_jax.tables.notices import Doubt
+from hgt_jax.tables.notices import Doubt, notify
 from hgt_jax.tables.people.titles import IDENTIFIERS
 from hgt_jax.tables.table import Table
 
 _IDENTIFIES = re.compile(r"(?i)mail|\b(?:id|login|user ?name|registration|matric\w*)\b")
 _SECTION = re.compile(r"(?i)section|class|cohort|tutorial")
 _PARTS_A_COURSE = re.compile(rf"{_SECTION.pattern}|course|period|week|round|project")
+_MOST_ROWS_OF_A_CLASS = 20_000
+_SHARE_OF_NAMESAKES = 0.2  # more names than this in several teams are how the study works
 
 
 def identifies(table: Table, position: int) -> bool:
@@ -53,6 +56,50 @@ def check_one_name_one_person(
                 ),
                 ".",
             )
+
+
+def check_one_line_one_person(table: Table, names: Column, batch: np.ndarray) -> None:
+    """A gradebook gives each person one line, which is read as a row for each project."""
+    if table.cells.index.is_unique:
+        return
+    seats = pd.DataFrame({"name": name_codes(names)[0], "batch": batch})[~names.blank]
+    twice = seats[seats.duplicated(keep=False)]
+    if len(twice):
+        own = twice.index[twice["name"] == twice["name"].iloc[0]]
+        raise Doubt(
+            f"{table.where(own)}: {quote(names.text(own[0]))} has more than one line. If these are "
+            "one person, keep one line. If they are two, give them distinct names."
+        )
+
+
+def may_have_namesakes(table: Table) -> bool:
+    """Under our own headings, or beside ids, a name that is given twice is meant twice."""
+    has_ids = any(identifies(table, position) for position in range(len(table.header)))
+    return len(table) <= _MOST_ROWS_OF_A_CLASS and not (has_ids or table.has("agent", "agent_a"))
+
+
+def flag_namesakes(
+    names: Sequence[str], members: np.ndarray, rows: pd.DataFrame, tables: Sequence[Table]
+) -> None:
+    """Where nearly everyone is in one team of a batch, a name that is in two may be two people.
+
+    Args:
+        names: Those of the agents.
+        members: Teams × places.
+        rows: The `batch`, `file` and `line` of each team.
+        tables: Those that `file` counts.
+    """
+    team, place = np.nonzero(members != NOBODY)
+    seats = rows.iloc[team].assign(agent=members[team, place])
+    twice = seats[seats.duplicated(["batch", "agent"], keep=False)]
+    suspects = twice["agent"].unique()
+    if 0 < len(suspects) <= _SHARE_OF_NAMESAKES * seats["agent"].nunique():
+        where = tables[twice["file"].iloc[0]].where._replace(lines=twice["line"].to_numpy())
+        notify(
+            f"{where(0)}: {quote_some([names[agent] for agent in suspects])} "
+            f"{'is' if len(suspects) == 1 else 'are each'} in several teams of one batch, unlike "
+            "the others. A name counts as one person. If it is two, give them distinct names."
+        )
 
 
 def check_one_label_one_team(
