@@ -68,6 +68,23 @@ def test_those_who_missed_a_project_count_in_the_others(page, served):
     assert [sum(map(len, teams)) for teams in served.teams()] == [11, 12, 13]
 
 
+@pytest.mark.parametrize(
+    ("projects", "said"),
+    [([""], "Found 4 teams in 1 round"), (["Art ", "Maths "], "Found 8 teams in 2 rounds")],
+)
+def test_a_button_parts_the_sections_that_each_have_a_team_1(page, served, brief, projects, said):
+    brief.give("\n".join(NAMES))
+    marks = {"Name": NAMES, "Section": ["X"] * 6 + ["Y"] * 6}
+    for project in projects:
+        marks[f"{project}Team"] = [1, 1, 1, 2, 2, 2] * 2
+        marks[f"{project}Score"] = [60 + place // 3 for place in range(12)]
+    drop(visit(page, "/people"), marks_xlsx=workbook(Marks=marks))
+    page.get_by_role("button", name="Section and").click()
+    found(page, said)
+    reloading(page, button(page, "Add these results"))
+    assert served.study().results["outcome"].tolist() == [60, 61, 62, 63] * len(projects)
+
+
 def test_several_projects_come_in_one_drop_and_each_can_be_undone(page, served, played):
     files = {
         "p10_csv": sheet(MIXED, [7, 8, 9]),

@@ -286,3 +286,30 @@ def test_the_question_of_a_grid_names_its_columns():
     assert roster.matching("Busy?") == {"Busy? [Mon]": "Mon", "Busy? [Tue]": "Tue"}
     with pytest.raises(InputError, match='has no column "Bus"'):
         roster.matching("Bus")
+
+
+@pytest.mark.parametrize(
+    ("header", "outcomes"),
+    [
+        ("Mark,Group,Mark,Group,Mark,Group", [7, 5, 6, 8, 3, 4]),
+        ("Entry mark,Group,Mark,Group,Mark,Group", [6, 8, 3, 4]),
+    ],
+)
+def test_a_mark_that_stands_before_its_group_is_not_given_to_the_last_project(header, outcomes):
+    rows = "Ada,7,1,6,1,3,1\nBen,7,1,6,1,3,1\nCleo,5,2,8,2,4,2\nDev,5,2,8,2,4,2\n"
+    found = read_results([file(f"Name,{header}\n{rows}")]).outcome
+    assert len(found) == 6 and found[~np.isnan(found)].tolist() == outcomes
+
+
+@pytest.mark.parametrize("individual", [False, True])
+@pytest.mark.parametrize(("sections", "teams"), [("XXXXYYYY", 8), ("XXXXXXXX", 4)])
+def test_a_gradebooks_sections_keep_their_own_teams(individual, sections, teams):
+    text = "Name,Section,Art group,Art mark,Maths group,Maths mark\n"
+    for n, section in enumerate(sections):
+        mark = n % 2 + (section == "Y") + individual * n
+        text += f"P{n},{section},{1 + n % 2},{mark},{1 + n % 2},{mark + 1}\n"
+
+    def read(layout):
+        return read_results([file(text)], dataclasses.replace(layout, individual=individual))
+
+    assert len(as_advised(read).members) == teams

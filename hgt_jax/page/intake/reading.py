@@ -21,9 +21,10 @@ from hgt_jax.page.store.contents import Contents
 from hgt_jax.tables.cells.text import name_key, quote
 from hgt_jax.tables.layout import Excerpt
 
-_NAMED = ("batch", "task", "team", "sheet", "encoding", "decimal", "date_order", "grades")
+_NAMED = ("batch", "task", "sheet", "encoding", "decimal", "date_order", "grades")
 _TICKED = ("no_header", "average", "singles", "individual")
-_SECOND = {"agent": "surname", "outcome": "second_outcome"}  # of a choice with two controls
+# Of a choice with two controls.
+_SECOND = {"agent": "surname", "outcome": "second_outcome", "team": "second_team"}
 # The table of what was read, and the line above it, say this better than a notice does.
 _SHOWN_ANYWAY = re.compile("has no header, so each|: the names are read from")
 _LINES = re.compile(r"\b(?:lines?|rows?) (\d+(?:, \d+)*)")

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from hgt_jax.tables.people.names import Directory
 from hgt_jax.tables.people.titles import USUAL_TEAMS
 from hgt_jax.tables.results.members import member_titles
 from hgt_jax.tables.results.outcomes import find_outcomes, sounds_like_outcome
-from hgt_jax.tables.sense.identities import identifies
+from hgt_jax.tables.sense.identities import holds_sections, identifies
 from hgt_jax.tables.table import Table
 
 _GROUP = re.compile(r"(?i)(?<![a-z])(?:group|team)s?(?: ?(?:name|number|no\.?|id))?(?![a-z])")
@@ -36,20 +37,26 @@ def stack_projects(table: Table, layout: Layout) -> Table | None:
         for position, title in enumerate(table.header)
         if _GROUP.search(title) and not sounds_like_outcome(title)
     ]
-    is_settled = layout.team or layout.outcome or table.has(*layout.headers("batch"))
+    # `team` names all the columns of groups at once, so that a section can be joined to them.
+    names_one = layout.team and (layout.team[-1] != "team" or table.has("team"))
+    is_settled = names_one or layout.outcome or table.has(*layout.headers("batch"))
     if len(groups) < 2 or is_settled or not (names := find_names(table, layout)):
         return None
     stems = [_GROUP.sub("", table.header[position]).strip(" -–:_()") for position in groups]
-    ends = [*groups[1:], len(table.header)]
-    marks = [_mark_of(table, *each, stems) for each in zip(stems, groups, ends, strict=True)]
+    spans = _spans(table, groups)
+    marks = [_mark_of(table, *each, stems) for each in zip(stems, spans, strict=True)]
     if None in marks[:-1] or len(set(marks)) < len(marks) or marks.count(None) > len(marks) - 2:
         return None  # only the last project may still lack its marks
     are_titled = all(stems) and len(set(stems)) == len(stems)
     labels = stems if are_titled else [str(number + 1) for number in range(len(groups))]
     kept = [
         p
-        for p in range(len(table.header))
-        if p in names or (identifies(table, p) and p not in groups)
+        for p, title in enumerate(table.header)
+        if p in names
+        or (
+            (identifies(table, p) or holds_sections(table, p) or title in layout.team)
+            and not (p in groups or sounds_like_outcome(title))
+        )
     ]
     cells = table.cells.astype(object).set_axis(range(len(table.header)), axis=1)
     parts = [
@@ -65,14 +72,25 @@ def stack_projects(table: Table, layout: Layout) -> Table | None:
     return replace(table, header=header, cells=pd.concat(parts))
 
 
-def _mark_of(table: Table, stem: str, group: int, end: int, stems: list[str]) -> int | None:
-    """The one column of marks that has the project's title, or else that follows its teams."""
+def _spans(table: Table, groups: list[int]) -> list[range]:
+    """Each project's columns: those after its teams, unless every project has its mark before."""
+    before = [range(start + 1, end) for start, end in pairwise([-1, *groups])]
+    after = [range(start + 1, end) for start, end in pairwise([*groups, len(table.header)])]
+    marks = [
+        {table.keys[p] for p in span if sounds_like_outcome(table.header[p])}
+        for span in (*before, after[-1])
+    ]
+    return before if set.intersection(*marks[:-1]) and not marks[-1] & marks[0] else after
+
+
+def _mark_of(table: Table, stem: str, span: range, stems: list[str]) -> int | None:
+    """The one column of marks that has the project's title, or else that is among its columns."""
     marks = [p for p, title in enumerate(table.header) if sounds_like_outcome(title)]
     has_stem = re.compile(rf"(?i)(?<!\w){re.escape(stem)}(?!\w)")
     titled = [
         p for p in marks if stem and stems.count(stem) == 1 and has_stem.search(table.header[p])
     ]
-    found = titled or [position for position in marks if group < position < end]
+    found = titled or [position for position in marks if position in span]
     return found[0] if len(found) == 1 else None
 
 

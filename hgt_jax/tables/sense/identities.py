@@ -28,6 +28,11 @@ def identifies(table: Table, position: int) -> bool:
     return table.keys[position] in IDENTIFIERS or bool(_IDENTIFIES.search(title))
 
 
+def holds_sections(table: Table, position: int) -> bool:
+    """Whether a column holds classes or sections, by its title."""
+    return bool(_SECTION.search(table.header[position]))
+
+
 def check_one_name_one_person(
     table: Table, names: Column, used: Collection[int | None], is_one_batch: bool
 ) -> None:
@@ -37,7 +42,7 @@ def check_one_name_one_person(
     """
     for position in range(len(table.header)):
         is_id = identifies(table, position)
-        is_section = is_one_batch and _SECTION.search(table.header[position])
+        is_section = is_one_batch and holds_sections(table, position)
         if position in used or not (is_id or is_section):
             continue
         column = table.glance(position)
