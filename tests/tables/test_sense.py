@@ -313,3 +313,52 @@ def test_a_gradebooks_sections_keep_their_own_teams(individual, sections, teams)
         return read_results([file(text)], dataclasses.replace(layout, individual=individual))
 
     assert len(as_advised(read).members) == teams
+
+
+@pytest.mark.parametrize(
+    ("header", "outcomes"),
+    [
+        ("Tutor group,House,Art group,Art mark,Maths group,Maths mark", [6, 8, 3, 4]),
+        ("Art group,Art mark,Maths group,Maths mark,Drama group,Final mark", [7, 5, 6, 8]),
+        ("Art group,Mark,Maths group,Mark,Drama group,Mark", [7, 5, 6, 8, 3, 4]),
+        ("Group,Mark,Group 2,Mark 2,Group 3,Mark 3", [7, 5, 6, 8, 3, 4]),
+        ("Year group,Mark,Team,Score,Age,Height", None),
+    ],
+)
+def test_standing_groups_and_totals_are_no_projects(header, outcomes):
+    rows = "Ada,1,7,1,6,1,3\nBen,1,7,1,6,1,3\nCleo,2,5,2,8,2,4\nDev,2,5,2,8,2,4\n"
+    try:
+        results = read_results([file(f"Name,{header}\n{rows}")])
+    except InputError:
+        assert outcomes is None
+    else:
+        found = results.outcome[~np.isnan(results.outcome)].tolist()
+        assert found == outcomes if outcomes else len(results.batches) == 1
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "{0} <{2}@x.org>, {1} <o@x.org>",
+        "1. {0}\n2. {1}",
+        "- {0}\n- {1}",
+        "Team {2}: {0}, {1}",
+        "['{0}', '{1}']",
+        "{0} (lead) & {1}",
+    ],
+)
+def test_what_surrounds_the_names_in_a_cell_is_no_part_of_them(cell):
+    names = CLASS.splitlines()
+    rows = "".join(f'"{cell.format(*names[n : n + 2], n)}",{n}\n' for n in (0, 2, 4))
+    results = read_results([file("Members,Score\n" + rows)])
+    assert [results.names[agent] for agent in results.members.ravel()] == names
+
+
+def test_the_sender_and_the_subject_of_an_email_are_no_people():
+    text = "From: Ms Oak <oak@x.org>\nSent: Monday\nTo: Ada <a@x.org>; Bo <b@x.org>\nSubject: Hi\n"
+    assert read_roster(file(text)).names == ("Ada", "Bo")
+
+
+def test_a_first_choice_is_no_first_name():
+    assert read_roster(file("Name,First,Second\nAda,Art,Law\nBo,Law,Art\n")).names == ("Ada", "Bo")
+    assert read_roster(file("Name,First\nVoss,Ada\nRay,Bo\n")).names == ("Ada Voss", "Bo Ray")

@@ -13,6 +13,7 @@ _ADDRESSED = re.compile(r"([^<>]*)<([^<>@\s]+@[^<>\s]+)>")
 _BARE_ADDRESS = re.compile(r"""[^\s<>,;"']+@[^\s<>,;"']+""")
 _FIELD = re.compile(r"(?im)^(?:to|cc|bcc):")
 _TO = re.compile(r"(?im)^to:")
+_OTHER_FIELDS = re.compile(r"(?im)^(?:from|sent|date|subject):.*\n?")
 _COPIED = re.compile(r"(?ims)^b?cc:(.*?)(?=^to:|\Z)")
 _MARKER = re.compile(r"\s*(?:(\d{1,4})(?:[.)]\s*|\s+)|[-*•·–]\s+)(?=[^\d\s,;|])")
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
@@ -22,7 +23,10 @@ _EDGES_TO_JUDGE = 2000
 
 def addresses_as_csv(name: str, text: str) -> str | None:
     """The people of an email's address line, as a table of names and addresses."""
-    copied = " ".join(_COPIED.findall(text)) if _TO.search(text) else ""
+    copied = ""
+    if _TO.search(text):
+        text = _OTHER_FIELDS.sub("", text)
+        copied = " ".join(_COPIED.findall(text))
     text, people = _FIELD.sub("", text), []
     matches = list(_ADDRESSED.finditer(text))
     if len(matches) < 2 or "\t" in text:

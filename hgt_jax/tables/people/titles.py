@@ -50,7 +50,8 @@ def usual_names(keys: Collection[str]) -> list[str]:
         return [key for key in usual if key in keys][:1]
 
     both = [*first_of(FIRST_NAMES), *first_of(LAST_NAMES)]
-    if len(set(both)) == 2:
+    is_a_choice = both == ["first", "name"] and "second" in keys
+    if len(set(both)) == 2 and not is_a_choice:
         return both
     given = first_of(tuple(key for key in FIRST_NAMES + LAST_NAMES if key not in ("first", "last")))
     return first_of(FULL_NAMES) or given or first_of(IDENTIFIERS)

@@ -17,6 +17,7 @@ from hgt_jax.tables.people.names import Directory
 from hgt_jax.tables.people.roster import Roster
 from hgt_jax.tables.results.details import read_covariates, read_task_names
 from hgt_jax.tables.results.lineup import Lineup, line_up
+from hgt_jax.tables.results.member_cells import split_members
 from hgt_jax.tables.results.members import (
     find_members,
     find_ratings,
@@ -24,7 +25,6 @@ from hgt_jax.tables.results.members import (
     results_kind,
     title_columns,
 )
-from hgt_jax.tables.results.reshaping import split_members
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,8 +19,10 @@ from hgt_jax.tables.people.names import Directory
 from hgt_jax.tables.people.roster import Roster
 from hgt_jax.tables.results.batches import Batch, put_in_order
 from hgt_jax.tables.results.details import read_arms, read_batches, read_covariates, read_task_names
+from hgt_jax.tables.results.gradebooks import stack_projects
 from hgt_jax.tables.results.individual import check_not_copied, kind_of, one_kind
 from hgt_jax.tables.results.matrix import unfold_matrix
+from hgt_jax.tables.results.member_cells import split_members
 from hgt_jax.tables.results.members import (
     find_members,
     find_ratings,
@@ -40,7 +42,6 @@ from hgt_jax.tables.results.outcomes import (
 )
 from hgt_jax.tables.results.part import Part, read_part
 from hgt_jax.tables.results.repeats import find_repeats
-from hgt_jax.tables.results.reshaping import split_members, stack_projects
 from hgt_jax.tables.results.successors import name_batches, next_labels
 from hgt_jax.tables.sense.doubts import with_tried_advice
 from hgt_jax.tables.sense.identities import flag_namesakes, may_have_namesakes
