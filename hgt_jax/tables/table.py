@@ -54,6 +54,11 @@ class Table:
     def where(self) -> Origin:
         return Origin(self.name, self.unit, self.cells.index.to_numpy())
 
+    @property
+    def is_unfolded(self) -> bool:
+        """Whether one line of the file gave several rows, as a gradebook's lines do."""
+        return not self.cells.index.is_unique
+
     @cached_property
     def keys(self) -> list[str]:
         return [header_key(title) for title in self.header]
@@ -138,7 +143,7 @@ class Table:
     def dropping(self, rows: np.ndarray, reason: str) -> "Table":
         """Leave out the rows of this mask, of which the user has been told."""
         lines = self.where.lines[rows]
-        if not self.cells.index.is_unique:  # a line of several rows is skipped only with its last
+        if self.is_unfolded:  # a line is skipped only with the last of its rows
             lines = np.setdiff1d(lines, self.where.lines[~rows])
         skipped = tuple((line, reason) for line in lines.tolist())
         return replace(self, cells=self.cells[~rows], skipped=self.skipped + skipped)

@@ -362,3 +362,14 @@ def test_the_sender_and_the_subject_of_an_email_are_no_people():
 def test_a_first_choice_is_no_first_name():
     assert read_roster(file("Name,First,Second\nAda,Art,Law\nBo,Law,Art\n")).names == ("Ada", "Bo")
     assert read_roster(file("Name,First\nVoss,Ada\nRay,Bo\n")).names == ("Ada Voss", "Bo Ray")
+
+
+@pytest.mark.parametrize(
+    ("last", "people"),
+    [("Total,6,24,6,28", 4), ("Mean,1.5,6,1.5,7", 4), ("Average,,6,,7", 4), ("Max,2,5,2,8", 5)],
+)
+def test_a_gradebooks_last_line_counts_in_all_projects_or_in_none(last, people):
+    text = "Name,Art group,Art mark,Maths group,Maths mark\n"
+    text += f"Ada,1,7,1,6\nBen,1,7,2,8\nCleo,2,5,1,6\nDev,2,5,2,8\n{last}\n"
+    results = read_results([file(text)])
+    assert len(results.names) == people and np.count_nonzero(results.members >= 0) == 2 * people

@@ -10,7 +10,8 @@ import pandas as pd
 from hgt_jax.tables.cells.text import quote_some
 from hgt_jax.tables.layout import Layout
 from hgt_jax.tables.notices import notify
-from hgt_jax.tables.people.name_columns import find_names
+from hgt_jax.tables.people.name_columns import find_names, join_names, usual_name_columns
+from hgt_jax.tables.people.summaries import without_non_people
 from hgt_jax.tables.results.outcomes import sounds_like_outcome
 from hgt_jax.tables.sense.identities import holds_sections, identifies
 from hgt_jax.tables.table import Table
@@ -45,6 +46,7 @@ def stack_projects(table: Table, layout: Layout) -> Table | None:
             and not (p in groups or sounds_like_outcome(title))
         )
     ]
+    table = without_non_people(table, join_names(table, names), usual_name_columns(table, names))
     cells = table.cells.astype(object).set_axis(range(len(table.header)), axis=1)
     parts = [
         cells[kept].assign(

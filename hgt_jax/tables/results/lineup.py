@@ -140,7 +140,9 @@ def line_up(table: Table, layout: Layout, directory: Directory, outcome: int | N
         raise no_members(table, layout)
     logins = table.find(*LOGINS) if directory.has_logins else None
     names = find_names(table, layout) if logins is None else [logins]
-    table = without_non_people(table, join_names(table, names), usual_name_columns(table, names))
+    if not table.is_unfolded:  # a gradebook's lines have been judged whole
+        others = usual_name_columns(table, names)
+        table = without_non_people(table, join_names(table, names), others)
     table = without_the_ungrouped(table, team, outcome)
     table = _without_the_teamless(table, team, outcome, layout)
     batches = column_or_gaps(table, *layout.headers("batch"))
@@ -159,7 +161,7 @@ def _without_the_teamless(table: Table, team: int, outcome: int | None, layout: 
     """Leave out the rows that have neither a team nor an outcome, and refuse an outcome alone."""
 
     def reason(rows: np.ndarray) -> str:
-        if table.cells.index.is_unique:
+        if not table.is_unfolded:
             return f"{table.header[team]} is empty"
         # A gradebook's line holds several batches, so it does not say which cell is meant.
         batches = column_or_gaps(table, *layout.headers("batch"))

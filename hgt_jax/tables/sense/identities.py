@@ -65,7 +65,7 @@ def check_one_name_one_person(
 
 def check_one_line_one_person(table: Table, names: Column, batch: np.ndarray) -> None:
     """A gradebook gives each person one line, which is read as a row for each project."""
-    if table.cells.index.is_unique:
+    if not table.is_unfolded:
         return
     seats = pd.DataFrame({"name": name_codes(names)[0], "batch": batch})[~names.blank]
     twice = seats[seats.duplicated(keep=False)]
