@@ -63,7 +63,10 @@ def test_those_who_missed_a_project_count_in_the_others(page, served):
     drop(visit(page, "/people"), marks_xlsx=workbook(Marks=marks))
     found(page, "Found 9 teams in 3 rounds")
     expect(page.locator("#reading")).to_contain_text('no team is given for "Project 1"')
-    expect(page.get_by_role("button", name="Keep")).to_have_count(0)
+    keep = page.get_by_role("button", name="Keep")
+    expect(keep).to_have_text(['Keep "Max", line 14'])  # his figures are their columns' greatest
+    keep.click()
+    expect(keep).to_have_count(0)
     reloading(page, button(page, "Add these results"))
     assert [sum(map(len, teams)) for teams in served.teams()] == [11, 12, 13]
 
