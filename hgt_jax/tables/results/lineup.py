@@ -34,7 +34,7 @@ from hgt_jax.tables.sense.identities import (
     check_one_name_one_person,
 )
 from hgt_jax.tables.sense.lookalikes import flag_notes
-from hgt_jax.tables.sense.shapes import check_sizes, without_the_ungrouped
+from hgt_jax.tables.sense.shapes import check_sizes, without_the_teamless, without_the_ungrouped
 from hgt_jax.tables.table import Table
 
 _FILLERS = GAPS - {"", "?"} | {"none"}  # what programs and people put in an empty place
@@ -144,7 +144,7 @@ def line_up(table: Table, layout: Layout, directory: Directory, outcome: int | N
         others = usual_name_columns(table, names)
         table = without_non_people(table, join_names(table, names), others)
     table = without_the_ungrouped(table, team, outcome)
-    table = _without_the_teamless(table, team, outcome, layout)
+    table = without_the_teamless(table, team, outcome, layout)
     batches = column_or_gaps(table, *layout.headers("batch"))
     batch = pd.factorize(np.array(batches.texts, object))[0][batches.codes]
     team_of_row, people = teams_of_rows(table, team, batch, layout), join_names(table, names)
@@ -155,25 +155,6 @@ def line_up(table: Table, layout: Layout, directory: Directory, outcome: int | N
     check_one_label_one_team(table, table.column(team), team_of_row, people, outcome, used, layout)
     check_sizes(table, team_of_row, table.column(team), layout)
     return Lineup(table, names, team, team_of_row)
-
-
-def _without_the_teamless(table: Table, team: int, outcome: int | None, layout: Layout) -> Table:
-    """Leave out the rows that have neither a team nor an outcome, and refuse an outcome alone."""
-
-    def reason(rows: np.ndarray) -> str:
-        if not table.is_unfolded:
-            return f"{table.header[team]} is empty"
-        # A gradebook's line holds several batches, so it does not say which cell is meant.
-        batches = column_or_gaps(table, *layout.headers("batch"))
-        labels = dict.fromkeys(map(batches.text, np.flatnonzero(rows)))
-        return f"no team is given for {quote_some(list(labels))}"
-
-    teamless = table.column(team).blank
-    is_idle = np.ones(len(table), bool) if outcome is None else table.glance(outcome).blank
-    if (marked := teamless & ~is_idle).any():
-        where = table.where(np.flatnonzero(marked))
-        raise InputError(f"{where}: {reason(marked)}. Fill it in on every row.")
-    return table.without(teamless, reason(teamless)) if teamless.any() else table
 
 
 def _from_columns(

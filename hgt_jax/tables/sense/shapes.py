@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from hgt_jax.errors import InputError
 from hgt_jax.messages import Option
 from hgt_jax.tables.cells.column import Column
+from hgt_jax.tables.cells.covariates import column_or_gaps
 from hgt_jax.tables.cells.numerals import GAPS
 from hgt_jax.tables.cells.text import name_key, quote, quote_some, tidy, word
 from hgt_jax.tables.layout import Layout
@@ -27,7 +29,7 @@ _NUMBER = re.compile(r"\d*[.,]?\d+(?:e-?\d+)?")
 def without_the_ungrouped(table: Table, position: int, outcome: int | None) -> Table:
     """A group that only collects those who are in none is no team."""
     teams = table.column(position)
-    is_idle = np.ones(len(table), bool) if outcome is None else table.glance(outcome).blank
+    is_idle = _lacks_outcome(table, outcome)
     denies = np.array([word(t) in GAPS or bool(_NO_TEAM.fullmatch(word(t))) for t in teams.texts])
     rows = denies[teams.codes] & ~teams.blank if len(table) else is_idle
     rows = rows | _is_the_odd_one_out(teams, None if outcome is None else table.glance(outcome))
@@ -39,6 +41,28 @@ def without_the_ungrouped(table: Table, position: int, outcome: int | None) -> T
         )
     labels = [teams.texts[code] for code in np.unique(teams.codes[rows])]
     return table.without(rows, f"no team is meant by {quote_some(labels)}")
+
+
+def without_the_teamless(table: Table, team: int, outcome: int | None, layout: Layout) -> Table:
+    """Leave out the rows that have neither a team nor an outcome, and refuse an outcome alone."""
+
+    def reason(rows: np.ndarray) -> str:
+        if not table.is_unfolded:
+            return f"{table.header[team]} is empty"
+        # A gradebook's line holds several batches, so it does not say which cell is meant.
+        batches = column_or_gaps(table, *layout.headers("batch"))
+        labels = dict.fromkeys(map(batches.text, np.flatnonzero(rows)))
+        return f"no team is given for {quote_some(list(labels))}"
+
+    teamless = table.column(team).blank
+    if (marked := teamless & ~_lacks_outcome(table, outcome)).any():
+        where = table.where(np.flatnonzero(marked))
+        raise InputError(f"{where}: {reason(marked)}. Fill it in on every row.")
+    return table.without(teamless, reason(teamless)) if teamless.any() else table
+
+
+def _lacks_outcome(table: Table, outcome: int | None) -> np.ndarray:
+    return np.ones(len(table), bool) if outcome is None else table.glance(outcome).blank
 
 
 def _is_the_odd_one_out(teams: Column, marks: Column | None) -> np.ndarray:
